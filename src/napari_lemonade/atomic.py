@@ -1,0 +1,30 @@
+"""Writing a file so that a failure leaves the earlier one whole."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from napari_lemonade.errors import LemonadeError
+
+
+@contextmanager
+def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds."""
+    target = Path(path)
+    scratch = target.parent / f".partial-{secrets.token_hex(6)}{target.suffix}"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        raise LemonadeError(
+            f"Cannot write {target}: {error.strerror or error}. Choose a file name in a folder "
+            "that you can write to, on a disk with free space."
+        ) from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
