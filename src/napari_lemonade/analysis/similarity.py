@@ -1,0 +1,62 @@
+"""Scores of found motifs and events against the truth, or against each other."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from napari_lemonade.arrays import Floats, Ints
+
+
+def cell_traces(images: Floats, footprints: Floats) -> Floats:
+    """Unmix (M, F, Y, X) motifs into (M, N, F) traces of the cells with these footprints."""
+    basis = footprints.reshape(len(footprints), -1)
+    overlaps = images.reshape(*images.shape[:2], basis.shape[1]) @ basis.T
+    return (overlaps @ np.linalg.pinv((basis @ basis.T).astype(float))).transpose(0, 2, 1)
+
+
+def shifted_cosines(found: Floats, truth: Floats) -> Floats:
+    """The paper's similarity: (found, true) best cosines over all shifts of the true motif.
+
+    Both are (motifs, N, F). The shorter is padded with zeros, and shifting fills with zeros.
+    """
+    length = max(found.shape[2], truth.shape[2])
+    found = np.pad(found, ((0, 0), (0, 0), (0, length - found.shape[2])))
+    padded = np.pad(truth, ((0, 0), (0, 0), (length - 1, 2 * length - 1 - truth.shape[2])))
+    best = np.zeros((len(found), len(truth)))
+    found_norms = np.linalg.norm(found, axis=(1, 2))
+    for start in range(2 * length - 1):
+        shifted = padded[:, :, start : start + length]
+        norms = np.outer(found_norms, np.linalg.norm(shifted, axis=(1, 2)))
+        products = np.tensordot(found, shifted, axes=((1, 2), (1, 2)))
+        best = np.maximum(best, products / np.where(norms > 0, norms, np.inf))
+    return best
+
+
+def similarity_and_coverage(found: Floats, truth: Floats) -> tuple[float, float]:
+    """The best cosine, averaged over found motifs, and averaged over true ones."""
+    if not len(found) or not len(truth):
+        return 0.0, 0.0
+    cosines = shifted_cosines(found, truth)
+    return float(cosines.max(axis=1).mean()), float(cosines.max(axis=0).mean())
+
+
+def coincidences(events: Ints, others: Ints, reach: int, tolerance: int = 2) -> int:
+    """How many events pair off within `tolerance` frames, at the best offset up to `reach`."""
+    lags = np.subtract.outer(events, others)
+    rows, columns = np.nonzero(np.abs(lags) <= reach + tolerance)
+    near = np.abs(lags[rows, columns] - np.arange(-reach, reach + 1)[:, None]) <= tolerance
+    return max(min(len(set(rows[hit])), len(set(columns[hit]))) for hit in near)
+
+
+def pair_f1(events: Ints, others: Ints, reach: int, tolerance: int = 2) -> float:
+    """F1 of two event trains, after one constant offset of up to `reach` frames."""
+    total = len(events) + len(others)
+    return 2 * coincidences(events, others, reach, tolerance) / total if total else 0.0
+
+
+def event_f1(found: Sequence[Ints], truth: Sequence[Ints], reach: int = 31) -> float:
+    """Mean F1 over the true motifs, each paired with a different found one, within ±2 frames."""
+    scores = np.array([[pair_f1(f, t, reach) for f in found] for t in truth])
+    scores = scores.reshape(len(truth), len(found))
+    return float(scores[linear_sum_assignment(scores, maximize=True)].sum() / len(truth))
