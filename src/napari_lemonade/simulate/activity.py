@@ -6,9 +6,7 @@ from scipy.signal import lfilter
 from napari_lemonade.arrays import Floats, Ints
 
 
-def draw_pattern(
-    rng: np.random.Generator, members: Ints, span: int, most_spikes: int
-) -> Ints:
+def draw_pattern(rng: np.random.Generator, members: Ints, span: int, most_spikes: int) -> Ints:
     """One motif, as (spikes, 2) rows of cell and lag. Its first spike has lag 0."""
     rows = [
         (cell, lag)

@@ -1,0 +1,197 @@
+"""The compressed video: two passes over a recording leave a few hundred traces."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.monitor import Monitor
+from napari_lemonade.prepare.background import Background
+from napari_lemonade.prepare.bases import hats, project_out
+from napari_lemonade.prepare.components import find_components
+from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.prepare.motion import NOTICEABLE_MOTION, MotionGauge, rigid_motion
+from napari_lemonade.prepare.sharpen import BASELINE_FRAMES, resting_level, sharpen
+from napari_lemonade.prepare.survey import Survey, digest_shape, fill_gaps, survey
+from napari_lemonade.prepare.unmix import Unmixer
+from napari_lemonade.prepare.wide import field_modes
+from napari_lemonade.settings import Settings
+
+#: The settings that a compressed video depends on, beside its grid.
+PREPARATION = ("dff", "background", "invert")
+_MOST_KNOTS = 12  # of each pixel's baseline
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """(K, pixels) `footprints` on the grid, in the source's units, and whether they are cells."""
+
+    footprints: sparse.csr_array
+    cell_sized: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Compressed:
+    """A recording as K components. Arrays over time are (T, ...), in grid frames.
+
+    Attributes
+    ----------
+    traces
+        (T, K) calcium, at rest at zero and free of background.
+    rises
+        (T, K) `traces` with their `decay` undone. A typical rise sums to 1.
+    disturbances
+        Courses of what is not activity, by name: "flicker" and "motion".
+    """
+
+    grid: Grid
+    components: Components
+    traces: Floats
+    rises: Floats
+    decay: Floats
+    background: Background
+    disturbances: dict[str, Floats]
+    dff: bool
+    warnings: tuple[str, ...]
+
+    def images(self, traces: Floats) -> Floats:
+        """The prepared (..., Y, X) frames that (..., K) component `traces` stand for."""
+        flat = traces.reshape(-1, traces.shape[-1]).astype(np.float32) @ self.components.footprints
+        shape = (*traces.shape[:-1], *self.grid.shape[1:])
+        return np.ascontiguousarray(flat).reshape(shape) * np.abs(self.background.gain)
+
+
+def compress(
+    data: Any, grid: Grid, settings: Settings, monitor: Monitor, known: Components | None = None
+) -> Compressed:
+    """Read `data` twice: to find its components, unless they are `known`, and to trace them."""
+    found, digest = survey(data, grid, monitor)
+    dff = _use_dff(found, settings.dff)
+    sign = np.float32(-1 if settings.invert else 1)
+    weight = sign * found.valid / found.noise
+    digest -= found.mean
+    digest *= weight
+    drift = hats(len(digest), max(20, BASELINE_FRAMES / digest_shape(grid)[1]))
+    project_out(digest.reshape(len(digest), -1), drift)
+    modes = field_modes(digest, found.valid)
+    if known is None:
+        shapes, cell_sized = find_components(
+            digest, found.valid, modes, settings.background, monitor
+        )
+    else:
+        shapes, cell_sized = _scaled(known.footprints, np.abs(weight)), known.cell_sized
+    del digest
+
+    smooth = cell_sized and settings.background != "none"
+    unmixer = Unmixer(shapes, found.valid, smooth)
+    gauge = MotionGauge(found.mean, sign * found.noise, found.valid)
+    n_frames = grid.shape[0]
+    baseline = hats(n_frames, max(BASELINE_FRAMES, n_frames / _MOST_KNOTS))
+    # Beside the baseline, the background follows the field's modes or, without one, the level.
+    filters = modes.filters if smooth else np.empty((0, 0), np.float32)
+    courses = np.hstack([baseline, np.zeros((n_frames, filters.shape[1] + 1), np.float32)])
+    overlaps = np.zeros((courses.shape[1], weight.size), np.float32)
+    traces = np.empty((n_frames, shapes.shape[0]), np.float32)
+    readings = np.empty((n_frames, 8), np.float32)
+    even = (found.valid / found.valid.sum()).astype(np.float32).ravel()
+    for first, raw in grid.blocks(data):
+        monitor.advance("Tracing components", first, n_frames)
+        block = fill_gaps(raw)[0] - found.mean
+        block *= weight
+        here, flat = slice(first, first + len(block)), block.reshape(len(block), -1)
+        traces[here], field = unmixer.solve(block)
+        courses[here, baseline.shape[1] : -1], courses[here, -1] = field @ filters, flat @ even
+        readings[here] = gauge.read(block)
+        overlaps += (courses[here] * ~found.blank[here, None]).T @ flat
+    for series in (traces, courses[:, baseline.shape[1] :], readings):
+        _bridge(series, found.blank)
+
+    used = np.ones(courses.shape[1], bool)
+    used[-1] = not cell_sized and settings.background != "none" and _is_white(courses[:, -1])
+    wide = (
+        courses[:, baseline.shape[1] : -1][:, modes.wide]
+        if smooth
+        else courses[:, -1:][:, used[-1:]]
+    )
+    traces -= _leak(traces, wide)
+    traces -= resting_level(traces)
+    lit = courses[~found.blank][:, used].astype(float)
+    rest = overlaps[used] - (lit.T @ traces[~found.blank]) @ shapes
+    patterns = (np.linalg.pinv(lit.T @ lit, rcond=1e-10) @ rest).reshape(-1, *weight.shape)
+    patterns = (patterns * sign * found.noise).astype(np.float32)
+    patterns[: baseline.shape[1]] += found.mean
+
+    sharp, shifts = sharpen(traces), rigid_motion(readings)
+    return Compressed(
+        grid,
+        Components(_scaled(shapes, found.noise), cell_sized),
+        traces,
+        sharp.rises,
+        sharp.decay,
+        Background(
+            courses[:, used], patterns, sign * _gain(found, dff), np.flatnonzero(found.blank)
+        ),
+        {"flicker": wide, "motion": shifts},
+        dff,
+        found.warnings + _motion_warning(shifts * grid.spatial_bin),
+    )
+
+
+def _scaled(footprints: sparse.csr_array, image: Floats) -> sparse.csr_array:
+    scaled = footprints.copy()
+    scaled.data = (scaled.data * image.ravel()[scaled.indices]).astype(np.float32)
+    return scaled
+
+
+def _use_dff(found: Survey, choice: str) -> bool:
+    raw_counts = np.quantile(found.mean[found.valid], 0.02) > 0 and bool(
+        np.median((found.mean / found.noise)[found.valid]) > 6
+    )
+    if choice == "on" and np.median(found.mean[found.valid]) <= 0:
+        raise LemonadeError(
+            "ΔF/F needs a baseline above zero, and this video's is not: it may be normalised "
+            "already. Set ΔF/F to 'auto' or 'off'."
+        )
+    return choice == "on" or (choice == "auto" and bool(raw_counts))
+
+
+def _gain(found: Survey, dff: bool) -> Floats:
+    if not dff:
+        return found.valid.astype(np.float32)
+    dimmest = 0.25 * np.median(found.mean[found.valid])  # Dividing by darkness would blow up.
+    return (found.valid / np.maximum(found.mean, dimmest)).astype(np.float32)
+
+
+def _bridge(series: Floats, blank: Bools) -> None:
+    frames = np.arange(len(series))
+    for column in series.T if blank.any() else ():
+        column[blank] = np.interp(frames[blank], frames[~blank], column[~blank])
+
+
+def _is_white(course: Floats) -> bool:
+    """Whether `course` mostly changes from one frame to the next, which calcium cannot."""
+    wobble = course - ndimage.uniform_filter1d(course, 51)
+    return bool(wobble[1:] @ wobble[:-1] < 0.5 * (wobble @ wobble))
+
+
+def _leak(traces: Floats, wide: Floats) -> Floats:
+    """The part of `traces` that follows the `wide` courses, judged by their changes."""
+
+    def changes(series: Floats) -> Floats:
+        steps = series[1:] - 0.9 * series[:-1]
+        return steps - steps.mean(axis=0)
+
+    return wide @ np.linalg.lstsq(changes(wide), changes(traces))[0]
+
+
+def _motion_warning(shifts: Floats) -> tuple[str, ...]:
+    size = float(np.sqrt(np.mean(np.sum(shifts**2, axis=1))))
+    if size < NOTICEABLE_MOTION:
+        return ()
+    return (
+        f"The image moves, by {size:.1f} pixels or more. Motion can hide motifs or pose as one: "
+        "register the video first (with suite2p or CaImAn, say), then run again.",
+    )

@@ -1,0 +1,91 @@
+"""Where, and at what size, something brightens more than its surroundings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.prepare.bases import blur, separable
+
+# Blur and sample spacing of each level. A spot is one level minus the next.
+_LEVELS = ((0.8, 1), (2.0, 2), (4.2, 4), (9.0, 8), (19.0, 16))
+_LARGE_FIELD = 384  # From this many pixels a side, cells may be large enough for the fourth level.
+_QUIET = 3.0  # Excursions count by how far they exceed this many standard deviations.
+_LEAST_SCORE = 6.0  # Pure noise reaches this about once in 10^5 pixels.
+
+
+@dataclass(frozen=True)
+class Hotspot:
+    row: int
+    column: int
+    sigma: float
+    score: float
+
+
+def score_maps(digest: Floats, valid: Bools) -> list[Floats]:
+    """For each level, the energy of each place's upward excursions, in units of that level's noise."""
+    levels = _LEVELS if min(valid.shape) >= _LARGE_FIELD else _LEVELS[:-1]
+    places = [[np.arange(0.0, n, step) for n in valid.shape] for _, step in levels]
+    sigmas = np.sqrt(np.diff([0, *(sigma**2 for sigma, _ in levels)]))
+    downs = [
+        [blur(to, at, sigma) for to, at in zip(*pair, strict=True)]
+        for *pair, sigma in zip(places, [places[0], *places], sigmas, strict=False)
+    ]
+    ups = [
+        [blur(to, at, 0.5 * step) for to, at in zip(fine, coarse, strict=True)]
+        for fine, coarse, (_, step) in zip(places, places[1:], levels[1:], strict=False)
+    ]
+
+    def pyramid(frames: Floats) -> list[Floats]:
+        out = [frames]
+        for rows, columns in downs:
+            out.append(separable(out[-1], rows, columns))
+        return out[1:]
+
+    cover = [np.maximum(c, 0.05) for c in pyramid(valid[None].astype(np.float32))]
+
+    def spots(frames: Floats) -> list[Floats]:
+        means = pyramid(frames)
+        if not valid.all():
+            means = [mean / share for mean, share in zip(means, cover, strict=True)]
+        for fine, coarse, up in zip(means, means[1:], ups, strict=False):
+            fine -= separable(coarse, *up)
+        return means[:-1]
+
+    starts = np.linspace(0, len(digest) - 2, min(24, len(digest) - 1)).astype(int)
+    noises = [
+        _noise(steps, share[0] > 0.5)
+        for steps, share in zip(spots(digest[starts + 1] - digest[starts]), cover, strict=False)
+    ]
+    scores = [np.zeros(noise.shape, np.float32) for noise in noises]
+    step = max(1, 2**18 // valid.size)
+    for first in range(0, len(digest), step):
+        for score, noise, spot in zip(
+            scores, noises, spots(digest[first : first + step]), strict=True
+        ):
+            spot -= _QUIET * noise
+            np.maximum(spot, 0, out=spot)
+            score += np.einsum("tyx,tyx->yx", spot, spot)
+    return [score / noise**2 for score, noise in zip(scores, noises, strict=True)]
+
+
+def find_hotspots(scores: list[Floats], floors: list[Floats] | None = None) -> list[Hotspot]:
+    """The local maxima of `scores` that exceed `floors`, best first."""
+    found = []
+    for level, (score, (sigma, step)) in enumerate(zip(scores, _LEVELS, strict=False)):
+        floor = _LEAST_SCORE + (floors[level] if floors else 0)
+        rows, columns = np.nonzero((score == ndimage.maximum_filter(score, 3)) & (score > floor))
+        found += [
+            Hotspot(int(y * step), int(x * step), sigma, float(score[y, x]))
+            for y, x in zip(rows, columns, strict=True)
+        ]
+    return sorted(found, key=lambda spot: -spot.score)
+
+
+def _noise(steps: Floats, inside: Bools) -> Floats:
+    """One level's noise: that of its quieter places, and more at the edges, which average less."""
+    size = np.abs(steps).mean(axis=0) * np.float32(np.sqrt(np.pi) / 2)
+    typical = max(float(np.median(size[inside] if inside.any() else size)), 1e-3)
+    interior = ndimage.binary_erosion(inside)
+    return np.where(interior, typical, np.where(inside, 1.5 * typical, 1e6)).astype(np.float32)

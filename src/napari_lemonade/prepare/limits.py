@@ -1,0 +1,57 @@
+"""Whether a job can be done at all, decided before anything is read."""
+
+import psutil
+
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.prepare.grid import BLOCK_PIXELS, Grid
+from napari_lemonade.prepare.local import most_components
+from napari_lemonade.prepare.survey import digest_shape
+from napari_lemonade.settings import Settings
+
+AUTO_MOTIFS = 8  # The first guess of n_motifs="auto".
+PAPER_SMALLEST_FRAME = 24
+PAPER_FLOATS_PER_PIXEL = 170  # that the paper's encoder keeps, of each frame, for its gradients
+
+
+def memory_needed(grid: Grid, settings: Settings) -> int:
+    """Roughly the most bytes that a fit holds at once, beside the libraries themselves."""
+    settings = settings.resolved()
+    n_frames, height, width = grid.shape
+    pixels = height * width
+    n_motifs = AUTO_MOTIFS if settings.n_motifs == "auto" else settings.n_motifs
+    motifs = n_motifs * settings.motif_length * pixels
+    preparing = (digest_shape(grid)[0] + 80) * pixels + 6 * BLOCK_PIXELS
+    fitting = 3 * motifs + 8 * n_frames * min(most_components(pixels), pixels // 100 + 8)
+    if settings.engine == "paper":  # at its most frugal: weights, Adam's state and one window
+        fitting += 28 * motifs + (14 * min(settings.window or 0, n_frames) + 400) * pixels
+    return 4 * max(preparing, fitting)
+
+
+def check_job(grid: Grid, settings: Settings) -> None:
+    """Refuse a video that is too short or too small, or a job that is too large."""
+    n_frames, height, width = grid.shape
+    length = grid.binned_length(settings.motif_length)
+    if length < 2:
+        raise LemonadeError(
+            f"Binning {grid.temporal_bin} frames leaves a motif of {settings.motif_length} only "
+            "one frame. Raise F or lower the temporal binning."
+        )
+    if n_frames < max(2 * length, 8):
+        raise LemonadeError(
+            f"There are {n_frames * grid.temporal_bin} frames to analyse, but a motif must fit "
+            f"twice: F = {settings.motif_length} needs at least "
+            f"{max(2 * length, 8) * grid.temporal_bin}. Lower F or use a longer recording."
+        )
+    if settings.engine == "paper" and min(height, width) < PAPER_SMALLEST_FRAME:
+        raise LemonadeError(
+            f"The paper engine needs frames of at least {PAPER_SMALLEST_FRAME} x "
+            f"{PAPER_SMALLEST_FRAME} pixels, and these are {height} x {width}. "
+            "Bin or crop less, or use the fast engine."
+        )
+    needed, free = memory_needed(grid, settings), psutil.virtual_memory().available
+    if needed > free:
+        raise LemonadeError(
+            f"Analysing {n_frames} frames of {height} x {width} pixels needs about "
+            f"{needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free. Bin the video "
+            "(spatial_bin), crop it to a region or a frame range, or lower M or F."
+        )

@@ -1,0 +1,165 @@
+"""The first pass over a recording: its noise, its faulty pixels and frames, and a short digest."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.monitor import Monitor
+from napari_lemonade.prepare.grid import Grid
+
+# Averaging frames keeps calcium and cancels noise, so this many show the cells of any video.
+DIGEST_FRAMES = 600
+_DIGEST_PIXELS = 2**28  # 1 GB
+_NOISE_PAIRS = 256  # Pairs of frames that measure a pixel's noise, to about 5%.
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Per-pixel (Y, X) `mean`, `noise` and `valid`, per-frame `blank`, and what was odd."""
+
+    mean: Floats
+    noise: Floats
+    valid: Bools
+    blank: Bools
+    warnings: tuple[str, ...]
+
+
+def digest_shape(grid: Grid) -> tuple[int, int]:
+    """Frames in the digest, and grid frames averaged in each."""
+    n_frames, height, width = grid.shape
+    most = int(np.clip(_DIGEST_PIXELS // (height * width), 100, DIGEST_FRAMES))
+    size = max(-(-n_frames // most), 2 if n_frames >= 200 else 1)
+    return n_frames // size, size
+
+
+def fill_gaps(block: Floats) -> tuple[Floats, Bools | None]:
+    """`block` with each NaN or infinity replaced by its pixel's mean, and where they were."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        if np.isfinite(block.reshape(len(block), -1) @ np.ones(block[0].size, np.float32)).all():
+            return block, None
+    gaps = ~(np.abs(block) < 1e30)
+    known = np.where(gaps, np.float32(0), block)
+    means = known.sum(axis=0) / np.maximum((~gaps).sum(axis=0), 1).astype(np.float32)
+    return np.where(gaps, means, known), gaps
+
+
+def survey(data: Any, grid: Grid, monitor: Monitor) -> tuple[Survey, Floats]:
+    """Read `data` once. Return the `Survey`, and the digest: the video averaged in time."""
+    n_frames, field = grid.shape[0], grid.shape[1:]
+    length, size = digest_shape(grid)
+    digest = np.zeros((length, *field), np.float32)
+    low, high = np.full(field, np.inf, np.float32), np.full(field, -np.inf, np.float32)
+    change, pairs = np.zeros(field, np.float32), 0
+    missing, lost = np.zeros(field, int), np.zeros(n_frames, bool)
+    level = np.empty(n_frames)
+    every, previous = max(1, n_frames // _NOISE_PAIRS), None
+
+    for first, raw in grid.blocks(data):
+        monitor.advance("Reading the video", first, n_frames)
+        block, gaps = fill_gaps(raw)
+        here = slice(first, first + len(block))
+        if gaps is not None:
+            lost[here] = gaps.all(axis=(1, 2))
+            missing += gaps[~lost[here]].sum(axis=0)
+        level[here] = block[:, ::2].mean(axis=(1, 2))
+        lit = block if level[here].all() else block[level[here] != 0]
+        np.minimum(low, lit.min(axis=0, initial=np.inf), out=low)
+        np.maximum(high, block.max(axis=0), out=high)
+        for t, frame in enumerate(block, first):
+            if t // size < length:
+                digest[t // size] += frame
+            if previous is not None and t % every == 0 and _alike(level[t - 1], level[t]):
+                change += np.abs(frame - previous)
+                pairs += 1
+            previous = frame
+    digest /= size
+
+    noise = change * (np.sqrt(np.pi) / 2 / max(pairs, 1))  # of a Gaussian, from its mean |step|
+    varies = (high > low) & grid.inside()
+    if not varies.any():
+        raise LemonadeError(
+            "The video is constant: no pixel changes over time, so there is nothing to find. "
+            "Check that this is the right layer, channel, region and frame range."
+        )
+    blank = lost | _dark_frames(level, float(np.median(noise[varies])))
+    _bridge(digest, blank[: length * size].reshape(length, size).any(axis=1))
+    mean = digest.mean(axis=0)
+    faults = {
+        "are NaN or infinite at times": _gappy(missing, n_frames),
+        "form a border that is zero at times": _zero_border(mean, low, high, noise),
+        "reach saturation": _saturated(high, np.dtype(data.dtype)),
+    }
+    faults = {reason: where & grid.inside() for reason, where in faults.items()}
+    valid = varies & ~np.logical_or.reduce(list(faults.values()))
+    if not valid.any():
+        raise LemonadeError(
+            "No pixel is usable: all are constant, saturated or mostly NaN. "
+            "Check the export of this video, or choose another region."
+        )
+    if varies.sum() > 0.5 * grid.inside().sum():  # In a noiseless video, stillness is no fault.
+        faults["never change"] = grid.inside() & ~np.logical_or.reduce([varies, *faults.values()])
+    notes = [f"{w.sum()} pixels {why} and were masked." for why, w in faults.items() if w.any()]
+    if missing[valid].any():
+        notes.append("Scattered NaN or infinite values were replaced by their pixel's mean.")
+    if blank.any():
+        notes.append(f"{blank.sum()} black or empty frames were bridged by their neighbours.")
+    return Survey(mean, _even_out(noise, digest, valid), valid, blank, tuple(notes)), digest
+
+
+def _alike(before: float, after: float) -> bool:
+    """False where exactly one of two frames is black, a step that is no measure of noise."""
+    return (before == 0) == (after == 0)
+
+
+def _dark_frames(level: Floats, noise: float) -> Bools:
+    usual = ndimage.median_filter(level, 101, mode="mirror")
+    drop = usual - level
+    return (usual > 3 * noise) & (drop > 0.4 * usual) & (drop > 12 * np.median(np.abs(drop)))
+
+
+def _bridge(digest: Floats, blank: Bools) -> None:
+    if blank.any() and not blank.all():
+        nearest = ndimage.distance_transform_edt(blank, return_distances=False, return_indices=True)
+        digest[blank] = digest[nearest[0][blank]]
+
+
+def _gappy(missing: Any, n_frames: int) -> Bools:
+    """Pixels that are ever missing or, where that is most of them, often missing."""
+    return missing > (0 if (missing > 0).mean() < 0.5 else 0.2 * n_frames)
+
+
+def _zero_border(mean: Floats, low: Floats, high: Floats, noise: Floats) -> Bools:
+    """The zeros that registration pads frames with, in a video that is otherwise far from zero."""
+    typical = np.median(noise)
+    if np.median(low) <= 0 or np.median(mean) < 4 * typical:
+        return np.zeros(mean.shape, bool)
+    toggling = (low == 0) & (high > 4 * typical)
+    edge = np.pad(np.zeros(np.subtract(mean.shape, 2), bool), 1, constant_values=True)
+    border = ndimage.binary_propagation(edge & (low == 0), mask=low == 0) & toggling
+    if border.sum() < min(mean.shape) / 2:  # a few dim pixels, not a border
+        return np.zeros(mean.shape, bool)
+    return ndimage.binary_dilation(border)  # Interpolation dims the next pixel too.
+
+
+def _saturated(high: Floats, dtype: np.dtype[Any]) -> Bools:
+    """Lone pixels at the top of the camera's range. A bright cell that clips is still of use."""
+    if dtype.kind not in "iu":
+        return np.zeros(high.shape, bool)
+    clipped = high >= np.iinfo(dtype).max
+    if not clipped.any():
+        return clipped
+    return clipped & (ndimage.median_filter(high, 3) < 0.5 * np.iinfo(dtype).max)
+
+
+def _even_out(noise: Floats, digest: Floats, valid: Bools) -> Floats:
+    """Smooth the noise map, so that dividing by it keeps shapes, yet tames noisy single pixels."""
+    activity = np.quantile(digest[:: max(1, len(digest) // 50)].std(axis=0)[valid], 0.99)
+    floor = max(0.5 * np.median(noise[valid]), 0.05 * activity, 1e-6 * noise.max(), 1e-30)
+    typical = np.minimum(noise, np.quantile(noise[valid], 0.95)) * valid
+    cover = ndimage.gaussian_filter(valid.astype(np.float32), 6)
+    smooth = ndimage.gaussian_filter(typical, 6) / np.maximum(cover, 1e-3)
+    return np.maximum(np.maximum(smooth, noise / 2), floor).astype(np.float32)

@@ -1,0 +1,44 @@
+"""Signals that span the field: flicker, flashes, steps in brightness, and neuropil."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.prepare.bases import separable
+from napari_lemonade.prepare.unmix import field_bases
+
+_MOST = 10
+# A wide signal moves the median pixel by at least this share of its root mean square over pixels.
+# Cells in concert reach 0.35; a random pattern reaches 0.67.
+_EVEN = 0.5
+_STRONG = 0.2  # ... and by this share of the noise in one frame.
+
+
+@dataclass(frozen=True, eq=False)
+class FieldModes:
+    """The strongest modes of the smooth field.
+
+    `filters` (knots, R) pick them from the field, `courses` (T, R) are orthonormal, and `wide`
+    marks those that span the frame.
+    """
+
+    filters: Floats
+    courses: Floats
+    patterns: Floats
+    wide: Bools
+
+
+def field_modes(digest: Floats, valid: Bools) -> FieldModes:
+    """The modes of a `digest` that is detrended, and in units of noise."""
+    rows, columns = field_bases(valid.shape)
+    field = separable(digest, rows.T, columns.T).reshape(len(digest), -1)
+    courses, _, filters = np.linalg.svd(field, full_matrices=False)
+    most = min(_MOST, len(digest) // 8 + 1)
+    courses, filters = courses[:, :most], filters[:most]
+    patterns = courses.T @ digest.reshape(len(digest), -1)
+    sample = np.abs(patterns[:, np.flatnonzero(valid)[:: max(1, valid.size // 5000)]])
+    median = np.median(sample, axis=1)
+    even = median > _EVEN * np.sqrt(np.mean(sample**2, axis=1))
+    wide = even & (median > max(_STRONG * np.sqrt(len(digest)), 1.5))
+    return FieldModes(filters.T, courses, patterns, wide)
