@@ -1,0 +1,1 @@
+"""A quick search for repeats in the sharpened traces. It seeds training, and tests it."""

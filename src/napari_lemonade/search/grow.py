@@ -1,0 +1,113 @@
+"""Growing single windows into motifs, by matching and averaging."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage
+
+from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.search.space import Space, default_tolerance
+
+_ANCHORS = 256  # Windows tried as the start of a motif. Fixed, so that time is linear in T.
+_POOLS = (32, 16, 8, 4, 3, 2)  # Candidates kept for each round of growth.
+_FEWEST = 3
+_TOLERANCES = (0.6, 1.0, 1.6, 2.5)  # multiples of the default
+WEAKEST = 0.3
+FLOOR = 1.0
+
+
+def seed_motifs(space: Space, rng: np.random.Generator) -> Iterator[Ints]:
+    """Yield the start frames of one motif after another, erasing each from `space`."""
+    while True:
+        starts = best_motif(space, rng)
+        yield starts
+        space.erase(starts)
+
+
+def best_motif(space: Space, rng: np.random.Generator) -> Ints:
+    """The start frames of the motif with the best score."""
+    candidates = _first_matches(space, rng)
+    for round_, size in enumerate(_POOLS):
+        candidates = _best_distinct(space, candidates, size)
+        if round_ % 2:
+            candidates = [centre(space, starts) for starts in candidates]
+        candidates = _regrow(space, candidates, growth=2 if round_ < 2 else 4)
+    return centre(space, _best_distinct(space, candidates, 1)[0])
+
+
+def refine(rises: Floats, length: int, seeds: list[Ints]) -> tuple[list[Ints], float]:
+    """Choose the timing tolerance that suits these motifs best, and match them again with it."""
+    spaces = (Space(rises, length, share * default_tolerance(length)) for share in _TOLERANCES)
+    space = max(spaces, key=lambda space: sum(space.score(starts) for starts in seeds))
+    refined = []
+    for starts in seeds:
+        for _ in range(2):
+            starts = centre(space, _regrow(space, [starts], growth=4)[0])
+        refined.append(starts)
+        space.erase(starts)
+    return refined, space.tolerance
+
+
+def centre(space: Space, starts: Ints) -> Ints:
+    """Shift `starts` so that the window holds as much of the motif as it can, and opens with it."""
+    margin = space.length * 3 // 4
+    profile = space.strength(space.template(starts, margin, strictness=1.5)).sum(axis=1)
+    held = np.convolve(profile, np.ones(space.length), "valid")
+    if held.max() <= 0:
+        return starts
+    best = int(np.argmax(held))
+    shift = best + np.argmin(np.append(held[best:], 0) >= 0.985 * held[best]) - 1 - margin
+    moved = starts + shift
+    inside = moved[(moved >= -1) & (moved < space.n_frames)]
+    return np.maximum(inside, 0) if len(inside) >= 2 else starts
+
+
+def _first_matches(space: Space, rng: np.random.Generator) -> list[Ints]:
+    """Windows that have good matches elsewhere, each with its best two."""
+    step = max(1, space.length // 6)
+    anchors = np.arange(rng.integers(step), space.n_frames - space.length // 2, step)
+    if len(anchors) > _ANCHORS:
+        activity = np.cumsum(np.append(0, space.values @ -np.log(space.rate.clip(max=0.9))))
+        busy = activity[np.minimum(anchors + space.length, space.n_frames)] - activity[anchors]
+        chance = (busy + 1e-3 * busy.mean() + 1e-9) ** 2
+        anchors = np.sort(rng.choice(anchors, _ANCHORS, replace=False, p=chance / chance.sum()))
+    evidence = space.scan(0.4 * np.maximum(space.windows(anchors) - space.rate, 0))
+    evidence -= evidence.mean(axis=1, keepdims=True)
+    rows, reach = np.arange(len(anchors))[:, None], np.arange(-space.length, space.length + 1)
+    picks, merit = [anchors], np.zeros(len(anchors))
+    for _ in range(_FEWEST):
+        near = reach if len(picks) == 1 else reach // 2
+        evidence[rows, np.clip(picks[-1][:, None] + near, 0, space.n_frames - 1)] = -1e6
+        picks.append(evidence.argmax(axis=1))
+        merit += evidence.max(axis=1).clip(0)
+    groups = np.stack(picks, axis=1)[np.argsort(-merit, kind="stable")]
+    return [np.unique(group) for group in groups[: 3 * _POOLS[0]]]
+
+
+def _best_distinct(space: Space, candidates: list[Ints], count: int) -> list[Ints]:
+    """The best `count` candidates, passing over those with the very same events as a better one."""
+    distinct = {np.diff(starts).tobytes(): starts for starts in reversed(candidates)}
+    return sorted(distinct.values(), key=lambda starts: -space.score(starts))[:count]
+
+
+def _regrow(space: Space, candidates: list[Ints], growth: int) -> list[Ints]:
+    """Replace each candidate by the windows that match its template."""
+    scans = space.scan(np.stack([space.template(starts) for starts in candidates]))
+    crests = ndimage.maximum_filter1d(scans, 2 * (space.length // 3) + 1, axis=1)
+    grown = []
+    for starts, scan, crest in zip(candidates, scans, crests, strict=True):
+        peaks = np.flatnonzero((scan == crest) & (scan > 0))
+        peaks = peaks[np.append(True, np.diff(peaks) > 1)[: len(peaks)]]
+        if len(peaks) < 2:
+            grown.append(starts)
+            continue
+        # A window is in its own template, so it is judged without the help that this gives it.
+        honest = space.agreement(starts).evidence
+        nearest = np.abs(peaks[:, None] - starts).argmin(axis=1)
+        own = np.abs(peaks - starts[nearest]) <= 2 * space.tolerance + 1
+        evidence = scan[peaks] - own * (scan[starts] - honest)[nearest]
+        order = np.argsort(-evidence, kind="stable")[: growth * len(starts)]
+        typical = np.median(evidence[order[: len(starts)]])
+        passing = np.count_nonzero(evidence[order] > max(WEAKEST * typical, FLOOR))
+        grown.append(np.sort(peaks[order[: max(passing, _FEWEST)]]))
+    return grown

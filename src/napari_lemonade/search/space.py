@@ -1,0 +1,118 @@
+"""Sharpened traces as the search sees them, and how well a set of windows agree.
+
+A template holds the rate q at which each component rises at each lag, against its usual rate p.
+A window's evidence for it is the Poisson log-likelihood ratio, sum(x log(q/p) - (q - p)). Being a
+logarithm of bounded values, it cannot be carried by one bright cell or one huge event.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from napari_lemonade.arrays import Floats, Ints
+
+_CEILING = 1.2  # A rise counts for no more than this many typical ones.
+_RAREST = 0.015  # No component counts as rising more seldom than this.
+
+
+def default_tolerance(length: int) -> float:
+    """The timing tolerance that the search starts with, in frames."""
+    return max(1.0, length / 40)
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """Per event, the evidence from the template of all *other* events.
+
+    `shared` leaves out the component that contributes most: one cell is not a motif.
+    """
+
+    evidence: Floats
+    shared: Floats
+
+
+class Space:
+    """(T, K) `rises`, blurred by a timing `tolerance` so that a typical one peaks at 1.
+
+    Windows are `length` frames long and named by their first frame, which may lie off either end.
+    """
+
+    def __init__(self, rises: Floats, length: int, tolerance: float) -> None:
+        self.length, self.tolerance = length, tolerance
+        self.n_frames, self.n_components = rises.shape
+        self.width = float(np.sqrt(2 * np.pi * (tolerance**2 + 0.5)))  # the sum over one rise
+        blurred = ndimage.gaussian_filter1d(rises, tolerance, axis=0, mode="constant", truncate=3)
+        self._margin = 2 * length
+        self._padded = np.empty(
+            (len(rises) + 2 * self._margin + length, rises.shape[1]), np.float32
+        )
+        self.values = self._padded[self._margin : self._margin + len(rises)]
+        np.minimum(self.width * blurred, _CEILING, out=self.values)
+        self.rate = np.maximum(self.values.mean(axis=0), np.float32(_RAREST))
+        self._padded[: self._margin] = self._padded[self._margin + len(rises) :] = self.rate
+
+    def windows(self, starts: Ints, margin: int = 0) -> Floats:
+        """(events, length + 2 margin, K) values."""
+        lags = np.arange(-margin, self.length + margin) + self._margin
+        return self._padded[np.clip(starts[:, None] + lags, 0, len(self._padded) - 1)]
+
+    def template(self, starts: Ints, margin: int = 0, strictness: float = 1.0) -> Floats:
+        """(length + 2 margin, K) rates above the usual, zero where chance explains them."""
+        total = self.windows(starts, margin).sum(axis=0)
+        return _excess(total, len(starts), self.rate, strictness)
+
+    def weights(self, templates: Floats) -> Floats:
+        return np.log1p(templates / self.rate) / np.float32(self.width)
+
+    def strength(self, templates: Floats) -> Floats:
+        """The evidence that each entry of `templates` adds to a typical event."""
+        return (templates + self.rate) * self.weights(templates) - templates / self.width
+
+    def scan(self, templates: Floats) -> Floats:
+        """(N, T) evidence for each of (N, length, K) `templates` in the window at each frame."""
+        weights = np.ascontiguousarray(self.weights(templates).transpose(1, 0, 2))
+        evidence = np.zeros((len(templates), self.n_frames), np.float32)
+        for lag, weight in enumerate(weights, self._margin):
+            evidence += weight @ self._padded[lag : lag + self.n_frames].T
+        evidence -= (templates.sum(axis=(1, 2)) / self.width)[:, None]
+        return evidence
+
+    def agreement(self, starts: Ints) -> Agreement:
+        """How well each of these windows agrees with the others."""
+        if len(starts) < 2:
+            return Agreement(np.zeros(len(starts)), np.zeros(len(starts)))
+        windows = self.windows(starts)
+        total = windows.sum(axis=0)
+        lags, components = np.nonzero(_excess(total + self.rate, len(starts), self.rate, 0.9))
+        seen, rate = windows[:, lags, components], self.rate[components]
+        others = _excess(total[lags, components] - seen, len(starts) - 1, rate, 1.0)
+        parts = (seen * np.log1p(others / rate) - others) / self.width
+        evidence = parts.sum(axis=1)
+        best = np.argmax(np.bincount(components, parts.sum(axis=0), self.n_components))
+        return Agreement(evidence, evidence - parts[:, components == best].sum(axis=1))
+
+    def score(self, starts: Ints) -> float:
+        """The evidence that these windows hold one motif, less the cost of choosing them."""
+        shared = np.maximum(self.agreement(starts).shared, 0)
+        cost = COST * np.log(max(self.n_frames / max(len(starts), 1), 2))
+        return float(np.sum(shared**2 / (shared + cost)))
+
+    def erase(self, starts: Ints) -> None:
+        """Take these windows' motif out of the values, so that it is not found again."""
+        used = ndimage.binary_dilation(self.template(starts, self.length // 4) > 0, np.ones((5, 1)))
+        for start in starts + self._margin - self.length // 4:
+            window = self._padded[start : start + len(used)]
+            window[:] = np.where(used, np.minimum(window, self.rate), window)
+
+
+COST = 1.0
+C0, C1 = 0.7, 1.3
+
+
+def _excess(total: Floats, count: int, rate: Floats, strictness: float) -> Floats:
+    """The mean excess over `rate`, shrunk to zero where one event or chance would give as much."""
+    excess = total - count * rate
+    chance = np.float32(strictness) * (C0 + C1 * np.sqrt(count * rate))
+    excess = np.maximum(excess, chance)
+    return (excess - chance**2 / excess).clip(0) * (excess > chance) / max(count, 1)
