@@ -1,0 +1,1 @@
+"""The variational autoencoder: latent and loss, the two networks, and their training."""

@@ -1,0 +1,67 @@
+"""A run's state on disk, as plain HDF5 arrays, from which it resumes exactly."""
+
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import torch
+
+from napari_lemonade.atomic import atomic_write
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.model.trainer import Trainer
+
+_FORMAT, _VERSION = "napari-lemonade checkpoint", 1
+_SHORTEST_GAP = 5.0  # seconds
+_WORK_PER_WRITE = 50  # Writing takes at most a fiftieth of the time.
+
+
+class Checkpoint:
+    """The checkpoint at `place` of the run that `fingerprint` identifies.
+
+    If `place` is a folder, the file is named after the run and removed when the run is complete.
+    """
+
+    def __init__(self, place: Path, fingerprint: str) -> None:
+        self._temporary = place.is_dir()
+        self.path = place / f"{fingerprint[:16]}.checkpoint" if self._temporary else place
+        self._fingerprint, self._due = fingerprint, 0.0
+
+    def restore(self, trainer: Trainer) -> None:
+        """Bring `trainer` to the saved step, if anything is saved."""
+        if not self.path.exists():
+            return
+        remedy = "Delete it to start afresh, or name another checkpoint file."
+        try:
+            with h5py.File(self.path) as file, torch.no_grad():
+                if (file.attrs.get("format"), file.attrs.get("version")) != (_FORMAT, _VERSION):
+                    raise LemonadeError(f"{self.path} is no checkpoint of this version. {remedy}")
+                if file.attrs["fingerprint"] != self._fingerprint:
+                    raise LemonadeError(
+                        f"{self.path} is the checkpoint of another video or other settings. {remedy}"
+                    )
+                for i, tensor in enumerate(trainer.state()):
+                    tensor.copy_(torch.from_numpy(file[f"state/{i}"][()]))
+                trainer.losses = file["losses"][()].tolist()
+        except (OSError, KeyError, RuntimeError) as error:
+            raise LemonadeError(f"The checkpoint {self.path} is damaged. {remedy}") from error
+
+    def save_if_due(self, trainer: Trainer) -> None:
+        if time.monotonic() >= self._due:
+            self.save(trainer)
+
+    def save(self, trainer: Trainer) -> None:
+        began = time.monotonic()
+        with atomic_write(self.path) as scratch, h5py.File(scratch, "w") as file:
+            file.attrs.update(format=_FORMAT, version=_VERSION, fingerprint=self._fingerprint)
+            file["losses"] = np.array(trainer.losses)
+            for i, tensor in enumerate(trainer.state()):
+                file[f"state/{i}"] = tensor.detach().cpu().numpy()
+        now = time.monotonic()
+        self._due = now + max(_SHORTEST_GAP, _WORK_PER_WRITE * (now - began))
+
+    def close(self, trainer: Trainer) -> None:
+        if self._temporary and len(trainer.losses) >= trainer.steps:
+            self.path.unlink(missing_ok=True)
+        else:
+            self.save(trainer)

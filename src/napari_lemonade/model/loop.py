@@ -1,0 +1,79 @@
+"""The training loop: progress, time left, pausing, stopping and checkpoints."""
+
+import signal
+import statistics
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+
+from napari_lemonade.arrays import Floats
+from napari_lemonade.model.checkpoint import Checkpoint
+from napari_lemonade.model.trainer import Trainer
+from napari_lemonade.monitor import Monitor, Progress
+
+_PREVIEW_GAP = 0.25  # seconds
+
+
+def train(
+    trainer: Trainer,
+    monitor: Monitor,
+    preview: Callable[[Floats], Floats],
+    checkpoint: Checkpoint | None = None,
+) -> None:
+    """Step until done, stopped, or interrupted by Ctrl-C. `preview` draws the decoder's filters."""
+    if checkpoint is not None:
+        checkpoint.restore(trainer)
+    durations: deque[float] = deque(maxlen=20)
+    previewed = -_PREVIEW_GAP
+    with _interrupt_stops(monitor), _repeatable():
+        while len(trainer.losses) < trainer.steps and not monitor.stopped:
+            began = time.monotonic()
+            trainer.step()
+            durations.append(time.monotonic() - began)
+            if checkpoint is not None:
+                (checkpoint.save if monitor.paused else checkpoint.save_if_due)(trainer)
+            picture = None
+            if monitor.watched and began - previewed >= _PREVIEW_GAP:
+                picture, previewed = preview(trainer.motifs()).astype(np.float32), began
+            done = len(trainer.losses)
+            left = statistics.median_low(durations) * (trainer.steps - done)
+            monitor.report(
+                Progress("Training", done, trainer.steps, left, trainer.losses[-1], picture)
+            )
+    if checkpoint is not None:
+        checkpoint.close(trainer)
+
+
+@contextmanager
+def _interrupt_stops(monitor: Monitor) -> Iterator[None]:
+    """Let the first Ctrl-C finish the step and stop. A second one interrupts as usual."""
+    in_main = threading.current_thread() is threading.main_thread()
+    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def stop(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        monitor.stop()
+
+    signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def _repeatable() -> Iterator[None]:
+    """Keep cuDNN to the algorithms that give the same sums each time."""
+    before = torch.backends.cudnn.deterministic
+    torch.backends.cudnn.deterministic = True
+    try:
+        yield
+    finally:
+        torch.backends.cudnn.deterministic = before
