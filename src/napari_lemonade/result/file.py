@@ -1,0 +1,200 @@
+"""Reading ``.lemonade`` files, and the result files of the method's authors."""
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any, TypeVar
+
+import h5py
+import numpy as np
+import psutil
+from numpy.typing import DTypeLike, NDArray
+from pydantic import TypeAdapter
+from scipy import sparse
+
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.prepare.background import Background
+from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.result.events import PAPER_THRESHOLD
+from napari_lemonade.result.parts import Assessment, Note, Signature
+from napari_lemonade.result.result import Result, default_notes
+from napari_lemonade.result.storage import FORMAT, VERSION
+from napari_lemonade.settings import Settings
+from napari_lemonade.video import Source
+
+T = TypeVar("T")
+_NUMBER = r"(\d+(?:\.\d*)?(?:e-?\d+)?)"
+# The authors' program records its settings only in the file's name.
+_NAMED_SETTINGS = {
+    "a": "prior_odds",
+    "kld": "beta_kl",
+    "lam1": "lambda_1",
+    "lam2": "lambda_2",
+    "b": "window",
+    "ep": "steps",
+    "lr": "learning_rate",
+}
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Open a ``.lemonade`` file, or a result file of the authors' LeMoNADe program."""
+    path = Path(path)
+    if not path.is_file():
+        raise LemonadeError(f"There is no file {path}. Check the path.")
+    foreign = LemonadeError(
+        f"{path} is not a LeMoNADe result. Give a .lemonade file; open a recording as a video."
+    )
+    try:
+        if not h5py.is_hdf5(path):
+            raise foreign
+        with h5py.File(path) as file:
+            if _is_ours(file):
+                return _read_ours(file, path)
+            if _is_authors(file):
+                return _read_authors(file, path)
+            raise foreign
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, ArithmeticError) as error:
+        raise LemonadeError(
+            f"{path} is damaged or cut short ({str(error).splitlines()[0]}). "
+            "Copy it again, or run the fit again."
+        ) from error
+
+
+def is_result(path: str | os.PathLike[str]) -> bool:
+    """Whether `path` is meant for `load_result`, which may still find it damaged."""
+    if Path(path).suffix.lower() == ".lemonade":
+        return True
+    try:
+        with h5py.File(path) as file:
+            return _is_ours(file) or _is_authors(file)
+    except (OSError, RuntimeError, KeyError):
+        return False
+
+
+def _is_ours(file: h5py.File) -> bool:
+    return np.array_equal(file.attrs.get("format"), np.bytes_(FORMAT))
+
+
+def _is_authors(file: h5py.File) -> bool:
+    return {"final_motifs", "final_z"} <= set(file.keys())
+
+
+def _read_ours(file: h5py.File, path: Path) -> Result:
+    if int(file.attrs["format_version"]) > VERSION:
+        raise LemonadeError(
+            f"{path} has format version {file.attrs['format_version']}, and this release reads "
+            f"up to {VERSION}. Upgrade napari-lemonade to open it."
+        )
+    about = json.loads(_dataset(file, "about")[()])
+    spans = {name: tuple(about["grid"][name]) for name in ("source_shape", "start", "stop")}
+    region = _array(file, "region", spans["source_shape"][1:], bool) if "region" in file else None
+    grid = Grid(**(about["grid"] | spans), region=region)
+    motifs = _array(file, "motifs", (None, None, *grid.shape[1:]))
+    count, rate = len(motifs), float(file.attrs["frame_rate"])
+    result = Result(
+        motifs=motifs,
+        activations=_array(file, "activations", (count, grid.source_shape[0])),
+        thresholds=_array(file, "thresholds", (count,)),
+        notes=_checked(tuple[Note, ...], about["notes"]),
+        outgrown=_checked(tuple[bool, ...], about["outgrown"]),
+        settings=Settings(**about["settings"]),
+        grid=grid,
+        source=_checked(Source, about["source"]),
+        frame_rate=rate if rate > 0 else None,
+        pixel_size=about["pixel_size"] and _checked(tuple[float, float], about["pixel_size"]),
+        assessments=TypeAdapter(tuple[Assessment, ...] | None).validate_python(
+            about["assessments"]
+        ),
+        background_model=_read_background(file, grid) if "background" in file else None,
+        signature=_read_signature(file, about, grid, count) if "signature" in about else None,
+        losses=_array(file, "losses", (None,)),
+        details=dict(about["details"]),
+        warnings=tuple(map(str, about["warnings"])),
+    )
+    if {len(result.notes), len(result.outgrown), len(result.assessments or motifs)} != {count}:
+        raise ValueError("its parts disagree on the number of motifs")
+    return result
+
+
+def _read_background(file: h5py.File, grid: Grid) -> Background:
+    courses = _array(file, "background/courses", (grid.shape[0], None))
+    return Background(
+        courses,
+        _array(file, "background/patterns", (courses.shape[1], *grid.shape[1:])),
+        _array(file, "background/gain", grid.shape[1:]),
+        _array(file, "background/blank", (None,), int),
+    )
+
+
+def _read_signature(file: h5py.File, about: dict[str, Any], grid: Grid, count: int) -> Signature:
+    templates = _array(file, "signature/templates", (count, None, None))
+    kinds = {"data": np.float32, "indices": np.int64, "indptr": np.int64}
+    parts = tuple(_array(file, f"signature/{name}", (None,), kind) for name, kind in kinds.items())
+    footprints = sparse.csr_array(parts, shape=(templates.shape[2], np.prod(grid.shape[1:])))
+    footprints.check_format(full_check=True)
+    stated = about["signature"]
+    return Signature(footprints, bool(stated["cell_sized"]), templates, float(stated["tolerance"]))
+
+
+def _read_authors(file: h5py.File, path: Path) -> Result:
+    motifs = np.maximum(_array(file, "final_motifs", (None,) * 4), 0)
+    activations = _array(file, "final_z", (len(motifs), None))
+    found = {key: re.search(f"_{key}{_NUMBER}(?=_)", path.name) for key in _NAMED_SETTINGS}
+    named: dict[str, Any] = {_NAMED_SETTINGS[k]: float(hit[1]) for k, hit in found.items() if hit}
+    return Result(
+        motifs=motifs,
+        activations=activations,
+        thresholds=PAPER_THRESHOLD * activations.max(axis=1),
+        notes=default_notes(len(motifs)),
+        outgrown=(False,) * len(motifs),
+        settings=Settings(
+            engine="paper", n_motifs=len(motifs), motif_length=motifs.shape[1], **named
+        ),
+        grid=Grid.whole((activations.shape[1], *motifs.shape[2:])),
+        source=Source(path.stem),
+        details={"imported": True},
+        warnings=(
+            "Imported from the authors' program, in its own order. Its activations are random "
+            "samples, and the file does not say how they align with the frames: entry t is taken "
+            "to start a motif at frame t.",
+        ),
+    )
+
+
+def _checked(kind: type[T], value: Any) -> T:
+    return TypeAdapter(kind).validate_python(value)
+
+
+def _dataset(file: h5py.File, name: str) -> h5py.Dataset:
+    """The dataset `name`, if it lies wholly within this file and fits in memory."""
+    node = file
+    for part in name.split("/"):
+        if not isinstance(node, h5py.Group):
+            raise KeyError(f"'{name}' is missing")
+        if not isinstance(node.get(part, getlink=True), h5py.HardLink):
+            raise KeyError(f"'{name}' is missing, or is a link")
+        node = node[part]
+    if not isinstance(node, h5py.Dataset) or node.is_virtual or node.external:
+        raise KeyError(f"'{name}' is not stored in the file")
+    # Deflate packs no tighter than about 1000 to 1.
+    if node.nbytes > 1100 * file.id.get_filesize():
+        raise ValueError(f"'{name}' claims more than the file holds")
+    if node.nbytes > psutil.virtual_memory().available:
+        raise LemonadeError(
+            f"'{name}' in {file.filename} takes {node.nbytes / 1e9:.1f} GB, more than the free "
+            "memory. Close other programs, or open it on a larger machine."
+        )
+    return node
+
+
+def _array(
+    file: h5py.File, name: str, shape: tuple[int | None, ...], dtype: DTypeLike = np.float32
+) -> NDArray[Any]:
+    dataset = _dataset(file, name)
+    sizes = zip(shape, dataset.shape, strict=False)
+    if dataset.ndim != len(shape) or any(want not in (None, have) for want, have in sizes):
+        raise ValueError(f"'{name}' has the shape {dataset.shape}")
+    if dataset.dtype.kind not in "iuf" or not np.isfinite(values := dataset[()]).all():
+        raise ValueError(f"'{name}' holds something other than finite numbers")
+    return values.astype(dtype, copy=False)

@@ -1,0 +1,30 @@
+"""The video that the motifs and their activations add up to."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_lemonade.arrays import Floats
+from napari_lemonade.lazy import LazyFrames
+from napari_lemonade.prepare.grid import Grid
+
+
+class Reconstruction(LazyFrames):
+    """(M, F, Y, X) `motifs` convolved with (M, T) `activations`, with the shape of the source."""
+
+    def __init__(self, motifs: Floats, activations: Floats, grid: Grid) -> None:
+        super().__init__(grid.source_shape, np.float32)
+        self._images = motifs.reshape(motifs.shape[0] * motifs.shape[1], np.prod(motifs.shape[2:]))
+        self._length, self._grid = motifs.shape[1], grid
+        self._padded = np.pad(activations, ((0, 0), (self._length - 1, 0))).astype(np.float32)
+        self._faint = 1e-4 * self._padded.max(axis=1, initial=0).repeat(self._length)
+
+    def read(self, frames: NDArray[np.intp]) -> Floats:
+        starts = frames[:, None] + np.arange(self._length)[::-1]
+        weights = self._padded[:, starts].transpose(1, 0, 2).reshape(len(frames), -1)
+        weights *= weights > self._faint  # Most are, so a frame needs few of the motifs' images.
+        used = np.flatnonzero(weights.any(axis=0))
+        if 2 * len(used) < weights.shape[1]:
+            images = weights[:, used] @ self._images[used]
+        else:
+            images = weights @ self._images
+        return self._grid.enlarge(images.reshape(len(frames), *self._grid.shape[1:]))

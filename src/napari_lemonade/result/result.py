@@ -1,0 +1,185 @@
+"""The outcome of a fit."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.lazy import LazyFrames
+from napari_lemonade.prepare.background import Background, BackgroundFrames
+from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.result.events import find_events
+from napari_lemonade.result.parts import Assessment, Note, Signature
+from napari_lemonade.result.reconstruction import Reconstruction
+from napari_lemonade.result.storage import write_result
+from napari_lemonade.settings import Settings
+from napari_lemonade.video import Source
+
+_ONSET = 0.1  # Activity has started once a frame reaches this share of the motif's brightest.
+MIN_REPEATS = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Motifs, and when they occur. Frames are always those of the source recording.
+
+    A result never changes: ``dataclasses.replace`` and the methods below return new ones.
+
+    Attributes
+    ----------
+    motifs
+        float32 (M, F, Y, X), non-negative, strongest first, in ΔF/F or the video's own units.
+        Y and X are those of `grid`: the source's, unless it was cropped or binned.
+    activations
+        float32 (M, T). Entry t starts the motif's first frame at frame t.
+    thresholds
+        (M,) activation that an event must reach.
+    notes
+        Per motif, its name and the user's decision.
+    outgrown
+        Per motif, whether its activity goes on beyond the F frames.
+    assessments
+        Per motif, once the result has been through `assess`.
+    details
+        What was chosen from the data, and how the run went.
+    """
+
+    motifs: Floats
+    activations: Floats
+    thresholds: Floats
+    notes: tuple[Note, ...]
+    outgrown: tuple[bool, ...]
+    settings: Settings
+    grid: Grid
+    source: Source = field(default_factory=Source)
+    frame_rate: float | None = None
+    pixel_size: tuple[float, float] | None = None
+    assessments: tuple[Assessment, ...] | None = None
+    background_model: Background | None = None
+    signature: Signature | None = None
+    losses: Floats = field(default_factory=lambda: np.empty(0, np.float32))
+    details: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result of {self.source.name!r}: {self.n_motifs} motifs of {self.motif_length} "
+            f"frames, events {[len(e) for e in self.events()]}, verdicts {self.verdicts}>"
+        )
+
+    @property
+    def n_motifs(self) -> int:
+        return len(self.motifs)
+
+    @property
+    def motif_length(self) -> int:
+        return self.motifs.shape[1]
+
+    @property
+    def p_values(self) -> Floats | None:
+        """(M,) p-values, or None before `assess`."""
+        return None if self.assessments is None else np.array([a.p_value for a in self.assessments])
+
+    @property
+    def verdicts(self) -> list[str] | None:
+        """Per motif its verdict, or None before `assess`."""
+        return None if self.assessments is None else [a.verdict for a in self.assessments]
+
+    def events(self, threshold: float | Sequence[float] | None = None) -> list[Ints]:
+        """Per motif, the frames at which its window starts.
+
+        `threshold` is a fraction of each motif's maximum activation, or one fraction per motif.
+        Unset, `thresholds` apply.
+        """
+        levels = self.thresholds if threshold is None else self._levels(threshold)
+        pairs = zip(self.activations, levels, strict=True)
+        return [find_events(trace, level, self.motif_length) for trace, level in pairs]
+
+    @cached_property
+    def onsets(self) -> Ints:
+        """(M,) frames from the start of each motif's window to its first activity."""
+        peaks = self.motifs.max(axis=(2, 3), initial=0)
+        peaks = peaks - peaks.min(axis=1, keepdims=True)
+        return np.argmax(peaks >= _ONSET * peaks.max(axis=1, keepdims=True), axis=1)
+
+    def event_onsets(self, threshold: float | Sequence[float] | None = None) -> list[Ints]:
+        """Per motif, the frames at which its activity starts. Divide by `frame_rate` for seconds."""
+        last = self.activations.shape[1] - 1
+        pairs = zip(self.events(threshold), self.onsets, strict=True)
+        return [np.minimum(starts + onset, last) for starts, onset in pairs]
+
+    @cached_property
+    def reconstruction(self) -> LazyFrames:
+        """The motifs convolved with their activations: lazy, with the source's (T, Y, X)."""
+        return Reconstruction(self.motifs, self.activations, self.grid)
+
+    @property
+    def background(self) -> LazyFrames | None:
+        """What was removed before the search: lazy, with the source's shape and units."""
+        model = self.background_model
+        return None if model is None else BackgroundFrames(model, self.grid)
+
+    @property
+    def advice(self) -> list[str]:
+        """What to change for a better result, if anything."""
+        if not self.n_motifs:
+            return ["No motif repeats beyond chance. Try another F, or a longer recording."]
+        lines = []
+        for note, outgrown, starts in zip(self.notes, self.outgrown, self.events(), strict=True):
+            if "applied_from" in self.details:
+                lines += [] if len(starts) else [f"{note.name} does not occur in this recording."]
+            elif not len(starts):
+                lines.append(f"{note.name} has no activations; raise ã or lower its threshold.")
+            elif len(starts) < MIN_REPEATS:
+                lines.append(f"{note.name} has too few repeats to test; use a longer recording.")
+            elif outgrown:
+                lines.append(f"{note.name} fills its window; raise F.")
+        return lines
+
+    def with_threshold(self, threshold: float | Sequence[float]) -> "Result":
+        """A copy whose `thresholds` are these fractions of each motif's maximum."""
+        return replace(self, thresholds=self._levels(threshold))
+
+    def with_note(self, motif: int, **changes: Any) -> "Result":
+        """A copy with this motif's `name`, `hidden` or `decision` changed."""
+        notes = list(self.notes)
+        notes[motif] = replace(notes[motif], **changes)
+        return replace(self, notes=tuple(notes))
+
+    def select(self, motifs: Sequence[int]) -> "Result":
+        """A copy with only these motifs, in this order."""
+        chosen = np.array(motifs, int)
+        signature, assessments = self.signature, self.assessments
+        return replace(
+            self,
+            motifs=self.motifs[chosen],
+            activations=self.activations[chosen],
+            thresholds=self.thresholds[chosen],
+            notes=tuple(self.notes[m] for m in chosen),
+            outgrown=tuple(self.outgrown[m] for m in chosen),
+            assessments=assessments and tuple(assessments[m] for m in chosen),
+            signature=signature and replace(signature, templates=signature.templates[chosen]),
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a ``.lemonade`` file. If that fails, an earlier file at `path` stays whole."""
+        write_result(self, path)
+
+    def _levels(self, threshold: float | Sequence[float]) -> Floats:
+        shares = np.asarray(threshold)
+        fits = shares.dtype.kind in "iuf" and shares.shape in ((), (self.n_motifs,))
+        if not (fits and np.all((shares >= 0) & (shares <= 1))):
+            raise LemonadeError(
+                f"A threshold is a fraction of a motif's maximum, not {threshold!r}. "
+                "Give a number from 0 to 1, or one for each motif."
+            )
+        return (shares * self.activations.max(axis=1)).astype(np.float32)
+
+
+def default_notes(n_motifs: int) -> tuple[Note, ...]:
+    return tuple(Note(f"Motif {m + 1}") for m in range(n_motifs))

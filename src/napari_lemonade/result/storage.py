@@ -1,0 +1,62 @@
+"""Writing the ``.lemonade`` file. docs/file-format.md describes it, and must change with it."""
+
+import json
+import os
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+
+from napari_lemonade.atomic import atomic_write
+
+if TYPE_CHECKING:
+    from napari_lemonade.result.result import Result
+
+FORMAT, VERSION = "napari-lemonade result", 1
+
+
+def write_result(result: "Result", path: str | os.PathLike[str]) -> None:
+    grid, background, signature = result.grid, result.background_model, result.signature
+    arrays: dict[str, Any] = {
+        "motifs": result.motifs,
+        "activations": result.activations,
+        "thresholds": result.thresholds,
+        "losses": result.losses,
+    }
+    about: dict[str, Any] = {
+        "settings": result.settings.model_dump(),
+        "source": asdict(result.source),
+        "pixel_size": result.pixel_size,
+        "grid": {name: getattr(grid, name) for name in GRID_FIELDS},
+        "notes": [asdict(note) for note in result.notes],
+        "outgrown": result.outgrown,
+        "assessments": result.assessments and [asdict(a) for a in result.assessments],
+        "details": result.details,
+        "warnings": result.warnings,
+    }
+    for m, starts in enumerate(result.events()):
+        arrays[f"events/{m}"] = starts
+    if grid.region is not None:
+        arrays["region"] = grid.region.astype(np.uint8)
+    if background is not None:
+        arrays |= {f"background/{name}": value for name, value in vars(background).items()}
+    if signature is not None:
+        about["signature"] = {"cell_sized": signature.cell_sized, "tolerance": signature.tolerance}
+        arrays["signature/templates"] = signature.templates
+        for name in ("data", "indices", "indptr"):
+            arrays[f"signature/{name}"] = getattr(signature.footprints, name)
+
+    with atomic_write(path) as scratch, h5py.File(scratch, "w") as file:
+        file.attrs["format"] = np.bytes_(FORMAT)
+        file.attrs["format_version"] = VERSION
+        file.attrs["written_by"] = np.bytes_(f"napari-lemonade {version('napari-lemonade')}")
+        file.attrs["frame_rate"] = result.frame_rate or np.nan
+        file["about"] = np.bytes_(json.dumps(about, default=lambda value: value.item()))
+        for name, array in arrays.items():
+            packing = {"compression": "gzip", "compression_opts": 1, "fletcher32": True}
+            file.create_dataset(name, data=array, **(packing if array.size else {}))
+
+
+GRID_FIELDS = ("source_shape", "start", "stop", "temporal_bin", "spatial_bin")
