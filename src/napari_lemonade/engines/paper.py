@@ -1,0 +1,77 @@
+"""The paper engine: the published network, trained on the prepared frames themselves."""
+
+from typing import Any
+
+import numpy as np
+import psutil
+import torch
+
+from napari_lemonade.arrays import Floats
+from napari_lemonade.engines.fitted import Fitted
+from napari_lemonade.model.checkpoint import Checkpoint
+from napari_lemonade.model.device import has_bfloat16
+from napari_lemonade.model.loop import train
+from napari_lemonade.model.paper import CHUNK_PIXELS, PaperNetwork
+from napari_lemonade.model.trainer import Trainer
+from napari_lemonade.monitor import Monitor, Progress
+from napari_lemonade.prepare.background import PreparedFrames
+from napari_lemonade.prepare.compress import Compressed
+from napari_lemonade.prepare.limits import PAPER_FLOATS_PER_PIXEL
+from napari_lemonade.result.events import suggest_threshold
+from napari_lemonade.search.space import default_tolerance
+from napari_lemonade.settings import Settings
+
+
+def fit_paper(
+    data: Any,
+    video: Compressed,
+    n_motifs: int,
+    settings: Settings,
+    device: torch.device,
+    monitor: Monitor,
+    checkpoint: Checkpoint | None,
+) -> Fitted:
+    n_frames, field = video.grid.shape[0], video.grid.shape[1:]
+    length = video.grid.binned_length(settings.motif_length)
+    mean, spread = _moments(data, video, monitor)
+    prepared = PreparedFrames(data, video.background, video.grid)
+    network = tuned_network(n_motifs, length, video.grid.shape, settings, device)
+    trainer = Trainer(
+        network, lambda a, b: (prepared.on_grid(a, b) - mean) / spread, n_frames, settings
+    )
+    train(trainer, monitor, lambda filters: filters.max(axis=1).reshape(-1, *field), checkpoint)
+
+    activations = trainer.activations(
+        lambda *at: monitor.report(Progress("Encoding the video", *at))
+    )
+    motifs: Floats = spread * trainer.motifs().reshape(n_motifs, length, *field)
+    thresholds = np.array([suggest_threshold(a, length) for a in activations])
+    return Fitted(motifs, activations, thresholds, trainer.losses, default_tolerance(length))
+
+
+def tuned_network(
+    n_motifs: int, length: int, shape: tuple[int, ...], settings: Settings, device: torch.device
+) -> PaperNetwork:
+    """The network for a (T, Y, X) video, set up for this device and the memory that is free."""
+    network = PaperNetwork(n_motifs, length, shape[1:], settings.seed).to(device)
+    pixels = shape[1] * shape[2]
+    network.chunk = max(1, CHUNK_PIXELS.get(device.type, CHUNK_PIXELS["cpu"]) // pixels)
+    network.mixed = settings.precision == "auto" and has_bfloat16(device)
+    # A GPU reports that it is full, and is retried. A full main memory may kill the process.
+    window = min(settings.resolved().window or 0, shape[0])
+    kept = 4 * PAPER_FLOATS_PER_PIXEL * window * pixels
+    tight = device.type != "cuda" and kept > 0.6 * psutil.virtual_memory().available
+    network.recompute = settings.low_memory or tight
+    return network
+
+
+def _moments(data: Any, video: Compressed, monitor: Monitor) -> tuple[float, float]:
+    """The mean and standard deviation of the prepared video."""
+    total = squares = 0.0
+    for first, block in video.grid.blocks(data):
+        monitor.advance("Scaling the video", first, video.grid.shape[0])
+        frames = video.background.remove(block, np.arange(first, first + len(block)))
+        total += float(frames.sum(dtype=float))
+        squares += float(np.square(frames).sum(dtype=float))
+    size = float(np.prod(video.grid.shape))
+    return total / size, max(float(np.sqrt(squares / size - (total / size) ** 2)), 1e-30)
