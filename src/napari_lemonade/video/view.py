@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,15 @@ class View(LazyFrames):
         fixed = self.fixed | {self.keep[n]: index for n, index in indices.items()}
         return View(self.array, keep, fixed, self.colour, self.name)
 
+    def __getitem__(self, key: Any) -> NDArray[Any]:
+        # A viewer asks for one plane of one channel, which should not cost the whole time point.
+        keys = key if isinstance(key, tuple) and len(key) <= self.ndim else ()
+        if all(type(k) in (int, slice) for k in keys):
+            ints = {n: range(self.shape[n])[k] for n, k in enumerate(keys) if n and type(k) is int}
+            if ints:
+                return self.at(ints)[tuple(k for n, k in enumerate(keys) if n not in ints)]
+        return super().__getitem__(key)
+
     def read(self, frames: NDArray[np.intp]) -> NDArray[Any]:
         spans = list(runs(frames))
         with reading(self.name):
@@ -66,7 +76,7 @@ class View(LazyFrames):
 def runs(indices: NDArray[np.intp]) -> Iterator[tuple[slice, slice]]:
     """Yield each run of consecutive values as (its positions in `indices`, its values)."""
     edges = [0, *(np.flatnonzero(np.diff(indices) != 1) + 1).tolist(), len(indices)]
-    for start, stop in zip(edges[:-1], edges[1:], strict=True):
+    for start, stop in pairwise(edges):
         yield slice(start, stop), slice(int(indices[start]), int(indices[stop - 1]) + 1)
 
 

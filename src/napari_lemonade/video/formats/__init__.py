@@ -1,0 +1,1 @@
+"""One module per format. Those named in `files.FORMATS` have ``read(path, request) -> Stored``."""

@@ -1,0 +1,272 @@
+"""The pages of TIFF files, indexed in a few bytes each and read without keeping a file open.
+
+tifffile interprets and decodes pages. The chain that links them is followed here, since tifffile
+keeps an object per page, does not say that a chain was cut, and follows a long loop for ever.
+"""
+
+import struct
+from array import array
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+from numpy.typing import NDArray
+
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.lazy import LazyFrames
+from napari_lemonade.video.join import mismatch
+from napari_lemonade.video.limits import MAX_FRAMES, MAX_PIXELS, check_limit
+from napari_lemonade.video.raw import read_into
+from napari_lemonade.video.stored import times
+from napari_lemonade.video.view import reading
+
+_BITS, _STRIP_OFFSETS = 258, 273
+_OFFSET_TYPES = {3: "H", 4: "I", 16: "Q"}
+# Pages that agree in these tags have the same size, type and encoding.
+_FORMAT_TAGS = (254, 256, 257, 259, 262, 266, 277, 278, 284, 317, 322, 339, 32997)
+_MAX_TAGS = 4096  # more means that these bytes are not a page
+_MAGIC = {
+    b"II*\0": tifffile.TIFF.CLASSIC_LE,
+    b"MM\0*": tifffile.TIFF.CLASSIC_BE,
+    b"II+\0": tifffile.TIFF.BIG_LE,
+    b"MM\0+": tifffile.TIFF.BIG_BE,
+}
+
+# Every file from Prairie View has blank MetaMorph dates, of which tifffile would log each.
+tifffile.logger().addFilter(lambda record: "no datetime before year 1" not in record.getMessage())
+
+
+@dataclass(frozen=True)
+class Image:
+    """The size and type of a page. `plain` pages are stored as numpy holds them."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    axes: str
+    thumbnail: bool
+    plain: bool = field(compare=False)
+    strip_bytes: int = field(compare=False)
+
+    @property
+    def nbytes(self) -> int:
+        return int(np.prod(self.shape, dtype=object)) * self.dtype.itemsize
+
+    def __str__(self) -> str:
+        return f"{times(self.shape)} {self.dtype}"
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """The pages of one kind in one file.
+
+    Attributes
+    ----------
+    headers, pixels
+        Where each page's tags and pixels start. `pixels` is 0 where tifffile has to decode them.
+    cut
+        Whether the file ends before its pages do.
+    second
+        Where the first page of the file says that the next one is.
+    """
+
+    path: Path
+    size: int
+    swapped: bool
+    image: Image
+    headers: NDArray[np.int64]
+    pixels: NDArray[np.int64]
+    cut: bool
+    second: int
+
+    def __len__(self) -> int:
+        return len(self.headers)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        message = f"{self.path.name} is cut off or damaged. Its {len(self)} whole images were read."
+        return (message,) if self.cut else ()
+
+
+@contextmanager
+def open_tiff(path: Path) -> Iterator[tifffile.TiffFile]:
+    """Open one file, without following its links to others or indexing its pages."""
+    with tifffile.TiffFile(path, _multifile=False, is_scanimage=False, is_lsm=False) as tiff:
+        yield tiff
+
+
+def page_at(tiff: tifffile.TiffFile, offset: int) -> tifffile.TiffPage:
+    """Parse the page whose tags start at `offset`."""
+    tiff.filehandle.seek(int(offset))
+    return tifffile.TiffPage(tiff, index=0)
+
+
+def scan(path: Path, known: dict[Any, Image] | None = None) -> list[Chain]:
+    """Index a file's whole pages by kind, most numerous first. `known` spares work across files."""
+    known = {} if known is None else known
+    found: dict[Image, tuple[array[int], array[int]]] = {}
+    with reading(path), path.open("rb", buffering=1024) as file:
+        size = path.stat().st_size
+        if (form := _MAGIC.get(file.read(4))) is None:
+            what = "is not a TIFF file" if size else "is empty"
+            raise LemonadeError(f"{path.name} {what}. Copy or export it again.")
+        second, following, cut, last_key = None, 0, False, None
+        for offset, tags, following in _walk(file, form, size):
+            second = following if second is None else second
+            bits = tags.get(_BITS, (0, 1, b""))
+            key = (form.byteorder, bits if bits[1] == 1 else None, *map(tags.get, _FORMAT_TAGS))
+            if key != last_key:
+                try:
+                    image = known.get(key) or known.setdefault(key, _describe(path, offset))
+                except (ValueError, TypeError, IndexError, struct.error):
+                    cut = True
+                    break
+                headers, pixels = found.setdefault(image, (array("q"), array("q")))
+                last_key = key
+            headers.append(offset)
+            pixels.append(_pixels_at(file, form, tags, image, size) if image.plain else 0)
+            check_limit(len(headers), MAX_FRAMES, "pages", path.name)
+        # Offsets in a classic TIFF wrap at 4 GB, and the pages beyond are lost.
+        cut |= following != 0 or (size > 2**32 and not form.is_bigtiff and bool(second))
+        swapped = not np.dtype(f"{form.byteorder}u2").isnative
+        chains = [
+            _whole(Chain(path, size, swapped, image, np.array(h), np.array(p), cut, second or 0))
+            for image, (h, p) in found.items()
+        ]
+    chains = [chain for chain in chains if len(chain)]
+    if not chains:
+        claim = f"{image} ({image.nbytes:,} bytes)" if found else "pages"
+        raise LemonadeError(
+            f"{path.name} holds no whole image: it claims {claim} and has {size:,} bytes. "
+            "It is truncated or damaged: copy or export it again."
+        )
+    full = [chain for chain in chains if not chain.image.thumbnail] or chains
+    return sorted(full, key=lambda chain: (len(chain), chain.image.nbytes), reverse=True)
+
+
+def _walk(file: BinaryIO, form: Any, size: int) -> Iterator[tuple[int, dict[int, Any], int]]:
+    """Yield each page's offset, raw tags and link to the next, until the chain ends or breaks."""
+    entry = struct.Struct(form.tagheaderformat)
+    file.seek(form.offsetsize)
+    (offset,) = struct.unpack(form.offsetformat, file.read(form.offsetsize))
+    highest, earlier = 0, array("q")
+    seen: set[int] = set()  # filled only once a link points backwards, as any loop must
+    while 8 <= offset <= size - form.tagnosize:
+        if offset <= highest:
+            seen.update(earlier)
+            del earlier[:]
+            if offset in seen:
+                return
+        highest = max(highest, offset)
+        earlier.append(offset)
+        file.seek(offset)
+        (count,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
+        length = count * entry.size
+        if not 0 < count <= _MAX_TAGS or offset + form.tagnosize + length + form.offsetsize > size:
+            return
+        tags = {tag[0]: tag[1:] for tag in entry.iter_unpack(file.read(length))}
+        (following,) = struct.unpack(form.offsetformat, file.read(form.offsetsize))
+        yield offset, tags, following
+        offset = following
+
+
+def _pixels_at(file: BinaryIO, form: Any, tags: dict[int, Any], image: Image, size: int) -> int:
+    """Where a page's pixels start, or 0 unless its strips follow one another."""
+    kind, count, value = tags.get(_STRIP_OFFSETS, (0, 0, b""))
+    if kind not in _OFFSET_TYPES or not 0 < count < size:
+        return 0
+    layout = f"{form.byteorder}{count}{_OFFSET_TYPES[kind]}"
+    if (length := struct.calcsize(layout)) > len(value):
+        (table,) = struct.unpack(form.offsetformat, value)
+        if table + length > size:
+            return 0
+        file.seek(table)
+        value = file.read(length)
+    offsets = struct.unpack_from(layout, value)
+    step, start = image.strip_bytes, offsets[0]
+    joined = count == 1 or offsets == tuple(range(start, start + count * step, step))
+    return start if joined and start < size else 0
+
+
+def _describe(path: Path, offset: int) -> Image:
+    with open_tiff(path) as tiff:
+        page = page_at(tiff, offset)
+        if page.dtype is None or len(page.shape) < 2 or not all(page.shape):
+            raise ValueError("not an image")
+        check_limit(page.size, 4 * MAX_PIXELS, "values per page", path.name)
+        plain = page.is_final and page.bitspersample == 8 * page.dtype.itemsize
+        strip = max(1, page.rowsperstrip * page.shaped[3] * page.shaped[4] * page.dtype.itemsize)
+        return Image(page.shape, page.dtype, page.axes, bool(page.is_reduced), plain, strip)
+
+
+def _whole(chain: Chain) -> Chain:
+    """Drop the pages at the end whose pixels are not all in the file."""
+    count = len(chain)
+    while count and not _is_whole(chain, count - 1):
+        count -= 1
+    if count == len(chain):
+        return chain
+    return replace(chain, headers=chain.headers[:count], pixels=chain.pixels[:count], cut=True)
+
+
+def _is_whole(chain: Chain, n: int) -> bool:
+    if chain.pixels[n]:
+        return int(chain.pixels[n]) + chain.image.nbytes <= chain.size
+    if chain.image.plain and chain.image.nbytes > chain.size:
+        return False
+    with open_tiff(chain.path) as tiff:
+        try:
+            page = page_at(tiff, chain.headers[n])
+            ends = [a + b for a, b in zip(page.dataoffsets, page.databytecounts, strict=True)]
+            return max(ends) <= chain.size and any(page.databytecounts)
+        except (ValueError, TypeError, IndexError, struct.error):
+            return False
+
+
+class Pages(LazyFrames):
+    """The pages of several chains, in turn."""
+
+    def __init__(self, chains: Sequence[Chain]) -> None:
+        first = chains[0]
+        for chain in chains:
+            if chain.image != first.image:
+                raise mismatch(first.path.name, str(first.image), chain.path.name, str(chain.image))
+        self.chains = chains
+        self.starts = np.cumsum([0, *map(len, chains)])
+        self.axes = first.image.axes
+        self.warnings = tuple(warning for chain in chains for warning in chain.warnings)
+        super().__init__((self.starts[-1], *first.image.shape), first.image.dtype)
+
+    def read(self, frames: NDArray[np.intp]) -> NDArray[Any]:
+        out = np.empty((len(frames), *self.shape[1:]), self.dtype)
+        owners = np.searchsorted(self.starts, frames, side="right") - 1
+        for start, stop in pairwise([0, *np.flatnonzero(np.diff(owners)) + 1, len(frames)]):
+            chain = self.chains[owners[start]]
+            pages = frames[start:stop] - self.starts[owners[start]]
+            with reading(chain.path):
+                fill = _copy if chain.pixels[pages].all() else _decode
+                fill(chain, pages, out[start:stop])
+        return out
+
+
+def _copy(chain: Chain, pages: NDArray[np.intp], out: NDArray[Any]) -> None:
+    offsets = chain.pixels[pages]
+    breaks = np.flatnonzero(np.diff(offsets) != chain.image.nbytes) + 1
+    with chain.path.open("rb", buffering=0) as file:
+        for start, stop in pairwise([0, *breaks, len(pages)]):
+            read_into(file, int(offsets[start]), out[start:stop])
+    if chain.swapped:
+        out.byteswap(inplace=True)
+
+
+def _decode(chain: Chain, pages: NDArray[np.intp], out: NDArray[Any]) -> None:
+    with open_tiff(chain.path) as tiff:
+        for image, offset in zip(out, chain.headers[pages], strict=True):
+            page = page_at(tiff, offset)
+            if page.shape != image.shape or max(page.databytecounts) > chain.size:
+                raise ValueError("a page is damaged")
+            image[...] = page.asarray()
