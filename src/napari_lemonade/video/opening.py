@@ -17,7 +17,13 @@ from napari_lemonade.video.files import Listing, Paths, absolute_paths, list_fil
 from napari_lemonade.video.formats import bruker, miniscope
 from napari_lemonade.video.join import join, read_marked
 from napari_lemonade.video.stack import Stack, make_stack
-from napari_lemonade.video.stored import Request, SeveralVideosError, Stored, positive
+from napari_lemonade.video.stored import (
+    NoFramesError,
+    Request,
+    SeveralVideosError,
+    Stored,
+    positive,
+)
 from napari_lemonade.video.time_axis import interleaving
 from napari_lemonade.video.video import Source, Video
 from napari_lemonade.video.view import reading
@@ -98,14 +104,13 @@ def as_video(obj: Any) -> Video:
 
 def datasets(path: Paths) -> list[str]:
     """Name the videos in a container that holds several. The list is empty for anything else."""
-    paths = absolute_paths(path)
-    with reading(paths[0]):
-        listing = list_files(paths)
-        try:
+    try:
+        with reading(path):
+            listing = list_files(absolute_paths(path))
             if listing.format in CONTAINERS:
                 _reader(listing.format).read(listing.files[0], Request())
-        except SeveralVideosError as several:
-            return several.names
+    except LemonadeError as error:  # opening it will report any other
+        return error.names if isinstance(error, SeveralVideosError) else []
     return []
 
 
@@ -161,7 +166,7 @@ def _open(path: Paths, request: Request) -> Stack:
                 f"{listing.files[0].name} holds only one video. Leave dataset= (--dataset) out."
             )
         source = Source(_name(paths), tuple(map(str, paths)), options)
-        stored = _read(listing, request, source.name)
+        stored = _read_finished(listing, request, source.name)
         stack = make_stack(replace(stored, warnings=listing.warnings + stored.warnings), source)
         if request.frame_shape not in (None, stack.data.shape[-2:]):
             raise LemonadeError(
@@ -172,6 +177,19 @@ def _open(path: Paths, request: Request) -> Stack:
         if undeclared and (cycle := interleaving(stack.data, source.name)):
             return replace(stack, warnings=(*stack.warnings, cycle))
     return stack
+
+
+def _read_finished(listing: Listing, request: Request, name: str) -> Stored:
+    """Read the files, without a last one that was opened for writing but got no frame."""
+    try:
+        return _read(listing, request, name)
+    except NoFramesError as error:
+        *others, last = listing.files
+        if not others or error.path != last:
+            raise
+    stored = _read(replace(listing, files=others), request, name)
+    warning = f"Left out the last file, {last.name}, which holds no whole frame."
+    return replace(stored, warnings=(*stored.warnings, warning))
 
 
 def _read(listing: Listing, request: Request, name: str) -> Stored:

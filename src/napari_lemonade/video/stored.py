@@ -54,6 +54,14 @@ class SeveralVideosError(LemonadeError):
         self.names = list(names)
 
 
+class NoFramesError(LemonadeError):
+    """A file ends before its first frame does, as the last of a recording that was stopped may."""
+
+    def __init__(self, message: str, path: Path | None = None) -> None:
+        super().__init__(message)
+        self.path = path
+
+
 def choose(shapes: Mapping[str, Sequence[int]], wanted: str | None, path: Path) -> str:
     """Return the name of the video that the user asked for, or of the only one."""
     if not shapes:

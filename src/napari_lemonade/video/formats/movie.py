@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from napari_lemonade.errors import LemonadeError, import_extra
 from napari_lemonade.lazy import LazyFrames
 from napari_lemonade.video.limits import MAX_FRAMES, MAX_PIXELS, check_limit
-from napari_lemonade.video.stored import Request, Stored, positive, rate_from_times
+from napari_lemonade.video.stored import NoFramesError, Request, Stored, positive, rate_from_times
 
 _MP4_BOXES = (b"ftyp", b"moov", b"mdat", b"free", b"wide", b"skip")
 _CHROMA_NOISE = 3  # lossy codecs move the colour of a grey video by up to this much, of 255
@@ -57,7 +57,7 @@ def read(path: Path, request: Request) -> Stored:
         index, hidden, cut = _index(container, stream, path)
     count = len(index.stamps)
     if not count:
-        raise LemonadeError(f"{path.name} holds no whole frame. Copy or export it again.")
+        raise NoFramesError(f"{path.name} holds no whole frame. Copy or export it again.", path)
     warnings: tuple[str, ...] = ()
     if index.keys is not None:
         measured, warnings = rate_from_times(index.stamps * tick, path.name)
@@ -80,6 +80,8 @@ def _open(path: Path) -> Iterator[tuple[Any, Any]]:
     av = import_extra("av", "movies", f"Reading {path.name}")
     with path.open("rb") as file:
         start = file.read(12)
+        if not start:
+            raise NoFramesError(f"{path.name} is empty. Copy or export it again.", path)
         if start[:4] == b"RIFF" and start[8:11] == b"AVI":
             kind = "avi"
         elif start[:4] == b"\x1aE\xdf\xa3":

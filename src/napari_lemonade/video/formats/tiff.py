@@ -53,6 +53,14 @@ def read(path: Path, request: Request) -> Stored:
             chain = _unlisted(chain, tiff, header.count)
         elif chain.headers[0] == first.offset:
             header = _header(tiff, chain)
+        # OME-XML may be in a companion file, or at the end of this one, where a cut loses it.
+        lost = "<BinaryOnly" in first.description or chain.lost_description
+    if lost and len(chain) > 1:
+        guess = (
+            f"{path.name} lacks the header that describes its pages, so they were read as time. "
+            "If they alternate, separate them as in axes='TC2YX' (--axes)."
+        )
+        header = replace(header, guess=guess)
     if header.count not in (None, len(chain)) and not chain.cut:
         warnings += (
             f"The header of {path.name} claims {header.count} images, but it holds {len(chain)}. "

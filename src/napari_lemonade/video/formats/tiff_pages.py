@@ -22,10 +22,10 @@ from napari_lemonade.lazy import LazyFrames
 from napari_lemonade.video.join import mismatch
 from napari_lemonade.video.limits import MAX_FRAMES, MAX_PIXELS, check_limit
 from napari_lemonade.video.raw import read_into
-from napari_lemonade.video.stored import times
+from napari_lemonade.video.stored import NoFramesError, times
 from napari_lemonade.video.view import reading
 
-_BITS, _STRIP_OFFSETS = 258, 273
+_BITS, _DESCRIPTION, _STRIP_OFFSETS = 258, 270, 273
 _OFFSET_TYPES = {3: "H", 4: "I", 16: "Q"}
 # Pages that agree in these tags have the same size, type and encoding.
 _FORMAT_TAGS = (254, 256, 257, 259, 262, 266, 277, 278, 284, 317, 322, 339, 32997)
@@ -72,6 +72,8 @@ class Chain:
         Whether the file ends before its pages do.
     second
         Where the first page of the file says that the next one is.
+    lost_description
+        Whether the first page's description lies beyond the end of the file.
     """
 
     path: Path
@@ -82,6 +84,7 @@ class Chain:
     pixels: NDArray[np.int64]
     cut: bool
     second: int
+    lost_description: bool
 
     def __len__(self) -> int:
         return len(self.headers)
@@ -111,12 +114,17 @@ def scan(path: Path, known: dict[Any, Image] | None = None) -> list[Chain]:
     found: dict[Image, tuple[array[int], array[int]]] = {}
     with reading(path), path.open("rb", buffering=1024) as file:
         size = path.stat().st_size
+        if not size:
+            raise NoFramesError(f"{path.name} is empty. Copy or export it again.", path)
         if (form := _MAGIC.get(file.read(4))) is None:
-            what = "is not a TIFF file" if size else "is empty"
-            raise LemonadeError(f"{path.name} {what}. Copy or export it again.")
+            raise LemonadeError(f"{path.name} is not a TIFF file. Copy or export it again.")
         second, following, cut, last_key = None, 0, False, None
+        lost = False
         for offset, tags, following in _walk(file, form, size):
-            second = following if second is None else second
+            if second is None:
+                _, length, value = tags.get(_DESCRIPTION, (0, 0, b""))
+                lost = length > len(value) > 0 and _number(form, value) + length > size
+                second = following
             bits = tags.get(_BITS, (0, 1, b""))
             key = (form.byteorder, bits if bits[1] == 1 else None, *map(tags.get, _FORMAT_TAGS))
             if key != last_key:
@@ -134,15 +142,18 @@ def scan(path: Path, known: dict[Any, Image] | None = None) -> list[Chain]:
         cut |= following != 0 or (size > 2**32 and not form.is_bigtiff and bool(second))
         swapped = not np.dtype(f"{form.byteorder}u2").isnative
         chains = [
-            _whole(Chain(path, size, swapped, image, np.array(h), np.array(p), cut, second or 0))
+            _whole(
+                Chain(path, size, swapped, image, np.array(h), np.array(p), cut, second or 0, lost)
+            )
             for image, (h, p) in found.items()
         ]
     chains = [chain for chain in chains if len(chain)]
     if not chains:
         claim = f"{image} ({image.nbytes:,} bytes)" if found else "pages"
-        raise LemonadeError(
+        raise NoFramesError(
             f"{path.name} holds no whole image: it claims {claim} and has {size:,} bytes. "
-            "It is truncated or damaged: copy or export it again."
+            "It is truncated or damaged: copy or export it again.",
+            path,
         )
     full = [chain for chain in chains if not chain.image.thumbnail] or chains
     return sorted(full, key=lambda chain: (len(chain), chain.image.nbytes), reverse=True)
@@ -152,7 +163,7 @@ def _walk(file: BinaryIO, form: Any, size: int) -> Iterator[tuple[int, dict[int,
     """Yield each page's offset, raw tags and link to the next, until the chain ends or breaks."""
     entry = struct.Struct(form.tagheaderformat)
     file.seek(form.offsetsize)
-    (offset,) = struct.unpack(form.offsetformat, file.read(form.offsetsize))
+    offset = _number(form, file.read(form.offsetsize))
     highest, earlier = 0, array("q")
     seen: set[int] = set()  # filled only once a link points backwards, as any loop must
     while 8 <= offset <= size - form.tagnosize:
@@ -169,9 +180,13 @@ def _walk(file: BinaryIO, form: Any, size: int) -> Iterator[tuple[int, dict[int,
         if not 0 < count <= _MAX_TAGS or offset + form.tagnosize + length + form.offsetsize > size:
             return
         tags = {tag[0]: tag[1:] for tag in entry.iter_unpack(file.read(length))}
-        (following,) = struct.unpack(form.offsetformat, file.read(form.offsetsize))
+        following = _number(form, file.read(form.offsetsize))
         yield offset, tags, following
         offset = following
+
+
+def _number(form: Any, offset: bytes) -> int:
+    return struct.unpack(form.offsetformat, offset)[0]
 
 
 def _pixels_at(file: BinaryIO, form: Any, tags: dict[int, Any], image: Image, size: int) -> int:
@@ -181,7 +196,7 @@ def _pixels_at(file: BinaryIO, form: Any, tags: dict[int, Any], image: Image, si
         return 0
     layout = f"{form.byteorder}{count}{_OFFSET_TYPES[kind]}"
     if (length := struct.calcsize(layout)) > len(value):
-        (table,) = struct.unpack(form.offsetformat, value)
+        table = _number(form, value)
         if table + length > size:
             return 0
         file.seek(table)

@@ -1,0 +1,71 @@
+"""Files from real instruments, checked against their libraries. Skipped where they are absent."""
+
+import h5py
+import numpy as np
+import pytest
+import tifffile
+from video_files import SHARED, assert_holds
+
+from napari_lemonade import LemonadeError, LemonadeWarning
+from napari_lemonade.video import open_stack, open_video
+
+FILES = SHARED / "formats"
+pytestmark = pytest.mark.skipif(not FILES.is_dir(), reason="the sample files are absent")
+
+
+def first_pages(folder):
+    return np.stack([tifffile.imread(p, key=0, is_ome=False) for p in sorted(folder.iterdir())])
+
+
+@pytest.mark.parametrize("name", ["imagej.tif", "three_channels.ome.tif"])
+def test_tiffs(name):
+    assert_holds(open_stack(FILES / name), tifffile.imread(FILES / name))
+
+
+def test_scanimage_with_undeclared_planes():
+    path = FILES / "scanimage_3.8.tif"
+    with pytest.warns(LemonadeWarning, match="cycle of 5"):
+        video = open_video(path)
+    assert (len(video.data), round(video.frame_rate, 2)) == (30, 8.14)
+    plane = open_video(path, axes="TZ5YX", plane=2)
+    assert_holds(plane, video.data[2::5])
+    assert plane.frame_rate == pytest.approx(video.frame_rate / 5)
+
+
+def test_folder_with_wrong_headers():
+    folder = FILES / "frames_wrong_header"
+    with pytest.warns(LemonadeWarning, match="3500"):
+        assert_holds(open_video(folder), first_pages(folder))
+
+
+def test_bruker_planes():
+    folder = FILES / "bruker_4_planes"
+    with pytest.raises(LemonadeError, match="4 planes"):
+        open_video(folder)
+    assert_holds(open_video(folder, axes="TZYX", plane=1), first_pages(folder)[1::4])
+
+
+def test_hdf5():
+    with pytest.raises(LemonadeError, match="axes='YXT'"):
+        open_video(FILES / "time_last.h5")
+    with h5py.File(FILES / "time_last.h5") as last, h5py.File(FILES / "five_axes.h5") as five:
+        assert_holds(open_video(last.filename, axes="YXT"), np.moveaxis(last["imaging"][:], 2, 0))
+        assert_holds(open_video(five.filename, plane=2, channel=1), five["imaging"][:, 2, :, :, 1])
+    with pytest.raises(LemonadeError, match="single image"):
+        open_video(FILES / "structure_only.nwb")
+
+
+def test_miniscope_and_caiman():
+    assert open_video(next(FILES.glob("*.mmap"))).data[:].shape == (12, 10, 11)
+    pytest.importorskip("av")
+    video = open_video(FILES / "miniscope_grey.avi")
+    assert (video.data[:].shape, video.frame_rate) == ((94, 200, 200), 20)
+
+
+def test_nikon(tmp_path):
+    nd2, path = pytest.importorskip("nd2"), FILES / "nikon.nd2"
+    assert_holds(open_stack(path), nd2.imread(path))
+    assert_holds(open_video(path, plane=7, channel=1), nd2.imread(path)[:, 7, 1])
+    (tmp_path / "cut.nd2").write_bytes(path.read_bytes()[:300_000])
+    with pytest.raises(LemonadeError, match=r"cut\.nd2"):
+        open_stack(tmp_path / "cut.nd2")
