@@ -8,19 +8,19 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from napari_lemonade.analysis.assess import assess as assess
+    from napari_lemonade.batch import run_batch as run_batch
+    from napari_lemonade.discover import apply_motifs as apply_motifs
+    from napari_lemonade.discover import find_motifs as find_motifs
     from napari_lemonade.errors import LemonadeError as LemonadeError
     from napari_lemonade.errors import LemonadeWarning as LemonadeWarning
     from napari_lemonade.monitor import Monitor as Monitor
-    from napari_lemonade.settings import PRESETS as PRESETS
     from napari_lemonade.result import Result as Result
+    from napari_lemonade.result import load_result as load_result
+    from napari_lemonade.settings import PRESETS as PRESETS
     from napari_lemonade.settings import Settings as Settings
     from napari_lemonade.video import Video as Video
-    from napari_lemonade.discover import apply_motifs as apply_motifs
-    from napari_lemonade.analysis.assess import assess as assess
-    from napari_lemonade.discover import find_motifs as find_motifs
-    from napari_lemonade.result import load_result as load_result
     from napari_lemonade.video import open_video as open_video
-    from napari_lemonade.batch import run_batch as run_batch
 
 __version__ = version("napari-lemonade")
 

@@ -11,21 +11,33 @@ from typing import Any, Literal
 
 import numpy as np
 
-from napari_lemonade.engines.assemble import assemble
+from napari_lemonade.analysis.assess import assess
+from napari_lemonade.engines.assemble import about_video, assemble, in_source_frames
 from napari_lemonade.engines.fast import fit_fast
 from napari_lemonade.engines.paper import fit_paper
+from napari_lemonade.engines.replay import replay
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.model.checkpoint import Checkpoint
 from napari_lemonade.model.device import pick_device
-from napari_lemonade.monitor import Monitor
+from napari_lemonade.monitor import Monitor, Stopped
 from napari_lemonade.prepare.cache import compressed
+from napari_lemonade.prepare.compress import Components, compress
 from napari_lemonade.prepare.grid import Grid
 from napari_lemonade.prepare.limits import AUTO_MOTIFS, check_job
 from napari_lemonade.result import Result
-from napari_lemonade.settings import Settings, make_settings
+from napari_lemonade.result.parts import BELIEVED
+from napari_lemonade.result.result import default_notes
+from napari_lemonade.settings import (
+    DEFAULT_SURROGATES,
+    MAX_MOTIFS,
+    Settings,
+    check_surrogates,
+    make_settings,
+)
 from napari_lemonade.video import Video, as_video
 
 _DEFAULT = Settings()
+_SAME_RATE = 0.03  # Beyond this, the end of a 30-frame motif is a frame out.
 
 
 def find_motifs(
@@ -37,6 +49,7 @@ def find_motifs(
     *,
     region: Any = None,
     frame_rate: float | None = None,
+    n_surrogates: int = DEFAULT_SURROGATES,
     monitor: Monitor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     **settings: Any,
@@ -61,6 +74,8 @@ def find_motifs(
         A (Y, X) mask, or (top, bottom, left, right) in pixels. Only this part is analysed.
     frame_rate
         In Hz, where the video has none or a wrong one.
+    n_surrogates
+        For "auto", as in `assess`.
     monitor
         Receives progress, and can pause or stop the run. Stopping, like Ctrl-C, keeps what has
         been learnt.
@@ -80,10 +95,82 @@ def find_motifs(
     grid = Grid.choose(source.data.shape, chosen, region)
     check_job(grid, chosen)
     monitor = monitor or Monitor()
-    count = AUTO_MOTIFS if chosen.n_motifs == "auto" else chosen.n_motifs
-    result = _fit(source, grid, count, chosen, monitor, checkpoint)
+    if chosen.n_motifs == "auto":
+        check_surrogates(n_surrogates)
+        result = _fit_significant(source, grid, chosen, n_surrogates, monitor, checkpoint)
+    else:
+        result = _fit(source, grid, chosen.n_motifs, chosen, monitor, checkpoint)
     _announce(result, source)
     return result
+
+
+def apply_motifs(
+    result: Result, video: Any, *, frame_rate: float | None = None, monitor: Monitor | None = None
+) -> Result:
+    """Find the motifs of `result` in another recording of the same, registered, field.
+
+    The new result has the same motifs, and activations and thresholds for `video`. A motif that is
+    absent there has no events.
+    """
+    source, known = _with_rate(as_video(video), frame_rate), result.signature
+    field, rates = tuple(source.data.shape[1:]), (result.frame_rate, source.frame_rate)
+    if field != result.grid.source_shape[1:]:
+        raise LemonadeError(
+            "The motifs were found in frames of {} x {} pixels, and this video's are {} x {}. "
+            "Give a recording of the same field, cropped and registered in the same way.".format(
+                *result.grid.source_shape[1:], *field
+            )
+        )
+    if rates[0] and rates[1] and not math.isclose(rates[0], rates[1], rel_tol=_SAME_RATE):
+        raise LemonadeError(
+            f"The motifs were found at a frame rate of {rates[0]:.4g} Hz, and this video's is "
+            f"{rates[1]:.4g} Hz. Resample it, or give frame_rate if its own is wrong."
+        )
+    if known is None:
+        raise LemonadeError(
+            "This result does not record its cells. Pass it through assess, with the video that "
+            "it was found in, and apply the result of that."
+        )
+    settings, monitor = result.settings.model_copy(update={"frames": None}), monitor or Monitor()
+    grid = Grid.choose(source.data.shape, settings, result.grid.region)
+    check_job(grid, settings.model_copy(update={"engine": "fast"}))
+    components = Components(known.footprints, known.cell_sized)
+    small = compress(source.data, grid, settings, monitor, components)
+    activations, thresholds = replay(small, known, settings.seed, monitor)
+    applied = replace(
+        result,
+        activations=in_source_frames(activations, grid),
+        thresholds=thresholds,
+        settings=settings,
+        assessments=None,
+        details=result.details | {"applied_from": result.source.name},
+    )
+    applied = about_video(applied, source, small)
+    _announce(applied, source)
+    return applied
+
+
+def _fit_significant(
+    video: Video,
+    grid: Grid,
+    settings: Settings,
+    n_surrogates: int,
+    monitor: Monitor,
+    checkpoint: str | os.PathLike[str] | None,
+) -> Result:
+    """Fit more motifs than there are, and keep those that are believed."""
+    count = AUTO_MOTIFS
+    while True:
+        result = _fit(video, grid, count, settings, monitor, checkpoint)
+        try:
+            result = assess(result, video, n_surrogates=n_surrogates, monitor=monitor)
+        except Stopped:
+            note = "Stopped before the test against chance, so all candidate motifs are shown."
+            return replace(result, warnings=(*result.warnings, note))
+        kept = [m for m, verdict in enumerate(result.verdicts or ()) if verdict in BELIEVED]
+        if len(kept) < count - 1 or count == MAX_MOTIFS or settings.engine == "paper":
+            return replace(result.select(kept), notes=default_notes(len(kept)))
+        count, checkpoint = min(2 * count, MAX_MOTIFS), None
 
 
 def _fit(

@@ -224,3 +224,11 @@ def make_settings(**values: Any) -> Settings:
             f"{settings.motif_length}. Raise window or lower F."
         )
     return settings
+
+
+def check_surrogates(count: Any) -> None:
+    if not (isinstance(count, int | np.integer) and MIN_SURROGATES <= count <= MAX_SURROGATES):
+        raise LemonadeError(
+            f"The number of surrogates cannot be {count!r}. Give {MIN_SURROGATES} to "
+            f"{MAX_SURROGATES}: with fewer, no p-value can reach 0.05."
+        )

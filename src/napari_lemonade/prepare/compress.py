@@ -43,8 +43,8 @@ class Compressed:
         (T, K) calcium, at rest at zero and free of background.
     rises
         (T, K) `traces` with their `decay` undone. A typical rise sums to 1.
-    disturbances
-        Courses of what is not activity, by name: "flicker" and "motion".
+    shifts
+        (T, 2) rigid motion in grid pixels, where any was noticed.
     """
 
     grid: Grid
@@ -53,7 +53,7 @@ class Compressed:
     rises: Floats
     decay: Floats
     background: Background
-    disturbances: dict[str, Floats]
+    shifts: Floats
     dff: bool
     warnings: tuple[str, ...]
 
@@ -134,7 +134,7 @@ def compress(
         Background(
             courses[:, used], patterns, sign * _gain(found, dff), np.flatnonzero(found.blank)
         ),
-        {"flicker": wide, "motion": shifts},
+        shifts,
         dff,
         found.warnings + _motion_warning(shifts * grid.spatial_bin),
     )

@@ -7,6 +7,7 @@ from napari_lemonade.prepare.grid import BLOCK_PIXELS, Grid
 from napari_lemonade.prepare.local import most_components
 from napari_lemonade.prepare.survey import digest_shape
 from napari_lemonade.settings import Settings
+from napari_lemonade.video import Video
 
 AUTO_MOTIFS = 8  # The first guess of n_motifs="auto".
 PAPER_SMALLEST_FRAME = 24
@@ -25,6 +26,23 @@ def memory_needed(grid: Grid, settings: Settings) -> int:
     if settings.engine == "paper":  # at its most frugal: weights, Adam's state and one window
         fitting += 28 * motifs + (14 * min(settings.window or 0, n_frames) + 400) * pixels
     return 4 * max(preparing, fitting)
+
+
+def describe_job(video: Video, grid: Grid, settings: Settings) -> str:
+    """One line on what was understood of `video`, and on the memory that a fit of it needs."""
+    n_frames, height, width = grid.source_shape
+    rate = video.frame_rate
+    parts = [
+        f"{n_frames} frames of {height} x {width} pixels",
+        f"{rate:.4g} Hz ({n_frames / rate:.4g} s)" if rate else "frame rate unknown",
+    ]
+    options = video.source.options
+    parts += [
+        f"{name} {options[name]}" for name in ("dataset", "channel", "plane") if name in options
+    ]
+    if grid.shape != grid.source_shape:
+        parts.append("analysed as {} x {} x {}".format(*grid.shape))
+    return f"{', '.join(parts)}; needs about {max(memory_needed(grid, settings) / 1e9, 0.1):.1f} GB"
 
 
 def check_job(grid: Grid, settings: Settings) -> None:

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from napari_lemonade.arrays import Bools, Floats
 
-_FEWEST, _MOST = 2, 16
+_MOST = 16
 _FAINTEST = 0.03  # of the strongest component's amplitude
 
 
@@ -18,9 +18,7 @@ def regional_components(digest: Floats, valid: Bools) -> sparse.csr_array:
     # Noise alone gives no more than the Marchenko-Pastur edge; the median stands for its level.
     edge = 1.3 * np.median(power[:n]) * (1 + np.sqrt(n / p)) ** 2
     rank = np.count_nonzero(power > max(edge, _FAINTEST**2 * power[0]))
-    rank = min(
-        int(np.clip(rank, _FEWEST, _MOST)), max(1, np.count_nonzero(power > 1e-6 * power[0]))
-    )
+    rank = int(np.clip(rank, 1, _MOST))
     patterns = courses[:, :rank].T.astype(np.float32) @ flat
     patterns /= np.maximum(np.linalg.norm(patterns, axis=1, keepdims=True), 1e-30)
     patterns = _varimax(patterns[:, :: max(1, valid.size // 10_000)]) @ patterns
