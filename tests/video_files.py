@@ -113,6 +113,24 @@ def write_movie(path, data, codec="ffv1", pixels="gray", rate=20, **options):
     return path
 
 
+def write_palette_avi(path, data):
+    """Write 8-bit frames as ImageJ does: bottom row first, with a grey palette in the header."""
+
+    def chunk(name, content):
+        return name + struct.pack("<I", len(content)) + content
+
+    count, height, width = data.shape
+    palette = bytes(value for n in range(256) for value in (n, n, n, 0))
+    main = struct.pack("<10I16x", 50_000, 0, 0, 0, count, 0, 1, 0, width, height)
+    stream = chunk(b"strh", b"vidsDIB " + struct.pack("<12x4I20x", 1, 20, 0, count))
+    stream += chunk(b"strf", struct.pack("<3I2H16xI4x", 40, width, height, 1, 8, 256) + palette)
+    header = chunk(b"LIST", b"hdrl" + chunk(b"avih", main) + chunk(b"LIST", b"strl" + stream))
+    images = np.pad(data[:, ::-1], ((0, 0), (0, 0), (0, -width % 4)))
+    body = chunk(b"LIST", b"movi" + b"".join(chunk(b"00db", image.tobytes()) for image in images))
+    path.write_bytes(chunk(b"RIFF", b"AVI " + header + body))
+    return path
+
+
 WRITERS = {
     "shaped.tif": write_tiff,
     "pages.tif": write_pages,

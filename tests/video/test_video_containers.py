@@ -138,6 +138,16 @@ def test_both_matlab_versions_agree(tmp_path, version):
     assert_holds(open_video(path, dataset="first", axes="TYX"), data)
 
 
+@pytest.mark.parametrize(("offset", "value"), [(184, 200), (145, 8)], ids=["type", "complex"])
+def test_matlab_damage_that_would_crash_scipy(tmp_path, offset, value):
+    path = write_mat(tmp_path / "a.mat", {"Y": frames().T, "next": frames()[0]})
+    content = bytearray(path.read_bytes())
+    content[offset] = value
+    path.write_bytes(content)
+    with pytest.raises(LemonadeError, match="a variable"):
+        open_video(path)
+
+
 def test_a_video_in_a_compressed_matlab_struct(tmp_path):
     variables = {"s": {"name": "x", "movie": frames().transpose(1, 2, 0)}}
     assert_holds(

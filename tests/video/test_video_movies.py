@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from video_files import assert_holds, cut, frames, write_movie
+from video_files import assert_holds, cut, frames, write_movie, write_palette_avi
 
 from napari_lemonade import LemonadeError, LemonadeWarning
 from napari_lemonade.video import open_video, source_files
@@ -48,6 +48,10 @@ def test_lossy_movies_are_grey_and_seek_exactly(tmp_path, name, codec, pixels, o
     for n in np.random.default_rng(0).permutation(30):
         np.testing.assert_array_equal(video.data[n], whole[n])
     np.testing.assert_array_equal(video.data[[29, 3, 3, 15]], whole[[29, 3, 3, 15]])
+
+
+def test_a_palette_survives_seeking(tmp_path):
+    assert_holds(open_video(write_palette_avi(tmp_path / "a.avi", DATA)), DATA)
 
 
 def test_a_colour_movie_asks_for_a_channel(tmp_path):

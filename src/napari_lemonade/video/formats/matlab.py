@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -13,6 +13,7 @@ from scipy.io import loadmat, whosmat
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.video.compose import Key
 from napari_lemonade.video.formats import hdf5
+from napari_lemonade.video.formats.matlab_check import check_variable
 from napari_lemonade.video.stored import Request, Stored, choose, times
 
 _NUMERIC = ("double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)))
@@ -34,6 +35,7 @@ def read(path: Path, request: Request) -> Stored:
         return hdf5.read(path, request, matlab=True)
     with path.open("rb") as file:
         variables = whosmat(file)
+        names = [name for name, _, _ in variables]
         for name, shape, kind in variables:
             if kind != "sparse" and math.prod(shape) > _MAX_COMPRESSION * path.stat().st_size:
                 raise LemonadeError(
@@ -46,13 +48,18 @@ def read(path: Path, request: Request) -> Stored:
         for name in (
             name for name, shape, kind in variables if (kind, shape) == ("struct", (1, 1))
         ):
-            fields.update(_fields(name, loadmat(file, variable_names=[name])[name]))
+            fields.update(_fields(name, _load(file, names, name)))
         shapes |= {name: array.shape for name, array in fields.items()}
         name = choose(shapes, request.dataset, path)
-        array = fields[name] if name in fields else loadmat(file, variable_names=[name])[name]
+        array = fields[name] if name in fields else _load(file, names, name)
     # MATLAB stores whole-numbered doubles in a smaller type.
     dtype = kinds.get(name, array.dtype) if array.dtype.kind != "c" else array.dtype
     return Stored(_Loaded(array, dtype), None, column_major=True)
+
+
+def _load(file: BinaryIO, names: list[str], name: str) -> NDArray[Any]:
+    check_variable(file, names.index(name))
+    return loadmat(file, variable_names=[name])[name]
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:

@@ -131,6 +131,9 @@ def _decode(path: Path, index: _Index, wanted: list[int]) -> Iterator[Any]:
     """Yield the frames at these ascending positions, seeking wherever that skips work."""
     with _open(path) as (container, stream):
         frames, frame, at = container.decode(stream), None, -1
+        if stream.codec_context.pix_fmt == "pal8":
+            # The palette comes with the first frame only, and without it all others are black.
+            frame, at = next(frames, None), 0
         for n in wanted:
             if index.keys is None:
                 for _ in range(n - at):
