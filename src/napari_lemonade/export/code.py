@@ -1,0 +1,56 @@
+"""The Python that reproduces a run."""
+
+import numpy as np
+
+from napari_lemonade.arrays import Bools
+from napari_lemonade.result import Result
+from napari_lemonade.settings import DEFAULT_SURROGATES
+
+_ALWAYS = ("n_motifs", "motif_length", "prior_odds", "beta_kl")
+
+
+def as_python(result: Result) -> str:
+    """A script that repeats the fit and its test. Thresholds set since are not part of it."""
+    source, settings = result.source, result.settings
+    lines = ["import napari_lemonade as nl", ""]
+    if source.paths:
+        paths = source.paths[0] if len(source.paths) == 1 else list(source.paths)
+        named = [f"{k}={v!r}" for k, v in source.options.items() if k.isidentifier()]
+        lines.append(f"video = nl.open_video({', '.join([repr(paths), *named])})")
+    else:
+        lines.append(f"# First set video to the (T, Y, X) array of {source.name!r}.")
+    rate = {"frame_rate": result.frame_rate} if result.frame_rate else {}
+    if "applied_from" in result.details:
+        lines += [
+            f"# And set motifs_file to the saved result of {result.details['applied_from']!r}.",
+            "motifs = nl.load_result(motifs_file)",
+            f"result = nl.apply_motifs(motifs, video, frame_rate={result.frame_rate!r})",
+        ]
+        return "\n".join([*lines, ""])
+    values = {name: getattr(settings, name) for name in _ALWAYS} | settings.changed() | rate
+    if result.details.get("stopped") and result.details.get("steps_done"):
+        values["steps"] = result.details["steps_done"]
+    surrogates = result.assessments[0].n_surrogates if result.assessments else DEFAULT_SURROGATES
+    tested = {} if surrogates == DEFAULT_SURROGATES else {"n_surrogates": surrogates}
+    auto = settings.n_motifs == "auto"
+    arguments = [f"{k}={v!r}" for k, v in (values | (tested if auto else {})).items()]
+    if result.grid.region is not None:
+        lines = ["import numpy as np", *lines, f"region = {_mask(result.grid.region)}"]
+        arguments.append("region=region")
+    lines += ["result = nl.find_motifs(", "    video,", *(f"    {a}," for a in arguments), ")"]
+    if result.assessments and not auto:
+        option = f", n_surrogates={surrogates}" if tested else ""
+        lines.append(f"result = nl.assess(result, video{option})")
+    return "\n".join([*lines, ""])
+
+
+def _mask(region: Bools) -> str:
+    """A box by its edges, and any other shape by the lengths of its runs of pixels."""
+    top, bottom, left, right = (
+        int(n) for at in np.nonzero(region) for n in (at.min(), at.max() + 1)
+    )
+    if region[top:bottom, left:right].all():
+        return f"np.array({[top, bottom, left, right]})  # top, bottom, left, right"
+    edges = np.flatnonzero(np.diff(np.r_[False, region.ravel()]))
+    runs = np.diff(np.r_[0, edges, region.size]).tolist()
+    return f"np.repeat(np.arange({len(runs)}) % 2, {runs}).reshape{region.shape}"

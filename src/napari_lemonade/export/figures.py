@@ -1,0 +1,139 @@
+"""A figure for each view of one motif. The widget shows them, and the report embeds them."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+
+from napari_lemonade.arrays import Floats
+from napari_lemonade.export.drawing import PLAIN, draw_activation, draw_latency, picture, short
+from napari_lemonade.monitor import Monitor
+from napari_lemonade.result import Result
+from napari_lemonade.views.motif import filmstrip_frames, synchronous_difference
+from napari_lemonade.views.palette import colour
+from napari_lemonade.views.raster import Raster
+from napari_lemonade.views.raw import event_average
+from napari_lemonade.views.text import clock, count
+from napari_lemonade.views.traces import pooled
+
+_WIDTH = 9.0  # inches
+_COLUMNS, _MOST_FRAMES = 8, 16
+_MOST_EVENTS = 10
+
+
+def activation_figure(result: Result, motif: int) -> Figure:
+    figure = Figure((_WIDTH, 1.8), layout="constrained")
+    draw_activation(figure.subplots(), result, motif)
+    return figure
+
+
+def latency_figure(result: Result, motif: int) -> Figure:
+    figure = _figure(result, motif, "time of peak", 4.2, width=5.2)
+    draw_latency(figure.subplots(), result, motif)
+    return figure
+
+
+def filmstrip_figure(result: Result, motif: int) -> Figure:
+    frames, units = result.motifs[motif], str(result.details.get("units", ""))
+    ramp = LinearSegmentedColormap.from_list("motif", ["black", colour(motif), "white"])
+    style = {"cmap": ramp, "vmin": 0, "vmax": float(frames.max()) or 1}
+    return _strip(result, motif, frames, "frames, timed from its onset", units, style)
+
+
+def difference_figure(result: Result, motif: int) -> Figure:
+    frames, units = result.motifs[motif], str(result.details.get("units", ""))
+    title = "difference from synchronous firing (white is none)"
+    style = _diverging(float(frames.max()))
+    return _strip(result, motif, synchronous_difference(frames), title, units, style)
+
+
+def average_figure(result: Result, motif: int, data: Any, monitor: Monitor) -> Figure:
+    """The raw recording's mean over the events, which owes nothing to the model but their times."""
+    starts, length = result.events()[motif], result.motif_length
+    mean = event_average(data, starts, length, monitor)
+    change = mean - mean[: max(1, result.onsets[motif])].mean(axis=0)
+    events = count(int(np.sum(starts + length <= data.shape[0])), "event")
+    style = _diverging(float(np.quantile(np.abs(change), 0.9995)))
+    title = f"raw video averaged over {events}"
+    return _strip(result, motif, change, title, "Change from the start", style)
+
+
+def raster_figure(result: Result, motif: int, raster: Raster, named: bool = False) -> Figure:
+    """Cells by time: in the motif, at its first events, and through the recording.
+
+    With `named`, the rows are the user's labels, and are numbered as those.
+    """
+    traces, (tick, unit), rows = raster.in_video, clock(result), len(raster.labels)
+    what = count(rows, "label" if named else "region")
+    figure = _figure(result, motif, f"{what} sorted by latency", 3 if traces is None else 5)
+    if not rows:
+        figure.text(0.5, 0.5, "This motif is empty.", ha="center")
+        return figure
+    layout = [["motif"]] if traces is None else [["motif", *["events"] * 3], ["all"] * 4]
+    panels = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
+
+    def draw(name: str, values: Floats, span: Any, title: str, top: float = 1) -> None:
+        axes = panels[name]
+        style: dict[str, Any] = {"cmap": "Greys", "vmin": 0, "vmax": top, "aspect": "auto"}
+        axes.imshow(values, extent=(*span, rows + 0.5, 0.5), interpolation="nearest", **style)
+        marked = np.arange(0, rows, math.ceil(rows / 10))
+        axes.set_yticks(marked + 1, (raster.labels[marked] if named else marked + 1).astype(str))
+        axes.set_title(title, fontsize=9)
+        axes.set_ylabel("Label" if named else "Region", fontsize=9)
+        axes.tick_params(labelsize=8)
+
+    length, peaks = result.motif_length, raster.in_motif.max(axis=1, keepdims=True)
+    # Faint rows stay faint: a labelled cell that takes no part must not look as if it did.
+    scaled = raster.in_motif / np.maximum(peaks, 0.4 * peaks.max() or 1)
+    span = (np.array([-0.5, length - 0.5]) - result.onsets[motif]) * tick
+    draw("motif", scaled, span, "In the motif")
+    panels["motif"].set_xlabel(f"After onset ({unit})", fontsize=9)
+    if traces is None:
+        return figure
+    starts, onsets = result.events()[motif][:_MOST_EVENTS], result.event_onsets()[motif] * tick
+    if len(starts):
+        padded = np.pad(traces, ((0, 0), (0, length)))
+        windows = np.hstack([padded[:, start : start + length] for start in starts])
+        draw("events", windows, (0, len(starts)), "In the recording, at the first events", 0.8)
+        times = [f"{onset:.5g}" if unit == "frames" else f"{onset:.1f}" for onset in onsets]
+        panels["events"].set_xticks(np.arange(len(starts)) + 0.5, times[: len(starts)])
+        panels["events"].set_xlabel(f"Event at ({unit})", fontsize=9)
+        panels["events"].vlines(range(1, len(starts)), 0.5, rows + 0.5, colour(motif))
+    else:
+        panels["events"].set_axis_off()
+    draw("all", pooled(traces, 900), (0, traces.shape[1] * tick), "In the whole recording", 0.8)
+    panels["all"].plot(onsets, np.full(len(onsets), 0.5), "v", color=colour(motif), clip_on=False)
+    panels["all"].set_xlabel(f"Time ({unit})", fontsize=9)
+    return figure
+
+
+def _figure(result: Result, motif: int, title: str, height: float, width: float = _WIDTH) -> Figure:
+    figure = Figure((width, height), layout="constrained")
+    figure.suptitle(f"{short(result.notes[motif].name)}: {title}", fontsize=11, **PLAIN)
+    return figure
+
+
+def _diverging(top: float) -> dict[str, Any]:
+    return {"cmap": "RdBu_r", "vmin": -(top or 1), "vmax": top or 1}
+
+
+def _strip(
+    result: Result, motif: int, frames: Floats, title: str, units: str, style: dict[str, Any]
+) -> Figure:
+    shown, (tick, unit) = filmstrip_frames(len(frames), _MOST_FRAMES), clock(result)
+    rows = math.ceil(len(shown) / _COLUMNS)
+    columns = math.ceil(len(shown) / rows)
+    side = np.clip((_WIDTH - 1) / columns * frames.shape[1] / frames.shape[2], 0.6, 2.2)
+    figure = _figure(result, motif, title, 0.5 + rows * (side + 0.25))
+    panels = figure.subplots(rows, columns, squeeze=False).ravel()
+    for axes in panels:
+        axes.set_axis_off()
+    for axes, frame in zip(panels, shown, strict=False):
+        image = picture(axes, frames[frame], **style)
+        axes.set_title(f"{(frame - result.onsets[motif]) * tick:.3g} {unit}", fontsize=8, pad=2)
+    bar = figure.colorbar(image, ax=panels, pad=0.01, fraction=0.03)
+    bar.set_label(short(units), fontsize=8, **PLAIN)
+    bar.ax.tick_params(labelsize=8)
+    return figure

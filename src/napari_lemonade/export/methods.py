@@ -1,0 +1,63 @@
+"""A methods paragraph for one result, and the paper to cite."""
+
+from importlib.metadata import version
+
+from napari_lemonade.result import Result
+from napari_lemonade.views.text import count
+
+CITATION = (
+    "Kirschbaum E, Haußmann M, Wolf S, Sonntag H, Schneider J, Elzoheiry S, Kann O, Durstewitz D, "
+    "Hamprecht FA (2019). LeMoNADe: Learned Motif and Neuronal Assembly Detection in calcium "
+    "imaging videos. International Conference on Learning Representations (ICLR)."
+)
+_ENGINES = {
+    "fast": "its fast engine, which trains the paper's latent and loss on a compressed video "
+    "in place of the published network",
+    "paper": "the published network",
+}
+
+
+def methods_paragraph(result: Result) -> str:
+    settings, details = result.settings.resolved(), result.details
+    method = "Motifs were detected with LeMoNADe (Kirschbaum et al., 2019)"
+    program = f"napari-lemonade {version('napari-lemonade')}"
+    length = f"F = {result.motif_length} frames"
+    if result.frame_rate:
+        length += f" ({result.motif_length / result.frame_rate:.3g} s)"
+    if details.get("imported"):
+        lines = [f"{method}, using the authors' program with {length}, and shown with {program}."]
+    else:
+        number = (
+            "M chosen from the data" if settings.n_motifs == "auto" else f"M = {settings.n_motifs}"
+        )
+        lines = [
+            f"{method}, as implemented in {program}, using {_ENGINES[settings.engine]}.",
+            f"The settings were {number}, {length}, ã = {settings.prior_odds:g}, "
+            f"β_KL = {settings.beta_kl:g}, λ1 = {settings.lambda_1:g} and "
+            f"λ2 = {settings.lambda_2:g}, with {details.get('steps_done', settings.steps)} "
+            f"training steps and seed {settings.seed}.",
+        ]
+    if result.grid.shape != result.grid.source_shape:
+        lines.append(
+            "After cropping and binning, {} frames of {} x {} pixels were analysed.".format(
+                *result.grid.shape
+            )
+        )
+    if "applied_from" in details:
+        lines.append(
+            f"The motifs were learnt from {details['applied_from']} and then located, unchanged, "
+            "in this recording."
+        )
+    lines.append(
+        "Events are the peaks of a motif's activation that reach its threshold, timed at the "
+        "start of the motif's activity."
+    )
+    if result.assessments:
+        lines.append(
+            "Each motif was tested by repeating the search on "
+            f"{count(result.assessments[0].n_surrogates, 'surrogate')} of the recording in which "
+            "cells fire independently, which corrects for the search and for the number of motifs."
+        )
+    elif result.n_motifs:
+        lines.append("The motifs were not tested against chance.")
+    return " ".join(lines)

@@ -1,0 +1,72 @@
+"""Events, activations and verdicts as CSV."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from napari_lemonade.atomic import atomic_write
+from napari_lemonade.export.targets import PathLike
+from napari_lemonade.result import Result
+
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+_TESTED = ("verdict", "p_value", "reason", "n_events", "variance_explained", "agreement")
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write a table atomically. None is an empty cell, and text never becomes a formula."""
+    with (
+        atomic_write(path) as scratch,
+        scratch.open("w", newline="", encoding="utf-8", errors="replace") as file,
+    ):
+        writer = csv.writer(file)
+        writer.writerow(map(_cell, header))
+        writer.writerows(map(_cell, row) for row in rows)
+
+
+def write_events(result: Result, path: PathLike) -> None:
+    """One row for each event, motif by motif."""
+    each = zip(result.notes, result.events(), result.event_onsets(), strict=True)
+    rows = (
+        (m + 1, note.name, onset, _seconds(result, onset), start, result.activations[m, start])
+        for m, (note, starts, onsets) in enumerate(each)
+        for start, onset in zip(starts, onsets, strict=True)
+    )
+    header = ("motif", "name", "onset_frame", "onset_s", "window_start_frame", "activation")
+    write_csv(path, header, rows)
+
+
+def write_activations(result: Result, path: PathLike) -> None:
+    """One row for each frame, and one column for each motif."""
+    header = ("frame", "time_s", *(f"motif_{m + 1}" for m in range(result.n_motifs)))
+    rows = ((t, _seconds(result, t), *values) for t, values in enumerate(result.activations.T))
+    write_csv(path, header, rows)
+
+
+def write_motif_table(result: Result, path: PathLike) -> None:
+    """One row for each motif."""
+    header = ["motif", "name", "decision", "hidden", "threshold", "events"]
+    header += ["events_tested" if name == "n_events" else name for name in _TESTED]
+    rows = []
+    for m, (note, starts) in enumerate(zip(result.notes, result.events(), strict=True)):
+        tested = [
+            getattr(result.assessments[m], k) if result.assessments else None for k in _TESTED
+        ]
+        noted = (note.name, note.decision, note.hidden)
+        rows.append((m + 1, *noted, result.thresholds[m], len(starts), *tested))
+    write_csv(path, header, rows)
+
+
+def _seconds(result: Result, frame: Any) -> float | None:
+    return round(int(frame) / result.frame_rate, 6) if result.frame_rate else None
+
+
+def _cell(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    # Where the list separator is a semicolon or a tab, a spreadsheet starts a new cell at one.
+    for separator in ";\t\r\n":
+        value = separator.join(
+            f"'{part}" if part.lstrip(' "').lstrip().startswith(_FORMULA_STARTS) else part
+            for part in value.split(separator)
+        )
+    return value

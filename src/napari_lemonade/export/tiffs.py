@@ -1,0 +1,57 @@
+"""Motifs and the reconstruction as TIFF stacks that ImageJ reads."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from napari_lemonade.arrays import Floats
+from napari_lemonade.atomic import atomic_write
+from napari_lemonade.export.targets import PathLike
+from napari_lemonade.monitor import Monitor
+from napari_lemonade.prepare.grid import BLOCK_PIXELS
+from napari_lemonade.result import Result
+
+_CLASSIC_BYTES = 2**32 - 2**26  # Past this, ImageJ expects one page header before all the frames.
+
+
+def write_motif_tiff(result: Result, motif: int, path: PathLike) -> None:
+    """(F, Y, X) on the source's pixels, so that it overlays the recording."""
+    _write(result, result.grid.enlarge(result.motifs[motif]), path, Monitor())
+
+
+def write_reconstruction(result: Result, path: PathLike, monitor: Monitor) -> None:
+    """(T, Y, X), made and written a block at a time."""
+    _write(result, result.reconstruction, path, monitor)
+
+
+def blocks(frames: Any, stage: str, monitor: Monitor) -> Iterator[slice]:
+    """Spans of `frames` that are small enough to hold, with progress."""
+    step = max(1, BLOCK_PIXELS // (4 * frames.shape[1] * frames.shape[2]))
+    for first in range(0, frames.shape[0], step):
+        monitor.advance(stage, first, frames.shape[0])
+        yield slice(first, min(first + step, frames.shape[0]))
+
+
+def _write(result: Result, frames: Any, path: PathLike, monitor: Monitor) -> None:
+    def pages() -> Iterator[Floats]:
+        for span in blocks(frames, "Writing a TIFF", monitor):
+            yield from np.asarray(frames[span], np.float32)
+
+    metadata: dict[str, Any] = {"axes": "TYX"}
+    if result.frame_rate:
+        metadata |= {"finterval": 1 / result.frame_rate, "fps": result.frame_rate}
+    resolution = None
+    if result.pixel_size:
+        metadata["unit"], resolution = "um", (1 / result.pixel_size[1], 1 / result.pixel_size[0])
+    with atomic_write(path) as scratch, tifffile.TiffWriter(scratch, imagej=True) as file:
+        file.write(
+            pages(),
+            shape=frames.shape,
+            dtype=np.float32,
+            photometric="minisblack",
+            metadata=metadata,
+            resolution=resolution,
+            truncate=4 * frames.size + 256 * len(frames) > _CLASSIC_BYTES,
+        )

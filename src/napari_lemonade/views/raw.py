@@ -1,0 +1,70 @@
+"""Views that go back to the recording."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.monitor import Monitor
+from napari_lemonade.result import Result
+from napari_lemonade.video import Video, as_video, open_video
+
+
+def source_video(result: Result, video: Any = None, beside: Path | None = None) -> Video | None:
+    """The recording of `result`: `video` if given, otherwise its files, if they can be found.
+
+    Files that have moved are looked for in the folder `beside`.
+    """
+    if video is not None:
+        given = as_video(video)
+        if tuple(given.data.shape) != result.grid.source_shape:
+            raise LemonadeError(
+                f"This result is of a video of the shape {result.grid.source_shape}, not "
+                f"{tuple(given.data.shape)}. Give the video that it was found in, or none."
+            )
+        return given
+    paths = [Path(path) for path in result.source.paths]
+    for place in (paths, [beside / path.name for path in paths] if beside else []):
+        try:
+            if not (place and all(path.exists() for path in place)):
+                continue
+            found = open_video(place, **result.source.options)
+        except (LemonadeError, OSError, TypeError, ValueError):
+            continue
+        if tuple(found.data.shape) == result.grid.source_shape:
+            return replace(found, source=replace(found.source, name=result.source.name))
+    return None
+
+
+def event_average(data: Any, starts: Ints, length: int, monitor: Monitor) -> Floats:
+    """(F, Y, X) mean of the raw frames over the windows at `starts` that lie within the video."""
+    whole = [int(start) for start in starts if start + length <= data.shape[0]]
+    if not whole:
+        raise LemonadeError("This motif has no whole event to average. Lower its threshold.")
+    total = np.zeros((length, *data.shape[1:]))
+    seen = np.zeros(total.shape, np.int32)
+    for done, start in enumerate(whole):
+        monitor.advance("Averaging the events", done, len(whole))
+        window = np.asarray(data[start : start + length])
+        finite = np.isfinite(window)
+        total += np.where(finite, window, 0)
+        seen += finite
+    return (total / np.maximum(seen, 1)).astype(np.float32)
+
+
+def display_range(data: Any, keys: Sequence[Any] | None = None) -> tuple[float, float]:
+    """Contrast limits from a few images: ``data[key]`` for `keys`, or frames spread over time."""
+    if keys is None:
+        keys = np.unique(np.linspace(0, data.shape[0] - 1, 12).astype(int)).tolist()
+    step = max(1, min(data.shape[-2:]) // 256)
+    values = np.concatenate([np.asarray(data[key])[::step, ::step].ravel() for key in keys])
+    values = values[np.isfinite(values)].astype(float)
+    if not values.size:
+        return 0.0, 1.0
+    low, high = np.quantile(values, [0.005, 0.9998])
+    high = high if high > low else values.max()
+    return float(low), float(high if high > low else low + max(1, abs(low)))

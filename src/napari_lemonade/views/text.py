@@ -1,0 +1,32 @@
+"""The words and units in which a result is shown."""
+
+from napari_lemonade.result import Result
+
+NO_MOTIFS = "No motif repeats beyond chance in this recording."
+
+
+def clock(result: Result) -> tuple[float, str]:
+    """The length of a frame and its unit: seconds where the rate is known, otherwise frames."""
+    return (1 / result.frame_rate, "s") if result.frame_rate else (1.0, "frames")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def verdict(result: Result, motif: int) -> str:
+    """Such as "sequence, p = 0.02"."""
+    if not result.assessments:
+        return "not tested"
+    found = result.assessments[motif]
+    return f"{found.verdict}, p = {found.p_value:.2g}"
+
+
+def reason(result: Result, motif: int, n_events: int) -> str:
+    """Why the verdict is what it is, and whether it is of other events than the current ones."""
+    if not result.assessments:
+        return "Not tested against chance: noise also gives motifs."
+    found = result.assessments[motif]
+    if found.n_events == n_events:
+        return found.reason
+    return f"{found.reason} This was for {count(found.n_events, 'event')}, at another threshold."

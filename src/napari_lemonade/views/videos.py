@@ -1,0 +1,112 @@
+"""Lazy videos made from a result, on the source's frames and pixels."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import find_peaks
+
+from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.lazy import LazyFrames
+from napari_lemonade.prepare.background import PreparedFrames
+from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.result import Result
+from napari_lemonade.views.palette import rgb, to_bytes
+
+HAZE = 0.12  # of an event's brightness; an overlay is clear below this, where noise would fog it
+_RESTING = 0.4  # of its footprint, that a motif shows between its events
+
+
+def at_events(activation: Floats, starts: Ints, length: int) -> Floats:
+    """`activation`, zeroed except around the events at `starts`."""
+    reach = max(1, length // 4)
+    near = np.clip(starts[:, None] + np.arange(-reach, reach + 1), 0, len(activation) - 1)
+    kept = np.zeros_like(activation)
+    kept[near] = activation[near]
+    return kept
+
+
+def event_brightness(result: Result) -> Floats:
+    """(M,) peak of each motif's reconstruction in a typical event."""
+    levels = np.ones(result.n_motifs, np.float32)
+    for m, motif in enumerate(result.motifs):
+        _, row, column = np.unravel_index(motif.argmax(), motif.shape)
+        course = np.pad(np.convolve(result.activations[m], motif[:, row, column]), 1)
+        if course.max() > 0:
+            peaks = find_peaks(course, height=0.25 * course.max(), distance=len(motif))[0]
+            # Where no event reaches the threshold, what is left must not be scaled up to one.
+            least = result.thresholds[m] * motif.max()
+            levels[m] = max(np.median(course[peaks]), least)
+    return levels
+
+
+class ColourFrames(LazyFrames):
+    """All motifs' reconstructions superposed, each in its colour, as (T, Y, X, RGBA) bytes.
+
+    `weights` is (M, T): the activations over their `event_brightness`, zero for a motif left out.
+    """
+
+    def __init__(self, motifs: Floats, weights: Floats, grid: Grid) -> None:
+        super().__init__((*grid.source_shape, 4), np.uint8)
+        self._motifs, self._weights, self._grid = motifs, weights, grid
+        self._faint = 0.02 * weights.max(axis=1, keepdims=True, initial=0)
+        self._colours = np.array([rgb(m) for m in range(len(motifs))]).reshape(-1, 3)
+
+    def read(self, frames: NDArray[np.intp]) -> NDArray[np.uint8]:
+        return np.stack([self._frame(int(t)) for t in frames])
+
+    def _frame(self, t: int) -> NDArray[np.uint8]:
+        lagged = self._weights[:, max(0, t - self._motifs.shape[1] + 1) : t + 1][:, ::-1]
+        used = lagged > self._faint
+        active = np.flatnonzero(used.any(axis=1))
+        if not len(active):
+            return np.zeros(self.shape[1:], np.uint8)
+        parts = np.empty((len(active), self._motifs[0, 0].size), np.float32)
+        for part, m in zip(parts, active, strict=True):
+            lags = np.flatnonzero(used[m])
+            span = slice(lags[0], lags[-1] + 1)
+            part[:] = lagged[m, span].copy() @ self._motifs[m, span].reshape(-1, len(part))
+        parts = np.maximum(parts - np.float32(HAZE), 0)
+        total = parts.sum(axis=0)
+        lit = np.flatnonzero(total)
+        planes = np.zeros((4, len(total)), np.uint8)
+        planes[:3, lit] = to_bytes(self._colours[active].T @ parts[:, lit] / total[lit])
+        planes[3, lit] = to_bytes(total[lit] / (0.7 - HAZE))
+        image: Any = planes.reshape(4, *self._grid.shape[1:])
+        return np.moveaxis(self._grid.enlarge(image), 0, -1)
+
+
+class MotifFrames(LazyFrames):
+    """A motif that plays at each of its events, and rests as its dim `footprint` in between."""
+
+    def __init__(self, motif: Floats, footprint: Floats, starts: Ints, grid: Grid) -> None:
+        super().__init__(grid.source_shape, np.float32)
+        self._motif, self._starts, self._grid = motif, starts, grid
+        self._resting = _RESTING * footprint
+
+    def read(self, frames: NDArray[np.intp]) -> Floats:
+        images = np.repeat(self._resting[None], len(frames), axis=0)
+        for image, t in zip(images, frames, strict=True):
+            lags = t - self._starts
+            for lag in lags[(lags >= 0) & (lags < len(self._motif))]:
+                np.maximum(image, self._motif[lag], out=image)
+        return self._grid.enlarge(images)
+
+
+class ResidualFrames(LazyFrames):
+    """The recording `data` without its background and without `reconstruction`."""
+
+    def __init__(self, result: Result, data: Any, reconstruction: LazyFrames) -> None:
+        if result.background_model is None:
+            raise LemonadeError(
+                "This result does not record its background, so it has no residual. "
+                "Run LeMoNADe on the recording to get one."
+            )
+        super().__init__(result.grid.source_shape, np.float32)
+        self._prepared = PreparedFrames(data, result.background_model, result.grid)
+        self._reconstruction, self._grid = reconstruction, result.grid
+
+    def read(self, frames: NDArray[np.intp]) -> Floats:
+        left = self._prepared.read(frames) - self._reconstruction.read(frames)
+        return left * self._grid.covers(frames)[:, None, None]
