@@ -28,12 +28,6 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # for any text t
 _LATENCY = ListedColormap(colormaps["viridis"](np.linspace(0.22, 1, 256)))
 
 
-def short(text: str, most: int = 40) -> str:
-    """A user's text on one line that fits a title."""
-    line = " ".join("".join(c if c.isprintable() else " " for c in text).split())
-    return line if len(line) <= most else f"{line[: most - 1]}…"
-
-
 def picture(axes: Axes, image: Any, **style: Any) -> Any:
     axes.set_axis_off()
     return axes.imshow(image, interpolation="nearest", **style)

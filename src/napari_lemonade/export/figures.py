@@ -8,14 +8,14 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from napari_lemonade.arrays import Floats
-from napari_lemonade.export.drawing import PLAIN, draw_activation, draw_latency, picture, short
+from napari_lemonade.export.drawing import PLAIN, draw_activation, draw_latency, picture
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
 from napari_lemonade.views.motif import filmstrip_frames, synchronous_difference
 from napari_lemonade.views.palette import colour
 from napari_lemonade.views.raster import Raster
 from napari_lemonade.views.raw import event_average
-from napari_lemonade.views.text import clock, count
+from napari_lemonade.views.text import clock, count, short
 from napari_lemonade.views.traces import pooled
 
 _WIDTH = 9.0  # inches

@@ -1,7 +1,7 @@
-"""Every export at once, in one folder."""
+"""Several exports at once, in one folder. File names never hold a user's text."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,6 @@ from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
 from napari_lemonade.views.raw import source_video
 
-Writers = dict[str, Callable[[Path], None]]  # by file name, which never holds a user's text
-
 
 def export_all(
     result: Result,
@@ -26,26 +24,38 @@ def export_all(
     overwrite: bool = False,
     monitor: Monitor | None = None,
 ) -> list[Path]:
-    """Write the tables, TIFFs, summary figure, movies and report, and return their paths.
+    """Write the tables, TIFFs, summary figure, report and movies, and return their paths.
 
     Nothing is written if one of the files exists, unless `overwrite` is set. Without PyAV the
     movies are skipped with a warning. `video` is as in `write_report`.
     """
-    source, monitor = source_video(result, video), monitor or Monitor()
-    data = None if source is None else source.data
-    writers = (
-        table_writers(result) | tiff_writers(result, monitor) | page_writers(result, data, monitor)
-    )
+    source, kinds = source_video(result, video), ["tables", "tiffs", "pages"]
     try:
-        writers |= movie_writers(result, data, monitor)
+        file_names(result, ["movies"])
     except LemonadeError as error:
         warnings.warn(f"The movies were skipped. {error}", LemonadeWarning, stacklevel=2)
-    return write_files(writers, folder, overwrite, monitor)
+    else:
+        kinds.append("movies")
+    return write_kinds(
+        result, source and source.data, kinds, folder, overwrite, monitor or Monitor()
+    )
 
 
-def write_files(
-    writers: Writers, folder: PathLike, overwrite: bool, monitor: Monitor
+def file_names(result: Result, kinds: Sequence[str]) -> list[str]:
+    """What `write_kinds` would write. Movies are refused without PyAV."""
+    return list(_writers(result, None, kinds, Monitor()))
+
+
+def write_kinds(
+    result: Result,
+    data: Any,
+    kinds: Sequence[str],
+    folder: PathLike,
+    overwrite: bool,
+    monitor: Monitor,
 ) -> list[Path]:
+    """Write some of "tables", "tiffs", "pages" and "movies". `data` is the recording, or None."""
+    writers = _writers(result, data, kinds, monitor)
     paths = [Path(folder) / name for name in writers]
     check_free(paths, overwrite)
     for done, (path, write) in enumerate(zip(paths, writers.values(), strict=True)):
@@ -54,41 +64,27 @@ def write_files(
     return paths
 
 
-def table_writers(result: Result) -> Writers:
-    return {
-        "motifs.csv": partial(tables.write_motif_table, result),
-        "events.csv": partial(tables.write_events, result),
-        "activations.csv": partial(tables.write_activations, result),
-    }
-
-
-def tiff_writers(result: Result, monitor: Monitor) -> Writers:
-    writers: Writers = {
-        f"motif_{m + 1}.tif": partial(tiffs.write_motif_tiff, result, m)
-        for m in range(result.n_motifs)
-    }
-    if writers:
+def _writers(
+    result: Result, data: Any, kinds: Sequence[str], monitor: Monitor
+) -> dict[str, Callable[[Path], None]]:
+    writers: dict[str, Callable[[Path], None]] = {}
+    if "tables" in kinds:
+        writers["motifs.csv"] = partial(tables.write_motif_table, result)
+        writers["events.csv"] = partial(tables.write_events, result)
+        writers["activations.csv"] = partial(tables.write_activations, result)
+    if "pages" in kinds:
+        writers["summary.png"] = partial(write_figure, result, overwrite=True)
+        writers["report.html"] = partial(write_page, result, data, monitor=monitor)
+    if "tiffs" in kinds and result.n_motifs:
+        for m in range(result.n_motifs):
+            writers[f"motif_{m + 1}.tif"] = partial(tiffs.write_motif_tiff, result, m)
         writers["reconstruction.tif"] = partial(tiffs.write_reconstruction, result, monitor=monitor)
+    if "movies" in kinds and result.n_motifs:
+        movies.import_av()
+        for m in range(result.n_motifs):
+            writers[f"motif_{m + 1}.mp4"] = partial(movies.write_motif_movie, result, m)
+        writers["side_by_side.mp4"] = partial(
+            movies.write_side_by_side, result, data, monitor=monitor
+        )
+        writers["colour.mp4"] = partial(movies.write_colour_movie, result, monitor=monitor)
     return writers
-
-
-def page_writers(result: Result, data: Any, monitor: Monitor) -> Writers:
-    return {
-        "summary.png": partial(write_figure, result, overwrite=True),
-        "report.html": partial(write_page, result, data, monitor=monitor),
-    }
-
-
-def movie_writers(result: Result, data: Any, monitor: Monitor) -> Writers:
-    """Refuses if there are movies to write and PyAV is missing."""
-    if not result.n_motifs:
-        return {}
-    movies.import_av()
-    writers: Writers = {
-        f"motif_{m + 1}.mp4": partial(movies.write_motif_movie, result, m)
-        for m in range(result.n_motifs)
-    }
-    return writers | {
-        "side_by_side.mp4": partial(movies.write_side_by_side, result, data, monitor=monitor),
-        "colour.mp4": partial(movies.write_colour_movie, result, monitor=monitor),
-    }

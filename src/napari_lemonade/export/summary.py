@@ -8,13 +8,12 @@ from napari_lemonade.export.drawing import (
     draw_latency,
     picture,
     save_figure,
-    short,
 )
 from napari_lemonade.export.targets import PathLike, check_free
 from napari_lemonade.result import Result
 from napari_lemonade.views.motif import footprint
 from napari_lemonade.views.palette import tint
-from napari_lemonade.views.text import NO_MOTIFS, count, verdict
+from napari_lemonade.views.text import NO_MOTIFS, count, short, verdict
 
 
 def write_figure(result: Result, path: PathLike, *, overwrite: bool = False) -> None:

@@ -40,7 +40,7 @@ def motif_regions(motif: Floats) -> Ints:
         return spots
     heights = ndimage.maximum(image, spots, np.arange(1, n_spots + 1))
     spots[~np.isin(spots, np.argsort(-heights)[:_MOST_REGIONS] + 1)] = 0
-    nearest = tuple(ndimage.distance_transform_edt(spots == 0, False, False, return_indices=True))
+    nearest = tuple(ndimage.distance_transform_edt(spots == 0, return_indices=True)[1])
     return np.where(bright & (image > 0.5 * image[nearest]), spots[nearest], 0)
 
 

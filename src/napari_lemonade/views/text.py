@@ -14,6 +14,12 @@ def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
+def short(text: str, most: int = 40) -> str:
+    """A user's text on one line that fits a title."""
+    line = " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    return line if len(line) <= most else f"{line[: most - 1]}…"
+
+
 def verdict(result: Result, motif: int) -> str:
     """Such as "sequence, p = 0.02"."""
     if not result.assessments:

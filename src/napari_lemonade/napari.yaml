@@ -1,0 +1,52 @@
+name: napari-lemonade
+display_name: LeMoNADe
+categories: ["Measurement", "Visualization", "IO"]
+contributions:
+  commands:
+    - id: napari-lemonade.widget
+      title: Find repeating firing motifs
+      python_name: napari_lemonade.plugin.widget:LemonadeWidget
+    - id: napari-lemonade.read
+      title: Open a recording or a result
+      python_name: napari_lemonade.plugin.reader:get_reader
+    - id: napari-lemonade.write
+      title: Save a result
+      python_name: napari_lemonade.plugin.writer:write_result
+    - id: napari-lemonade.sample
+      title: Simulate a recording
+      python_name: napari_lemonade.plugin.sample:sample_layers
+  widgets:
+    - command: napari-lemonade.widget
+      display_name: LeMoNADe
+  readers:
+    - command: napari-lemonade.read
+      accepts_directories: true
+      filename_patterns:
+        - "*.lemonade"
+        - "*.tif"
+        - "*.tiff"
+        - "*.btf"
+        - "*.tf8"
+        - "*.h5"
+        - "*.hdf5"
+        - "*.hdf"
+        - "*.nwb"
+        - "*.mat"
+        - "*.avi"
+        - "*.mkv"
+        - "*.mp4"
+        - "*.mov"
+        - "*.npy"
+        - "*.zarr"
+        - "*.bin"
+        - "*.mmap"
+        - "*.nd2"
+  writers:
+    - command: napari-lemonade.write
+      display_name: result
+      layer_types: ["image*", "vectors*", "points*", "labels*", "shapes*"]
+      filename_extensions: [".lemonade"]
+  sample_data:
+    - command: napari-lemonade.sample
+      key: simulated
+      display_name: Simulated recording

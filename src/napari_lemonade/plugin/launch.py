@@ -1,0 +1,52 @@
+"""Opening napari with the widget docked."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import napari
+from napari.layers import Layer
+from qtpy.QtCore import QTimer
+
+from napari_lemonade.plugin.reader import read_layers
+from napari_lemonade.plugin.run import tag_of
+from napari_lemonade.plugin.sample import sample_layers
+from napari_lemonade.plugin.sources import recording_layer
+from napari_lemonade.video import open_video
+
+
+def launch(
+    paths: Sequence[str] = (), *, sample: bool = False, open_options: dict[str, Any] | None = None
+) -> None:
+    """`open_viewer`, and then run until the window is closed."""
+    viewer = open_viewer(paths, sample=sample, open_options=open_options)
+    viewer.show()
+    napari.run()
+
+
+def open_viewer(
+    paths: Sequence[str] = (), *, sample: bool = False, open_options: dict[str, Any] | None = None
+) -> napari.Viewer:
+    """Return a viewer with the widget docked, and the files or the sample loaded.
+
+    Several video files are one recording. `open_options` are those of `open_video`. A file that
+    cannot be opened raises `LemonadeError` before any window appears.
+    """
+    layers = sample_layers() if sample else []
+    if paths and open_options:
+        layers.append(recording_layer(open_video(list(paths), **open_options)))
+    elif paths:
+        layers += read_layers(paths)
+    viewer = napari.Viewer()
+    for layer in layers:
+        viewer.add_layer(Layer.create(*layer))
+    _dock(viewer)
+    return viewer
+
+
+def dock_when_shown(viewer: napari.Viewer) -> None:
+    """Open the widget once the layers that a reader is about to return are in `viewer`."""
+    QTimer.singleShot(0, lambda: any(map(tag_of, viewer.layers)) and _dock(viewer))
+
+
+def _dock(viewer: napari.Viewer) -> None:
+    viewer.window.add_plugin_dock_widget("napari-lemonade", "LeMoNADe")

@@ -1,0 +1,70 @@
+"""Layer data for the videos that lie on top of the recording."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.lazy import LazyFrames
+from napari_lemonade.plugin.placement import Placed
+from napari_lemonade.plugin.run import Run
+from napari_lemonade.result.reconstruction import Reconstruction
+from napari_lemonade.views.palette import colour, rgb
+from napari_lemonade.views.raw import display_range
+from napari_lemonade.views.videos import HAZE, ColourFrames, MotifFrames, ResidualFrames
+
+#: By role, what the user calls each overlay.
+OVERLAYS = {
+    "colour": "All motifs in colour",
+    "motif": "This motif at its events",
+    "part": "This motif's reconstruction",
+    "reconstruction": "Reconstruction",
+    "residual": "Residual",
+    "background": "Background",
+    "none": "Nothing",
+}
+OF_ONE_MOTIF = ("motif", "part")
+
+
+def overlay_frames(run: Run, role: str, motif: int | None) -> LazyFrames:
+    result, m = run.result, motif or 0
+    if role == "motif":
+        return MotifFrames(result.motifs[m], run.footprints[m], run.events[m], result.grid)
+    if role == "background":
+        if result.background is None:
+            raise LemonadeError(
+                "This result does not record its background. Run LeMoNADe on the recording."
+            )
+        return result.background
+    activations = run.activations()
+    if role == "colour":
+        return ColourFrames(result.motifs, activations / run.brightness[:, None], result.grid)
+    if role == "part":
+        return Reconstruction(result.motifs[m : m + 1], activations[m : m + 1], result.grid)
+    whole = Reconstruction(result.motifs, activations, result.grid)
+    return ResidualFrames(result, run.recording().data, whole) if role == "residual" else whole
+
+
+def overlay_layer(run: Run, role: str, motif: int | None) -> tuple[Any, dict[str, Any], str]:
+    frames = overlay_frames(run, role, motif)
+    state = run.placement.geometry | {"rgb": role == "colour", "multiscale": False}
+    state["blending"] = "translucent_no_depth"
+    if motif is not None:
+        top = run.result.motifs[motif].max() if role == "motif" else run.brightness[motif]
+        state["contrast_limits"] = np.array([HAZE, 0.7]) * (float(top) or 1)
+        ramp = [(*rgb(motif), 0), (*rgb(motif), 1)]
+        state["colormap"] = {"colors": ramp, "name": f"clear to {colour(motif)}"}
+    elif role == "colour":
+        state["contrast_limits"] = (0, 255)
+    elif role == "reconstruction":
+        state |= {"contrast_limits": (0, float(run.brightness.max())), "colormap": "magma"}
+    else:
+        grid = run.result.grid
+        sample = frames[np.linspace(grid.start[0], grid.stop[0] - 1, 5).astype(int)]
+        low, high = display_range(sample[:, *map(slice, grid.start[1:], grid.stop[1:])])
+        if role == "residual":  # on the reconstruction's scale, so that the two can be compared
+            high = max(high, float(run.brightness.max(initial=0)))
+            low = -high
+            state["colormap"] = {"colors": ["#56b4e9", "black", "#ff8a3d"], "name": "residual"}
+        state["contrast_limits"] = (low, high)
+    return Placed(frames, run.placement), state, "image"

@@ -1,0 +1,1 @@
+"""The parts of the widget, each for one of the user's tasks."""

@@ -1,0 +1,100 @@
+"""The selected motif's activation, with a threshold to drag and a cursor at the viewer's time."""
+
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from qtpy.QtCore import QSignalBlocker, Qt
+from qtpy.QtWidgets import QGraphicsItem, QWidget
+
+from napari_lemonade.plugin.panels.controls import plot, restyle, stack, tooltip
+from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.views.palette import colour
+from napari_lemonade.views.text import clock
+
+
+class ActivationPlot(QWidget):
+    """The trace is moved so that it peaks where activity starts, not where the window does."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self._drawn: Any = None
+        self.graph = graph = plot("activation", 125)
+        graph.setToolTip(
+            tooltip(
+                "Drag the dashed line to set the threshold. Click to go to a time, and scroll to zoom."
+            )
+        )
+        graph.setMouseEnabled(True, False)
+        graph.getAxis("left").setWidth(34)
+        self.curve = graph.plot()
+        self.curve.setDownsampling(auto=True, method="peak")
+        self.curve.setClipToView(True)
+        # Kept as a picture, so that moving the cursor does not draw the trace again.
+        self.curve.curve.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
+        self.dots = pg.ScatterPlotItem(size=5, pen=None)
+        self.line = pg.InfiniteLine(angle=0, movable=True)
+        self.time_line = pg.InfiniteLine(angle=90)
+        self.line.setCursor(Qt.CursorShape.SizeVerCursor)
+        for item in (self.dots, self.time_line, self.line):
+            graph.addItem(item, ignoreBounds=True)
+        stack(self, graph)
+
+        self.line.sigPositionChanged.connect(self._dragged)
+        graph.scene().sigMouseClicked.connect(self._clicked)
+        workspace.run_changed.connect(self._draw)
+        workspace.threshold_changed.connect(self._draw_events)
+        workspace.frame_changed.connect(self._draw_cursor)
+        workspace.theme_changed.connect(self._restyle)
+        self._restyle()
+
+    def _restyle(self) -> None:
+        ink = restyle(self.graph, self._workspace)
+        self.line.setPen(pg.mkPen(ink, style=Qt.PenStyle.DashLine))
+        self.line.setHoverPen(pg.mkPen(ink, width=3))
+        self.time_line.setPen(pg.mkPen("#808890"))
+        self.dots.setBrush(ink)
+
+    def _draw(self) -> None:
+        run = self._workspace.run
+        if run is None or not run.result.n_motifs:
+            self._drawn = None
+            return
+        m, (tick, unit) = run.selected, clock(run.result)
+        if self._drawn != (run, m, tick):
+            self._drawn, trace = (run, m, tick), run.result.activations[m]
+            top = float(max(trace.max(), run.result.thresholds[m])) or 1.0
+            self.curve.setData((np.arange(len(trace)) + run.onsets[m]) * tick, trace, pen=colour(m))
+            self.graph.setLimits(xMin=0, xMax=len(trace) * tick)
+            self.graph.setRange(
+                xRange=(0, len(trace) * tick), yRange=(-0.04 * top, 1.08 * top), padding=0
+            )
+            self.graph.setLabel("bottom", f"Time ({unit})")
+            with QSignalBlocker(self.line):
+                self.line.setBounds((0, 1.05 * top))
+        self._draw_events()
+        self._draw_cursor()
+
+    def _draw_events(self) -> None:
+        run = self._workspace.current
+        m, starts = run.selected, run.events[run.selected]
+        times = (starts + run.onsets[m]) * clock(run.result)[0]
+        self.dots.setData(times, run.result.activations[m, starts])
+        with QSignalBlocker(self.line):
+            self.line.setValue(float(run.result.thresholds[m]))
+
+    def _draw_cursor(self) -> None:
+        if (run := self._workspace.run) is not None:
+            self.time_line.setValue(self._workspace.frame * clock(run.result)[0])
+
+    def _dragged(self) -> None:
+        if self._drawn is not None:
+            self._workspace.set_threshold(self.line.value())
+
+    def _clicked(self, click: Any) -> None:
+        if self._drawn is not None and click.button() == Qt.MouseButton.LeftButton:
+            result = self._workspace.current.result
+            time = self.graph.getViewBox().mapSceneToView(click.scenePos()).x()
+            frame = round(time / clock(result)[0])
+            self._workspace.go_to(min(max(frame, 0), result.activations.shape[1] - 1))

@@ -1,0 +1,188 @@
+"""Small Qt parts that several panels use."""
+
+import html
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from napari.utils.theme import get_theme
+from numpy.typing import NDArray
+from qtpy.QtCore import QSignalBlocker, Qt
+from qtpy.QtGui import QImage, QPixmap
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
+from superqt import QCollapsible
+
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.plugin.workspace import Workspace
+
+
+class Text(QLabel):
+    """Wrapped text that is never taken for markup, and takes no room while empty."""
+
+    def __init__(self, name: str = "", text: str = "") -> None:
+        super().__init__(text)
+        self.setObjectName(name)
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setWordWrap(True)
+        self.setMinimumWidth(40)  # or a long file name would widen the dock
+        if not text:
+            self.hide()
+
+    def say(self, text: str, alarm: bool = False) -> None:
+        self.setText(text)
+        style = "border-left: 3px solid #d55e00; padding-left: 4px;" if alarm else ""
+        if style != self.styleSheet():
+            self.setStyleSheet(style)
+        self.setVisible(bool(text))
+
+
+class Choice(QComboBox):
+    """A list of texts, each standing for a value. Long texts do not widen it."""
+
+    def __init__(self, name: str, tip: str) -> None:
+        super().__init__()
+        self.setObjectName(name)
+        self.setToolTip(tooltip(tip))
+        self.setSizeAdjustPolicy(self.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(8)
+        self._values: list[Any] = []
+
+    @property
+    def value(self) -> Any:
+        return self._values[self.currentIndex()] if self._values else None
+
+    def offer(self, options: Sequence[tuple[str, Any]], chosen: Any) -> None:
+        """Replace the list without a signal. If `chosen` is not in it, the first is."""
+        self._values = [value for _, value in options]
+        with QSignalBlocker(self):
+            self.clear()
+            self.addItems([text for text, _ in options])
+            self.setCurrentIndex(self._values.index(chosen) if chosen in self._values else 0)
+
+
+def tooltip(text: str) -> str:
+    """`text` as it is, wrapped."""
+    return f"<qt>{html.escape(text)}</qt>"
+
+
+def button(
+    workspace: Workspace, text: str, name: str, tip: str, action: Callable[[], object]
+) -> QPushButton:
+    """A button whose refusals appear in the message line."""
+
+    def press() -> None:
+        with workspace.refusals():
+            action()
+
+    made = QPushButton(text)
+    made.setObjectName(name)
+    made.setToolTip(tooltip(tip))
+    made.clicked.connect(press)
+    return made
+
+
+def row(*widgets: QWidget, stretch: int | None = None) -> QWidget:
+    """Side by side. The widget numbered `stretch` takes the spare width."""
+    holder = QWidget()
+    layout = QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    for n, widget in enumerate(widgets):
+        layout.addWidget(widget, int(n == stretch))
+    return holder
+
+
+def stack(holder: QWidget, *widgets: QWidget, margin: int = 0) -> QVBoxLayout:
+    layout = QVBoxLayout(holder)
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(5)
+    for widget in widgets:
+        layout.addWidget(widget)
+    return layout
+
+
+def form(holder: QWidget) -> QFormLayout:
+    layout = QFormLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setVerticalSpacing(5)
+    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    return layout
+
+
+def folded(title: str, *widgets: QWidget) -> QCollapsible:
+    section = QCollapsible(title, collapsedIcon="▶", expandedIcon="▼")
+    section.setDuration(0)
+    section.setContentsMargins(0, 0, 0, 0)
+    content = QWidget()
+    stack(content, *widgets)
+    section.addWidget(content)
+    for part in (section, section.content()):
+        if layout := part.layout():
+            layout.setContentsMargins(0, 0, 0, 0)
+    return section
+
+
+def scrolling(widget: QWidget) -> QScrollArea:
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    area.setFrameShape(QScrollArea.Shape.NoFrame)
+    area.setWidget(widget)
+    return area
+
+
+def pixmap(image: NDArray[np.uint8], width: int, height: int) -> QPixmap:
+    """A (Y, X, RGB) image, scaled to fit."""
+    data, (rows, columns) = image.tobytes(), image.shape[:2]
+    whole = QPixmap.fromImage(
+        QImage(data, columns, rows, 3 * columns, QImage.Format.Format_RGB888).copy()
+    )
+    modes = Qt.TransformationMode
+    mode = (
+        modes.SmoothTransformation if columns > width or rows > height else modes.FastTransformation
+    )
+    return whole.scaled(width, height, Qt.AspectRatioMode.KeepAspectRatio, mode)
+
+
+def parse_rate(text: str) -> float | None:
+    """A frame rate as typed. Nothing typed is None."""
+    if not text.strip():
+        return None
+    try:
+        rate = float(text.lower().replace("hz", "").replace(",", "."))
+    except ValueError:
+        rate = math.nan
+    if not 1e-6 <= rate <= 1e6:
+        raise LemonadeError(f"The frame rate cannot be {text!r}. Give it in Hz, above 0.")
+    return rate
+
+
+def plot(name: str, height: int) -> pg.PlotWidget:
+    made = pg.PlotWidget(enableMenu=False)
+    made.setObjectName(name)
+    made.setFixedHeight(height)
+    made.hideButtons()
+    made.setMouseEnabled(False, False)
+    made.setStyleSheet("padding: 0; border: 0;")
+    return made
+
+
+def restyle(graph: pg.PlotWidget, workspace: Workspace) -> str:
+    """Give a plot the viewer's theme, and return the colour of its text."""
+    theme = get_theme(workspace.viewer.theme)
+    ink = str(theme.text.as_hex())
+    graph.setBackground(theme.canvas.as_hex())
+    for side in ("left", "bottom"):
+        graph.getAxis(side).setPen(ink)
+        graph.getAxis(side).setTextPen(ink)
+    return ink

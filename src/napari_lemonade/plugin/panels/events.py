@@ -1,0 +1,114 @@
+"""The selected motif's events: setting the threshold, and stepping from one to the next."""
+
+from functools import partial
+
+import numpy as np
+from qtpy.QtCore import QSignalBlocker, Qt
+from qtpy.QtGui import QKeySequence, QShortcut
+from qtpy.QtWidgets import QLabel, QSlider, QWidget
+
+from napari_lemonade.plugin.panels.activation import ActivationPlot
+from napari_lemonade.plugin.panels.controls import button, row, stack, tooltip
+from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.result.events import PAPER_THRESHOLD
+from napari_lemonade.views.text import clock, count
+
+
+class EventsPanel(QWidget):
+    def __init__(self, workspace: Workspace, keys: QWidget) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self._slider, self._share, self._where = (
+            QSlider(Qt.Orientation.Horizontal),
+            QLabel(),
+            QLabel(),
+        )
+        self._slider.setObjectName("threshold")
+        self._slider.setRange(0, 100)
+        self._slider.setToolTip(
+            tooltip("This motif's threshold, as a share of its highest activation.")
+        )
+        self._share.setFixedWidth(self._share.fontMetrics().horizontalAdvance("Threshold 100%") + 6)
+        self._where.setObjectName("event")
+        self._where.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._where.setMinimumWidth(100)
+        reset = button(
+            workspace,
+            "Reset",
+            "reset_threshold",
+            "The threshold that this run came with.",
+            self._reset,
+        )
+        tip = "The paper's threshold: 70% of the highest activation."
+        paper = button(
+            workspace, "70%", "paper_threshold", tip, partial(self._set_share, PAPER_THRESHOLD)
+        )
+        steps = []
+        for text, name, key, direction in (
+            ("◀ Previous", "previous", ",", -1),
+            ("Next ▶", "next", ".", 1),
+        ):
+            tip = f"Go to the {name} event, and lay the motif over the video. Key: {key}"
+            steps.append(button(workspace, text, name, tip, partial(self._step, direction)))
+            QShortcut(QKeySequence(key), keys).activated.connect(steps[-1].click)
+        stack(
+            self,
+            ActivationPlot(workspace),
+            row(self._share, self._slider, reset, paper, stretch=1),
+            row(steps[0], self._where, steps[1], stretch=1),
+        )
+        self._slider.valueChanged.connect(lambda percent: self._set_share(percent / 100))
+        workspace.run_changed.connect(self._refresh)
+        workspace.threshold_changed.connect(self._refresh)
+        workspace.frame_changed.connect(self._locate)
+
+    def _highest(self) -> float:
+        run = self._workspace.current
+        return float(run.result.activations[run.selected].max())
+
+    def _set_share(self, share: float) -> None:
+        self._workspace.set_threshold(share * self._highest())
+
+    def _reset(self) -> None:
+        run = self._workspace.current
+        self._workspace.set_threshold(run.first_thresholds[run.selected])
+
+    def _refresh(self) -> None:
+        run = self._workspace.run
+        if run is None or not run.result.n_motifs:
+            return
+        percent = round(
+            min(100 * float(run.result.thresholds[run.selected]) / (self._highest() or 1), 101)
+        )
+        with QSignalBlocker(self._slider):
+            self._slider.setValue(percent)
+        self._share.setText(f"Threshold {percent}%" if percent <= 100 else "Above all")
+        self._locate()
+
+    def _locate(self) -> None:
+        """Name the event that the viewer is in."""
+        run = self._workspace.run
+        if run is None or not run.result.n_motifs:
+            return
+        starts, frame = run.events[run.selected], self._workspace.frame
+        n = int(np.searchsorted(run.event_frames(run.onsets[run.selected]), frame, "right")) - 1
+        if n < 0 or frame >= starts[n] + run.result.motif_length:
+            self._where.setText(count(len(starts), "event"))
+            return
+        onset = run.event_frames(run.onsets[run.selected])[n]
+        at = f"{onset * clock(run.result)[0]:.2f} s" if run.result.frame_rate else f"frame {onset}"
+        self._where.setText(f"{n + 1} of {len(starts)}, at {at}")
+
+    def _step(self, direction: int) -> None:
+        """Go to where the next or the previous event starts, wrapping round at the ends."""
+        workspace, run = self._workspace, self._workspace.run
+        if run is None or not run.result.n_motifs:
+            return
+        onsets = run.event_frames(run.onsets[run.selected])
+        if not len(onsets):
+            workspace.say("This motif has no events. Lower its threshold.")
+            return
+        ahead = onsets[(onsets - workspace.frame) * direction > 0]
+        if run.overlay in ("colour", "none"):
+            workspace.set_overlay("motif")
+        workspace.go_to(int((ahead if len(ahead) else onsets)[0 if direction > 0 else -1]))

@@ -1,0 +1,122 @@
+"""The Export tab."""
+
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog, QWidget
+
+from napari_lemonade import export
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.export.code import as_python
+from napari_lemonade.plugin.panels.controls import Text, button, stack
+from napari_lemonade.plugin.panels.files import FIGURES, ask_file, file_stem, may_overwrite
+from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.views.text import count
+
+_KINDS = {
+    "tables": "Events, activations and verdicts (CSV)",
+    "tiffs": "Motifs and reconstruction (TIFF)",
+    "movies": "Motif, side-by-side and colour movies (MP4)",
+    "pages": "Summary figure and report (PNG, HTML)",
+}
+
+
+class ExportPanel(QWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self._folder: Path | None = None
+        self._kinds = {name: QCheckBox(label) for name, label in _KINDS.items()}
+        for name, box in self._kinds.items():
+            box.setObjectName(f"export_{name}")
+            box.setChecked(True)
+        make = partial(button, workspace)
+        layout = stack(
+            self,
+            make(
+                "Save the result…",
+                "save",
+                "A .lemonade file. Drop it on napari to come back here.",
+                self._save,
+            ),
+            make(
+                "Report…",
+                "report",
+                "One HTML file with every view and a methods paragraph.",
+                self._report,
+            ),
+            make("Summary figure…", "figure", "As PNG, SVG or PDF.", self._figure),
+            make("Copy as Python", "copy", "The calls that repeat this run.", self._copy),
+            Text(text="Or several files at once:"),
+            *self._kinds.values(),
+            make("Export to a folder…", "export", "Write the kinds that are ticked.", self._export),
+            margin=6,
+        )
+        layout.insertSpacing(4, 14)
+        layout.addStretch()
+
+    def _start(self) -> Path:
+        """Where the user last saved, or else beside the recording."""
+        paths = self._workspace.current.result.source.paths
+        return self._folder or (Path(paths[0]).parent if paths else Path())
+
+    def _ask(self, title: str, suffix: str, kinds: str) -> Path | None:
+        name = file_stem(self._workspace.current.result.source.name) + suffix
+        path = ask_file(self, title, str(self._start() / name), kinds)
+        self._folder = path.parent if path else self._folder
+        return path
+
+    def _save(self) -> None:
+        if path := self._ask("Save the result", ".lemonade", "LeMoNADe result (*.lemonade)"):
+            self._workspace.current.save(str(path))
+            self._wrote(path)
+
+    def _figure(self) -> None:
+        if path := self._ask("Save the figure", ".png", FIGURES):
+            export.write_figure(self._workspace.current.result, path, overwrite=True)
+            self._wrote(path)
+
+    def _report(self) -> None:
+        if path := self._ask("Save the report", ".html", "Web page (*.html)"):
+            run = self._workspace.current
+            write = partial(export.write_report, run.result, path, video=run.video, overwrite=True)
+            self._workspace.jobs.start(
+                "Writing the report",
+                lambda monitor: write(monitor=monitor),
+                lambda _: self._wrote(path),
+            )
+
+    def _copy(self) -> None:
+        if clipboard := QApplication.clipboard():
+            clipboard.setText(as_python(self._workspace.current.result))
+            self._workspace.say("Copied.")
+
+    def _export(self) -> None:
+        names = _exports().file_names(self._workspace.current.result, self._ticked())
+        if not names:
+            raise LemonadeError("There is nothing to write. Tick a kind of file that this run has.")
+        chosen = QFileDialog.getExistingDirectory(self, "Export to a folder", str(self._start()))
+        if not (chosen and may_overwrite(self, [Path(chosen, name) for name in names])):
+            return
+        self._folder, run = Path(chosen), self._workspace.current
+        write = partial(
+            _exports().write_kinds, run.result, run.video and run.video.data, self._ticked(), chosen
+        )
+        self._workspace.jobs.start(
+            "Exporting",
+            partial(write, True),
+            lambda paths: self._workspace.say(f"Wrote {count(len(paths), 'file')} to {chosen}"),
+        )
+
+    def _ticked(self) -> list[str]:
+        return [name for name, box in self._kinds.items() if box.isChecked()]
+
+    def _wrote(self, path: Path) -> None:
+        self._workspace.say(f"Wrote {path}")
+
+
+def _exports() -> Any:
+    """Imported on first use, as matplotlib is slow to load."""
+    return import_module("napari_lemonade.export.folder")

@@ -1,0 +1,106 @@
+"""An input for each of the `Settings`, with the label, help and bounds that they declare."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, LineEdit, SpinBox
+from qtpy.QtCore import QObject, Signal
+from qtpy.QtWidgets import QFormLayout, QLabel, QWidget
+
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.plugin.panels.controls import row, tooltip
+from napari_lemonade.settings import Settings, make_settings
+
+MAIN = ("n_motifs", "motif_length", "prior_odds", "beta_kl")
+_DEVICES = ("auto", "cpu", "cuda", "mps")
+
+
+class Fields(QObject):
+    """Each input has its setting's name as its object name."""
+
+    changed = Signal()
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        schemas = Settings.model_json_schema()["properties"]
+        self._inputs = {n: _input(n, schema) for n, schema in schemas.items() if n != "frames"}
+        self._auto = CheckBox(text="auto")
+        self._first, self._stop = LineEdit(), LineEdit()
+        self._first.native.setPlaceholderText("start")
+        self._stop.native.setPlaceholderText("stop")
+        extra = {"auto": self._auto, "first_frame": self._first, "stop_frame": self._stop}
+        for name, widget in (self._inputs | extra).items():
+            widget.native.setObjectName(name)
+            widget.changed.connect(self._on_change)
+        self._inputs["device"].native.setEditable(True)  # for cuda:N
+        self.fill({})
+
+    def add_row(self, layout: QFormLayout, name: str, *beside: QWidget) -> None:
+        if name == "frames":
+            holder = row(self._first.native, self._stop.native)
+        else:
+            beside = (self._auto.native,) if name == "n_motifs" else beside
+            holder = row(self._inputs[name].native, *beside, stretch=0)
+        field = Settings.model_fields[name]
+        label = QLabel(field.title)
+        for widget in (label, holder, *holder.findChildren(QWidget)):
+            widget.setToolTip(tooltip(field.description or ""))
+        layout.addRow(label, holder)
+
+    def fill(self, values: Mapping[str, Any]) -> None:
+        """Show these settings, and the defaults of the others. The frame range is left as it is."""
+        for name, widget in self._inputs.items():
+            value = values.get(name, Settings.model_fields[name].default)
+            if isinstance(widget, LineEdit):
+                value = "" if value is None else f"{value:g}"
+            widget.value = value
+        self._auto.value = False
+        self._inputs["device"].native.setEditText(self._inputs["device"].value)
+
+    def settings(self, n_frames: int) -> Settings:
+        """What is entered, or a refusal that names the input at fault."""
+        values: dict[str, Any] = {
+            name: _number(widget.value) if isinstance(widget, LineEdit) else widget.value
+            for name, widget in self._inputs.items()
+        }
+        values["device"] = self._inputs["device"].native.currentText().strip()
+        if self._auto.value:
+            values["n_motifs"] = "auto"
+        first, stop = _number(self._first.value), _number(self._stop.value)
+        if (first, stop) != (None, None):
+            values["frames"] = (first or 0, n_frames if stop is None else stop)
+        for name in MAIN:
+            if values[name] is None:
+                field = Settings.model_fields[name]
+                raise LemonadeError(
+                    f"{field.title} is empty. Enter a number, such as {field.default}."
+                )
+        return make_settings(**{name: value for name, value in values.items() if value is not None})
+
+    def _on_change(self) -> None:
+        self._inputs["n_motifs"].enabled = not self._auto.value
+        self.changed.emit()
+
+
+def _input(name: str, schema: dict[str, Any]) -> Any:
+    kind = schema.get("anyOf", [schema])[0]
+    if name == "device" or "enum" in kind:
+        return ComboBox(choices=kind.get("enum", _DEVICES))
+    if kind["type"] == "boolean":
+        return CheckBox()
+    if kind["type"] == "integer" and schema["default"] is not None:
+        return SpinBox(min=kind["minimum"], max=kind["maximum"], value=schema["default"])
+    # Typed, as these span many orders of magnitude or may be left unset.
+    typed = LineEdit()
+    default = schema["default"]
+    typed.native.setPlaceholderText("the engine's default" if default is None else f"{default:g}")
+    return typed
+
+
+def _number(text: str) -> Any:
+    """The number typed, with either decimal mark; None for nothing; or else the text itself."""
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        return text.strip() or None
+    return int(number) if number.is_integer() else number

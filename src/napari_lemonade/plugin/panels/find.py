@@ -1,0 +1,176 @@
+"""The Find tab: what to analyse, and how."""
+
+from functools import partial
+
+from napari.layers import Labels, Layer, Shapes
+from qtpy.QtWidgets import QCheckBox, QLabel, QSpinBox, QWidget
+
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.plugin import actions, tasks
+from napari_lemonade.plugin.panels.controls import (
+    Choice,
+    Text,
+    button,
+    folded,
+    form,
+    stack,
+    tooltip,
+)
+from napari_lemonade.plugin.panels.fields import MAIN, Fields
+from napari_lemonade.plugin.panels.opening import OpeningPanel
+from napari_lemonade.plugin.panels.source import SourcePanel
+from napari_lemonade.plugin.panels.sweep import SweepWindow
+from napari_lemonade.plugin.placement import Placement
+from napari_lemonade.plugin.regions import region_mask
+from napari_lemonade.plugin.sample import sample_layers
+from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.prepare.limits import check_job, describe_job
+from napari_lemonade.settings import (
+    DEFAULT_SURROGATES,
+    MAX_SURROGATES,
+    MIN_SURROGATES,
+    PRESETS,
+    Settings,
+)
+
+# Those that users need most come first. The rest follow in the order of Settings.
+_FIRST = ("frames", "spatial_bin", "temporal_bin", "dff", "background", "invert")
+
+
+class FindPanel(QWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self.source, self._fields = SourcePanel(workspace), Fields(self)
+        self._summary, self._cautions, self._seconds = Text("summary"), Text("cautions"), QLabel()
+        self._seconds.setObjectName("motif_seconds")
+        self._sample = button(
+            workspace,
+            "Open the sample",
+            "sample",
+            "A simulated recording with three motifs.",
+            self._open_sample,
+        )
+        main = QWidget()
+        layout = form(main)
+        for name in MAIN:
+            self._fields.add_row(layout, name, *[self._seconds] * (name == "motif_length"))
+        tip = "Fit with ã from 0.0001 to 1, compare the outcomes, and keep one."
+        self._sweep = button(workspace, "Try a range of ã", "sweep", tip, self._start_sweep)
+        more = folded("More settings", self._more(), OpeningPanel(workspace))
+        stack(
+            self,
+            self.source,
+            self._summary,
+            self._cautions,
+            self._sample,
+            main,
+            self._sweep,
+            more,
+            margin=6,
+        ).addStretch()
+
+        workspace.layers_changed.connect(self._list_regions)
+        for signal in (self.source.changed, self._fields.changed, self._region.currentIndexChanged):
+            signal.connect(self._describe)
+
+    @property
+    def n_surrogates(self) -> int:
+        return int(self._surrogates.value())
+
+    def run(self) -> None:
+        actions.find(self._workspace, self._checked_request(), self._placement())
+
+    def _more(self) -> QWidget:
+        holder = QWidget()
+        layout = form(holder)
+        self._test = QCheckBox()
+        self._test.setObjectName("test")
+        self._test.setChecked(True)
+        self._test.setToolTip(
+            tooltip("Give each motif a p-value and a verdict, once it has appeared.")
+        )
+        self._surrogates = QSpinBox()
+        self._surrogates.setObjectName("n_surrogates")
+        self._surrogates.setRange(MIN_SURROGATES, MAX_SURROGATES)
+        self._surrogates.setValue(DEFAULT_SURROGATES)
+        self._surrogates.setToolTip(
+            tooltip(
+                "Copies of the recording, with independent cells, to test against. The smallest p-value is 1 / (1 + this)."
+            )
+        )
+        self._region = Choice("region", "Analyse only what is drawn in a Shapes or Labels layer.")
+        self._preset = Choice(
+            "preset", "Fill in the defaults, or a row of the paper's parameter table."
+        )
+        self._preset.offer(
+            [("Defaults", {}), *((f"Paper: {k}", v) for k, v in PRESETS.items())], None
+        )
+        self._preset.activated.connect(lambda: self._fields.fill(self._preset.value))
+        layout.addRow("Preset", self._preset)
+        layout.addRow("Test against chance", self._test)
+        layout.addRow("Surrogates", self._surrogates)
+        layout.addRow("Region", self._region)
+        for name in (*_FIRST, *(n for n in Settings.model_fields if n not in MAIN + _FIRST)):
+            self._fields.add_row(layout, name)
+        return holder
+
+    def _request(self) -> tuple[tasks.Request, Grid]:
+        video = self.source.video()
+        settings = self._fields.settings(video.data.shape[0])
+        drawn = self._region.value
+        region = None if drawn is None else region_mask(drawn, self.source.placement())
+        request = tasks.Request(video, settings, region, self.n_surrogates, self._test.isChecked())
+        return request, Grid.choose(video.data.shape, settings, region)
+
+    def _checked_request(self) -> tasks.Request:
+        self._describe()  # A region may have been redrawn.
+        request, grid = self._request()
+        check_job(grid, request.settings)
+        return request
+
+    def _placement(self) -> Placement:
+        self.source.stand_upright()
+        return self.source.placement()
+
+    def _describe(self) -> None:
+        """State what was understood, or what stands in the way."""
+        self._sample.setVisible(self.source.layer is None)
+        self._seconds.clear()
+        self._cautions.say("")
+        try:
+            request, grid = self._request()
+            video, settings = request.video, request.settings
+            if video.frame_rate:
+                self._seconds.setText(f"= {settings.motif_length / video.frame_rate:.3g} s")
+            self._cautions.say("\n".join(video.warnings), alarm=True)
+            check_job(grid, settings)
+        except LemonadeError as error:
+            self._summary.say(str(error), alarm=self.source.layer is not None)
+        else:
+            self._summary.say(f"{describe_job(video, grid, settings)}.")
+
+    def _list_regions(self) -> None:
+        drawn = [
+            (each.name, each)
+            for each in self._workspace.viewer.layers
+            if isinstance(each, Shapes | Labels)
+        ]
+        before = self._region.value
+        self._region.offer([("Whole frame", None), *drawn], before)
+        if self._region.value is not before:
+            self._describe()
+
+    def _open_sample(self) -> None:
+        for layer in sample_layers():
+            self._workspace.viewer.add_layer(Layer.create(*layer))
+
+    def _start_sweep(self) -> None:
+        request, workspace = self._checked_request(), self._workspace
+        keep = partial(actions.keep, workspace, request, self._placement())
+        workspace.jobs.start(
+            "Trying a range of ã",
+            partial(tasks.sweep, request),
+            lambda results: SweepWindow(workspace, results, keep, self).show(),
+        )

@@ -1,0 +1,117 @@
+"""Choosing the recording: a layer, its time axis, channel and plane, and its frame rate."""
+
+from dataclasses import replace
+from typing import Any
+
+from napari.layers import Image, Layer
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QLineEdit, QSpinBox, QWidget
+
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.plugin import sources
+from napari_lemonade.plugin.panels.controls import Choice, Text, form, parse_rate, tooltip
+from napari_lemonade.plugin.placement import Placement
+from napari_lemonade.plugin.run import tag_of
+from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.video import Video
+
+
+class SourcePanel(QWidget):
+    changed = Signal()
+    arrived = Signal()  # a newly opened video has been chosen
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._viewer = workspace.viewer
+        self._known: list[Any] = []
+        self._layer: Any = None
+        self._indices: dict[int, QSpinBox] = {}
+        self._layers = Choice("video", "The image layer to analyse.")
+        self._time = Choice("time_axis", "The axis of this layer that is time.")
+        self._rate = QLineEdit()
+        self._rate.setObjectName("frame_rate")
+        self._rate.setToolTip(tooltip("Enter it where the file has none, or a wrong one."))
+        self.form = form(self)
+        self.form.addRow("Video", self._layers)
+        self.form.addRow("Time axis", self._time)
+        self.form.addRow("Frame rate (Hz)", self._rate)
+        self.form.setRowVisible(self._time, False)
+
+        workspace.layers_changed.connect(self._list_layers)
+        self._layers.currentIndexChanged.connect(self._follow_layer)
+        self._time.currentIndexChanged.connect(self._list_axes)
+        self._rate.textChanged.connect(self.changed)
+
+    @property
+    def layer(self) -> Any:
+        return self._layer
+
+    def video(self) -> Video:
+        layer = self._layer
+        if layer is None:
+            others = [each for each in self._viewer.layers if not tag_of(each)]
+            if not others:
+                raise LemonadeError("Drop a video on napari, or open the sample.")
+            layer = others[-1]  # which is refused, by name
+        video = sources.layer_video(layer, self._time.value or 0, self._fixed())
+        self._rate.setPlaceholderText(f"{video.frame_rate:.6g}" if video.frame_rate else "unknown")
+        return replace(video, frame_rate=parse_rate(self._rate.text()) or video.frame_rate)
+
+    def placement(self) -> Placement:
+        """Where results go. For a layer whose last axes are not Y and X, see `stand_upright`."""
+        if sources.is_upright(self._layer, self._time.value, self._fixed()):
+            return Placement.of(self._layer, self._time.value, self._fixed())
+        return Placement.plain(self.video().data.shape)
+
+    def stand_upright(self) -> None:
+        """If the layer's last axes are not Y and X, add and choose a (T, Y, X) view of it."""
+        if not sources.is_upright(self._layer, self._time.value, self._fixed()):
+            self._viewer.add_layer(Layer.create(*sources.recording_layer(self.video())))
+
+    def _fixed(self) -> dict[int, int]:
+        return {axis: box.value() for axis, box in self._indices.items()}
+
+    def _list_layers(self) -> None:
+        images = [
+            each for each in self._viewer.layers if isinstance(each, Image) and not tag_of(each)
+        ]
+        # Videos before single images, and the latest first.
+        images = sorted(reversed(images), key=lambda layer: layer.ndim < 3)
+        new = [layer for layer in images if layer not in self._known and layer.ndim > 2]
+        self._known = images
+        self._layers.offer(
+            [(layer.name, layer) for layer in images], new[0] if new else self._layer
+        )
+        self._follow_layer()
+        if new:
+            self.arrived.emit()
+
+    def _follow_layer(self) -> None:
+        layer = self._layers.value
+        shape = () if layer is None else sources.layer_shape(layer)
+        if layer is self._layer and len(shape) == self._time.count():
+            self.changed.emit()
+            return
+        self._layer = layer
+        axes = [(f"{sources.axis_name(layer, a)} ({n} long)", a) for a, n in enumerate(shape)]
+        self._time.offer(axes, sources.guess_time_axis(layer) if shape else None)
+        # With three axes the choice is offered only if the first is too short to look like time.
+        self.form.setRowVisible(
+            self._time, len(shape) > 3 or (len(shape) == 3 and shape[2] > max(shape[:2]))
+        )
+        self._list_axes()
+        self._rate.clear()
+
+    def _list_axes(self) -> None:
+        for box in self._indices.values():
+            self.form.removeRow(box)
+        self._indices, layer = {}, self._layer
+        for axis in sources.other_axes(layer, self._time.value) if layer is not None else ():
+            box = self._indices[axis] = QSpinBox()
+            box.setObjectName(f"axis_{axis}")
+            box.setMaximum(sources.layer_shape(layer)[axis] - 1)
+            box.setToolTip(tooltip("Which one to analyse, counted from 0."))
+            box.valueChanged.connect(self.changed)
+            label = Text(text=sources.axis_name(layer, axis))
+            self.form.insertRow(self.form.rowCount() - 1, label, box)
+        self.changed.emit()

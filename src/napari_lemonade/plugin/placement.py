@@ -1,0 +1,111 @@
+"""Putting (T, Y, X) results where their source layer is."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_lemonade.lazy import LazyFrames
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Where a recording lies in the viewer.
+
+    Attributes
+    ----------
+    data
+        The source layer's data, by which that layer is recognised.
+    shape
+        The source layer's shape. Its last two axes are Y and X.
+    time, fixed
+        The axis that is time, and the index analysed along each other axis before Y and X.
+    box
+        (top, left, height, width) of a frame, in world coordinates.
+    origin, step
+        For each axis, the world position of index 0 and the distance between indices.
+    geometry
+        The arguments that give a new layer the source's transform, units and axis labels.
+    """
+
+    data: Any
+    shape: tuple[int, ...]
+    time: int
+    fixed: dict[int, int]
+    box: tuple[float, ...]
+    origin: tuple[float, ...]
+    step: tuple[float, ...]
+    geometry: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def plain(cls, shape: tuple[int, ...], data: Any = None) -> "Placement":
+        """That of a (T, Y, X) layer without a transform."""
+        return cls(data, shape, 0, {}, (-0.5, -0.5, *shape[1:]), (0,) * 3, (1,) * 3)
+
+    @classmethod
+    def of(cls, layer: Any, time: int, fixed: dict[int, int]) -> "Placement":
+        shape = tuple(int(n) for n in layer.level_shapes[0][: layer.ndim])
+        origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
+        step = [
+            layer.data_to_world(unit)[n] - origin[n] for n, unit in enumerate(np.eye(len(shape)))
+        ]
+        edges = [(y - 0.5, x - 0.5) for y in (0, shape[-2]) for x in (0, shape[-1])]
+        corners = np.array([layer.data_to_world((0,) * (len(shape) - 2) + e)[-2:] for e in edges])
+        box = (*corners.min(axis=0), *np.ptp(corners, axis=0))
+        names = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
+        geometry = {name: getattr(layer, name) for name in names}
+        geometry["affine"] = layer.affine.affine_matrix
+        return cls(layer.data, shape, time, fixed, box, tuple(origin), tuple(step), geometry)
+
+    def frame_at(self, point: tuple[float, ...]) -> int:
+        """The frame shown when the viewer's sliders are at `point`."""
+        if len(point) < len(self.shape):
+            return 0
+        position = point[self.time - len(self.shape)]
+        frame = round((position - self.origin[self.time]) / self.step[self.time])
+        return min(max(frame, 0), self.shape[self.time] - 1)
+
+    def point_of(self, frame: int) -> dict[int, float]:
+        """The sliders' positions, by axis counted from the right, that show this frame."""
+        indices = self.fixed | {self.time: frame}
+        return {a - len(self.shape): self.origin[a] + i * self.step[a] for a, i in indices.items()}
+
+
+class Placed(LazyFrames):
+    """`frames`, with the axes of the source layer: zero in its other channels and planes.
+
+    Replacing `frames` changes what a layer shows, at less cost than giving it new data.
+    """
+
+    def __init__(self, frames: LazyFrames, placement: Placement) -> None:
+        super().__init__((*placement.shape[:-2], *frames.shape[1:]), frames.dtype)
+        self.frames, self._placement = frames, placement
+
+    def __getitem__(self, key: Any) -> NDArray[Any]:
+        # A viewer asks for one plane, which should not cost the whole time point.
+        count = len(self._placement.shape) - 2
+        keys = key if isinstance(key, tuple) else ()
+        leading = keys[:count]
+        if count == 1 or len(leading) < count or any(type(k) not in (int, slice) for k in leading):
+            return super().__getitem__(key)
+        indices = [
+            np.atleast_1d(np.arange(n)[k]) for n, k in zip(self.shape, leading, strict=False)
+        ]
+        kept = (slice(None) if isinstance(k, slice) else 0 for k in leading)
+        return self._block(indices)[(*kept, *keys[count:])]
+
+    def read(self, frames: NDArray[np.intp]) -> NDArray[Any]:
+        if not self._placement.fixed:
+            return self.frames.read(frames)
+        return self._block([frames, *map(np.arange, self._placement.shape[1:-2])])
+
+    def _block(self, indices: list[NDArray[np.intp]]) -> NDArray[Any]:
+        time = self._placement.time
+        out = np.zeros((*map(len, indices), *self.frames.shape[1:]), self.dtype)
+        hits = [np.flatnonzero(indices[a] == i) for a, i in sorted(self._placement.fixed.items())]
+        if all(map(len, hits)):
+            images = self.frames[indices[time]]
+            target = np.moveaxis(out, time, len(hits))
+            target[np.ix_(*hits)] = images
+        return out

@@ -1,0 +1,83 @@
+"""Opening dropped recordings and results."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import napari
+
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.plugin.layers import layer_data, run_tags
+from napari_lemonade.plugin.placement import Placement
+from napari_lemonade.plugin.run import Run
+from napari_lemonade.plugin.sources import LayerData, find_recording, recording_layer
+from napari_lemonade.result.file import is_result, load_result
+from napari_lemonade.video import can_open, datasets, open_stack
+from napari_lemonade.views.raw import source_video
+
+Paths = str | os.PathLike[str] | Sequence[str]
+
+
+def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
+    paths = _listed(path)
+    return _read_dropped if can_open(paths) or all(map(is_result, paths)) else None
+
+
+def read_layers(path: Paths, open_layers: Sequence[Any] = ()) -> list[LayerData]:
+    """Each result with its recording, unless that is in `open_layers`; the rest as one recording."""
+    paths = _listed(path)
+    results = [each for each in paths if is_result(each)]
+    others = [each for each in paths if each not in results]
+    layers = _recording_layers(others) if others else []
+    for each in results:
+        layers += _result_layers(Path(each), open_layers)
+    return layers
+
+
+def _listed(path: Paths) -> list[str]:
+    return [os.fspath(path)] if isinstance(path, str | os.PathLike) else list(map(os.fspath, path))
+
+
+def _read_dropped(path: Paths) -> list[LayerData]:
+    viewer = napari.current_viewer()
+    layers = read_layers(path, list(viewer.layers) if viewer else ())
+    if viewer is not None and any(map(is_result, _listed(path))):
+        from napari_lemonade.plugin.launch import dock_when_shown
+
+        dock_when_shown(viewer)
+    return layers
+
+
+def _recording_layers(paths: list[str]) -> list[LayerData]:
+    names = datasets(paths)
+    layers, refusals = [], []
+    choices: Sequence[str | None] = names or [None]
+    for name in choices:
+        try:
+            data, state, kind = recording_layer(open_stack(paths, dataset=name))
+        except LemonadeError as error:
+            refusals.append(error)
+        else:
+            state["name"] += f" {name.replace('<', '‹')}" if name else ""
+            layers.append((data, state, kind))
+    if not layers:
+        settled = any(option in str(refusals[0]) for option in ("axes=", "frame_shape="))
+        where = " In napari, use Plugins > LeMoNADe > More settings > Open with options."
+        raise LemonadeError(f"{refusals[0]}{where if settled else ''}") from refusals[0]
+    if refusals:
+        napari.utils.notifications.show_warning(" ".join(map(str, refusals)))
+    return layers
+
+
+def _result_layers(path: Path, open_layers: Sequence[Any]) -> list[LayerData]:
+    result, layers = load_result(path), []
+    if found := find_recording(result, open_layers):
+        run = Run(path.stem, result, *found)
+    elif video := source_video(result, beside=path.parent):
+        layers.append(recording_layer(video))
+        run = Run(path.stem, result, video, Placement.plain(video.data.shape, video.data))
+    else:
+        run = Run(path.stem, result, None, Placement.plain(result.grid.source_shape))
+    run.saved = result
+    return layers + [layer_data(tag) for tag in run_tags(run, run.video is not None)]

@@ -1,0 +1,100 @@
+"""What the worker thread does. Only these functions load torch."""
+
+from dataclasses import dataclass, replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from platformdirs import user_cache_path
+
+import napari_lemonade as nl
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.monitor import Monitor, Progress, Stopped
+from napari_lemonade.result import Result
+from napari_lemonade.settings import Settings
+from napari_lemonade.video import Video
+
+SWEEP = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)  # values of ã
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """A fit that the user has asked for. `test` says whether to assess its result."""
+
+    video: Video
+    settings: Settings
+    region: Any
+    n_surrogates: int
+    test: bool
+
+
+@dataclass(frozen=True)
+class OnDevice(Progress):
+    """Says where the training will run, which is known only once torch has loaded."""
+
+    device: str = ""
+
+
+def fit(request: Request, monitor: Monitor) -> Result:
+    monitor.advance("Loading PyTorch", 0, 0)
+    _load_torch()
+    from napari_lemonade.model.device import pick_device
+
+    settings = request.settings
+    monitor.report(OnDevice("Starting", 0, 0, device=str(pick_device(settings.device))))
+    return nl.find_motifs(
+        request.video,
+        region=request.region,
+        n_surrogates=request.n_surrogates,
+        monitor=monitor,
+        checkpoint=_checkpoints() if settings.engine == "paper" else None,
+        **settings.model_dump(),
+    )
+
+
+def sweep(request: Request, monitor: Monitor) -> list[Result]:
+    """One fit for each value of ã. Stopping keeps those that are done."""
+    results: list[Result] = []
+    for odds in SWEEP:
+        settings = request.settings.model_copy(update={"prior_odds": odds})
+        try:
+            monitor.advance("Trying values of ã", len(results), len(SWEEP))
+            results.append(fit(replace(request, settings=settings), monitor))
+        except Stopped:
+            if not results:
+                raise
+            break
+    return results
+
+
+def assess(result: Result, video: Video, n_surrogates: int, monitor: Monitor) -> Result:
+    _load_torch()
+    return nl.assess(result, video, n_surrogates=n_surrogates, monitor=monitor)
+
+
+def apply(result: Result, video: Video, monitor: Monitor) -> Result:
+    _load_torch()
+    return nl.apply_motifs(result, video, monitor=monitor)
+
+
+def _load_torch() -> None:
+    try:
+        import_module("torch")
+    except (ImportError, OSError) as error:
+        remedy = "Install it again: see pytorch.org."
+        if getattr(error, "winerror", None) == 1114:
+            remedy = (
+                "On Windows it must load before Qt does: close napari, and start it with the "
+                "command napari-lemonade."
+            )
+        raise LemonadeError(f"PyTorch cannot be loaded ({error}). {remedy}") from error
+
+
+def _checkpoints() -> Path | None:
+    """Where a long run is saved, so that pressing Run again resumes it."""
+    folder = user_cache_path("napari-lemonade") / "checkpoints"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return folder
