@@ -94,7 +94,7 @@ def event_mass(activation: Floats, starts: Ints, space: Space) -> float:
     """The mean sum of `activation` around an event."""
     if not len(starts):
         return 1.0
-    reach = round(space.width)
+    reach = max(round(space.width), space.length // 4)
     return float(np.mean([activation[max(0, t - reach) : t + reach + 1].sum() for t in starts]))
 
 

@@ -38,7 +38,7 @@ class Checkpoint:
                     raise LemonadeError(f"{self.path} is no checkpoint of this version. {remedy}")
                 if file.attrs["fingerprint"] != self._fingerprint:
                     raise LemonadeError(
-                        f"{self.path} is the checkpoint of another video or other settings. {remedy}"
+                        f"{self.path} belongs to another video or to other settings. {remedy}"
                     )
                 for i, tensor in enumerate(trainer.state()):
                     tensor.copy_(torch.from_numpy(file[f"state/{i}"][()]))

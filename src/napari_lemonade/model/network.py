@@ -21,7 +21,7 @@ class Network(nn.Module, ABC):
 
     @abstractmethod
     def responses(self, frames: Tensor) -> Tensor:
-        """(T, channels, F): each frame's product with each tap of the encoder's temporal filters."""
+        """(T, channels, F): each frame's product with each tap of the temporal filters."""
 
     @abstractmethod
     def posterior(self, matches: Tensor) -> Posterior:

@@ -12,7 +12,7 @@ from napari_lemonade.prepare.bases import blur, separable
 _LEVELS = ((0.8, 1), (2.0, 2), (4.2, 4), (9.0, 8), (19.0, 16))
 _LARGE_FIELD = 384  # From this many pixels a side, cells may be large enough for the fourth level.
 _QUIET = 3.0  # Excursions count by how far they exceed this many standard deviations.
-_LEAST_SCORE = 6.0  # Pure noise reaches this about once in 10^5 pixels.
+_LEAST_SCORE = 2.0  # Generous: a component of noise costs little, a missed cell more.
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Hotspot:
 
 
 def score_maps(digest: Floats, valid: Bools) -> list[Floats]:
-    """For each level, the energy of each place's upward excursions, in units of that level's noise."""
+    """For each level, the energy of each place's upward excursions, in units of noise."""
     levels = _LEVELS if min(valid.shape) >= _LARGE_FIELD else _LEVELS[:-1]
     places = [[np.arange(0.0, n, step) for n in valid.shape] for _, step in levels]
     sigmas = np.sqrt(np.diff([0, *(sigma**2 for sigma, _ in levels)]))

@@ -5,19 +5,21 @@ take several. All that later stages need is that each is compact.
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import ndimage, sparse
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.monitor import Monitor
+from napari_lemonade.prepare.bases import blur
 from napari_lemonade.prepare.hotspots import Hotspot, find_hotspots, score_maps
 from napari_lemonade.prepare.unmix import Unmixer
 
 MAX_COMPONENTS = 1500
 _PIXELS_EACH = 16  # The field holds at most one component for this many pixels.
 _ROUNDS = 2  # The second finds what brighter neighbours hid from the first.
-_ECHO = 0.02  # Below this share of the first round's score, a leftover is only misfit.
+_ECHO = 0.005  # Below this share of the first round's score, a leftover is only misfit.
 _SKIRT = 0.07  # A footprint ends where it falls below this share of its peak.
 _ALONE = 0.06  # A lone cell's surroundings follow it by less than this share.
 
@@ -60,17 +62,23 @@ def local_components(
             spots = find_hotspots(score_maps(digest, valid), floors)
         else:
             spots = find_hotspots(scores)
-        taken, before = np.zeros(valid.shape, bool), len(patches)
+        taken, before = np.zeros(valid.shape), len(patches)  # the size of what covers each pixel
         for done, spot in enumerate(spots):
             monitor.advance(
                 "Compressing the video", round_ * len(spots) + done, _ROUNDS * len(spots)
             )
-            if len(patches) >= most * (0.8 + 0.2 * round_):
+            if len(patches) >= most * (0.8 if round_ == 0 else 1):
                 break
-            patch = None if taken[spot.row, spot.column] else _fit(digest, valid, spot)
+            patch = (
+                None
+                if taken[spot.row, spot.column] > 0.6 * spot.sigma
+                else _fit(digest, valid, spot)
+            )
             if patch is not None and not _is_echo(patch, patches):
                 _add(digest, patch, -patch.shape)
-                taken[patch.window] |= patch.shape > 0.3 * patch.shape.max()
+                body = patch.shape > 0.3 * patch.shape.max()
+                size = np.sqrt(body.sum() / 7.5)  # of the Gaussian with this body
+                taken[patch.window] = np.maximum(taken[patch.window], size * body)
                 patches.append(patch)
         if len(patches) == before:
             break
@@ -93,31 +101,42 @@ def _fit(digest: Floats, valid: Bools, spot: Hotspot) -> _Patch | None:
     if not rim.any() or not shape[distance <= spot.sigma].any():
         return None
     data = digest[:, rows, columns].reshape(len(digest), -1)
-    trace = _trace(data, shape, inside)
+    nearby = (np.exp(-0.5 * (distance / (2 + 2 * spot.sigma)) ** 2) * inside).astype(np.float32)
+    trace = _trace(data, shape, nearby)
     if not _stands_out(trace):  # A neighbour has explained it. A fitted shape would find noise.
         return None
     for _ in range(2):
         peaks = _peaks(trace)
-        image = ((peaks**2 - np.mean(peaks**2)) @ data).reshape(shape.shape)
+        weights = peaks**2 - np.mean(peaks**2)
+        image = (weights @ data).reshape(shape.shape)
         surround = np.median(image[rim])
         shape = _trim(image - surround, distance <= max(1.5, spot.sigma), 2 * _SKIRT) * inside
         if not shape.any():
             return None
         spill = abs(surround) / shape.max()
         shape /= np.linalg.norm(shape)
-        trace = _trace(data, shape, inside)
+        trace = _trace(data, shape, nearby)
     return _Patch((rows, columns), shape, trace, float(spill))
+
+
+def _blur(image: Floats, sigma: float) -> Floats:
+    return _blur_matrix(image.shape[0], sigma) @ image @ _blur_matrix(image.shape[1], sigma).T
+
+
+@cache
+def _blur_matrix(length: int, sigma: float) -> Floats:
+    return blur(np.arange(float(length)), np.arange(float(length)), sigma)
 
 
 def _stands_out(trace: Floats) -> bool:
     noise = _noise(trace)
-    return bool(np.sum(np.maximum(trace / noise - 3, 0) ** 2) > 2 or trace.std() > 1.5 * noise)
+    return bool(np.sum(np.maximum(trace / noise - 3, 0) ** 2) > 0.5 or trace.std() > 1.5 * noise)
 
 
-def _trace(data: Floats, shape: Floats, inside: Bools) -> Floats:
-    """The least-squares course of `shape`, beside a level that is common to its window."""
-    contrast = ((shape - shape[inside].mean()) * inside).ravel()
-    return data @ contrast / max(contrast @ contrast, np.float32(1e-6))
+def _trace(data: Floats, shape: Floats, nearby: Floats) -> Floats:
+    """The course of `shape`, measured against the level of its `nearby`-weighted surroundings."""
+    contrast = (shape - nearby * (shape.sum() / nearby.sum())).ravel()
+    return data @ contrast / max(contrast @ shape.ravel(), np.float32(0.1 * np.sum(shape**2)))
 
 
 def _noise(trace: Floats) -> np.float32:
@@ -133,7 +152,7 @@ def _peaks(trace: Floats) -> Floats:
 
 def _trim(image: Floats, core: Bools, skirt: float) -> Floats:
     """The hill of `image` that is highest within `core`."""
-    smooth = ndimage.gaussian_filter(image, 0.6, truncate=2)
+    smooth = _blur(image, 0.6)
     top = np.argmax(np.where(core, smooth, -np.inf))
     if smooth.flat[top] <= 0:
         return np.zeros_like(image)

@@ -9,8 +9,11 @@ from scipy.optimize import isotonic_regression
 from napari_lemonade.arrays import Floats
 
 BASELINE_FRAMES = 300  # Slower changes than this are drift.
-_PENALTY = 1.5  # A transient must exceed this many standard deviations, after matched filtering.
+_PENALTY = 1.0  # A transient must exceed this many standard deviations, after matched filtering.
 _FAINTEST = 4.5  # No component's typical rise counts as fainter than this many.
+# Nor as fainter than this many of its dips. Flicker and motion go down as far as they go up, so
+# this silences the components that hold little else.
+_OVER_DIPS = 2.4
 _SLOWEST = 0.97
 
 
@@ -45,28 +48,33 @@ def resting_level(traces: Floats) -> Floats:
 def sharpen(traces: Floats) -> Sharpened:
     """Undo the decay of (T, K) `traces`, which rest at zero."""
     noise, decay = trace_noise(traces), _decay(traces)
+    dips = _dips(traces, decay)
     rises = np.empty(traces.shape, np.float32)
     for k, (trace, sigma, keep) in enumerate(zip(traces.T, noise, decay, strict=True)):
         detectable = sigma * np.sqrt(1 - keep**2)
         rise = _deconvolve(trace - _PENALTY * detectable / (1 + keep), keep)
-        rises[:, k] = rise / max(_typical_rise(rise), _FAINTEST * detectable)
+        rises[:, k] = rise / max(_typical_rise(rise), _FAINTEST * detectable, _OVER_DIPS * dips[k])
     return Sharpened(rises, decay)
 
 
 def _decay(traces: Floats) -> Floats:
     """The share left after one frame, from how the autocovariance falls off beyond the rise."""
     centred = traces - traces.mean(axis=0)
-    lags = (
-        np.stack(
-            [np.einsum("tk,tk->k", centred[lag:], centred[: len(traces) - lag]) for lag in range(6)]
-        )
-        if len(traces) > 12
-        else np.zeros((6, traces.shape[1]))
+    padded = np.pad(centred, ((0, 5), (0, 0)))
+    lags = np.stack(
+        [np.einsum("tk,tk->k", padded[lag:][: len(traces)], centred) for lag in range(6)]
     )
     ratio = lags[2:].sum(axis=0) / np.maximum(lags[1:-1].sum(axis=0), 1e-12)
     clear = lags[1] > 4 * lags[0] / np.sqrt(len(traces))
     # Bursts and the rise make decay look slower, and too slow a decay hides the next spike.
     return np.clip(np.where(clear, ratio, 0.5), 0.2, _SLOWEST) ** 1.25
+
+
+def _dips(traces: Floats, decay: Floats) -> Floats:
+    """How far each trace falls below its own decay. Calcium cannot, so this measures the rest."""
+    changes = ndimage.gaussian_filter1d(traces[1:] - decay * traces[:-1], 1.5, axis=0)
+    low, usual = np.quantile(changes, [0.02, 0.4], axis=0)
+    return (usual - low) * 1.5 * np.sqrt(2 * np.pi)
 
 
 def _deconvolve(trace: Floats, keep: float) -> Floats:
@@ -89,7 +97,7 @@ def _deconvolve(trace: Floats, keep: float) -> Floats:
 
 
 def _typical_rise(rise: Floats) -> float:
-    """The size of the rise that half of all rising is smaller than."""
+    """The size of the rise near the middle of all rises, weighted by their energy."""
     sums = 3 * ndimage.uniform_filter1d(rise, 3)
     peaks = np.sort(sums[(sums == ndimage.maximum_filter1d(sums, 5)) & (sums > 0)])
     if not len(peaks):

@@ -6,7 +6,7 @@ from scipy import sparse
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.prepare.bases import separable, splines
 
-FIELD_SPACING = 24  # Pixels between the smooth field's knots: two to three times a cell's width.
+FIELD_SPACING = 32  # Pixels between the smooth field's knots: three times a cell's width.
 _MOST_KNOTS = 24  # per axis
 _BAND = 16  # Rows of the frame that are multiplied, densely, by the components that touch them.
 

@@ -6,7 +6,8 @@ from scipy.signal import find_peaks
 from napari_lemonade.arrays import Floats, Ints
 
 PAPER_THRESHOLD = 0.7  # of a motif's maximum
-_OF_TYPICAL = 0.2
+_OF_TYPICAL = 0.28  # For the fast engine, this is a window that holds half of the motif.
+_PROMINENT = 0.3  # A peak that rises less than this share of its height is the shoulder of another.
 
 
 def find_events(activation: Floats, threshold: float, length: int) -> Ints:
@@ -16,7 +17,10 @@ def find_events(activation: Floats, threshold: float, length: int) -> Ints:
     """
     height = max(float(np.float32(threshold)), float(np.finfo(np.float32).tiny))
     padded = np.concatenate([[0], activation, [0]])
-    return find_peaks(padded, height=height, distance=max(2, length // 4 + 1))[0] - 1
+    distance = max(2, length // 4 + 1)
+    peaks, found = find_peaks(padded, height=height, distance=distance, prominence=0)
+    rest = max(float(padded[1:-1].min()), 0.0)
+    return peaks[found["prominences"] >= _PROMINENT * (padded[peaks] - rest)] - 1
 
 
 def suggest_threshold(activation: Floats, length: int) -> float:

@@ -108,7 +108,7 @@ class Result:
         return np.argmax(peaks >= _ONSET * peaks.max(axis=1, keepdims=True), axis=1)
 
     def event_onsets(self, threshold: float | Sequence[float] | None = None) -> list[Ints]:
-        """Per motif, the frames at which its activity starts. Divide by `frame_rate` for seconds."""
+        """Per motif, the frames at which its activity starts."""
         last = self.activations.shape[1] - 1
         pairs = zip(self.events(threshold), self.onsets, strict=True)
         return [np.minimum(starts + onset, last) for starts, onset in pairs]

@@ -9,11 +9,11 @@ from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.search.space import Space, default_tolerance
 
 _ANCHORS = 256  # Windows tried as the start of a motif. Fixed, so that time is linear in T.
-_POOLS = (32, 16, 8, 4, 3, 2)  # Candidates kept for each round of growth.
+_POOLS = (40, 24, 12, 6, 3, 2)  # Candidates kept for each round of growth.
 _FEWEST = 3
 _TOLERANCES = (0.6, 1.0, 1.6, 2.5)  # multiples of the default
-WEAKEST = 0.3
-FLOOR = 1.0
+_WEAKEST = 0.3  # An event has at least this share of a typical one's evidence, and at least 1.
+_SPLIT = 1.1  # Halves that agree this much better within themselves are two motifs.
 
 
 def seed_motifs(space: Space, rng: np.random.Generator) -> Iterator[Ints]:
@@ -32,7 +32,7 @@ def best_motif(space: Space, rng: np.random.Generator) -> Ints:
         if round_ % 2:
             candidates = [centre(space, starts) for starts in candidates]
         candidates = _regrow(space, candidates, growth=2 if round_ < 2 else 4)
-    return centre(space, _best_distinct(space, candidates, 1)[0])
+    return centre(space, _purest(space, _best_distinct(space, candidates, 1)[0]))
 
 
 def refine(rises: Floats, length: int, seeds: list[Ints]) -> tuple[list[Ints], float]:
@@ -42,7 +42,7 @@ def refine(rises: Floats, length: int, seeds: list[Ints]) -> tuple[list[Ints], f
     refined = []
     for starts in seeds:
         for _ in range(2):
-            starts = centre(space, _regrow(space, [starts], growth=4)[0])
+            starts = centre(space, _purest(space, _regrow(space, [starts], growth=4)[0]))
         refined.append(starts)
         space.erase(starts)
     return refined, space.tolerance
@@ -56,10 +56,29 @@ def centre(space: Space, starts: Ints) -> Ints:
     if held.max() <= 0:
         return starts
     best = int(np.argmax(held))
-    shift = best + np.argmin(np.append(held[best:], 0) >= 0.985 * held[best]) - 1 - margin
+    still_whole = np.append(held[best:], 0) >= 0.985 * held[best]
+    shift = best + np.argmin(still_whole) - 1 - margin
     moved = starts + shift
     inside = moved[(moved >= -1) & (moved < space.n_frames)]
     return np.maximum(inside, 0) if len(inside) >= 2 else starts
+
+
+def _purest(space: Space, starts: Ints) -> Ints:
+    """Two motifs that share cells can grow into one. If these did, return the better of the two."""
+    if len(starts) < _FEWEST + 2:
+        return starts
+    entries = space.template(starts, strictness=0.8) > 0
+    windows = (space.windows(starts) / np.sqrt(space.rate))[:, entries]
+    windows /= np.maximum(np.linalg.norm(windows, axis=1, keepdims=True), 1e-9)
+    windows -= windows.mean(axis=0)
+    side = np.linalg.eigh(windows @ windows.T)[1][:, -1] > 0
+    whole, *halves = (
+        space.agreement(part).evidence.sum() for part in (starts, starts[side], starts[~side])
+    )
+    better = starts[side] if halves[0] > halves[1] else starts[~side]
+    if len(better) < _FEWEST or sum(halves) <= _SPLIT * max(whole, 0):
+        return starts
+    return _purest(space, better)
 
 
 def _first_matches(space: Space, rng: np.random.Generator) -> list[Ints]:
@@ -108,6 +127,6 @@ def _regrow(space: Space, candidates: list[Ints], growth: int) -> list[Ints]:
         evidence = scan[peaks] - own * (scan[starts] - honest)[nearest]
         order = np.argsort(-evidence, kind="stable")[: growth * len(starts)]
         typical = np.median(evidence[order[: len(starts)]])
-        passing = np.count_nonzero(evidence[order] > max(WEAKEST * typical, FLOOR))
+        passing = np.count_nonzero(evidence[order] > max(_WEAKEST * typical, 1))
         grown.append(np.sort(peaks[order[: max(passing, _FEWEST)]]))
     return grown

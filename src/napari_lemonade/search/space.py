@@ -13,6 +13,12 @@ from scipy import ndimage
 from napari_lemonade.arrays import Floats, Ints
 
 _CEILING = 1.2  # A rise counts for no more than this many typical ones.
+_FAINT = 0.15  # Below this share of a typical rise lie noise and the crosstalk of neighbours.
+# Cells that are busy in the same stretch match there without any motif, so a component is
+# discounted wherever it rises more than this many times as often as usual.
+_BUSY = 1.7
+# A template keeps what exceeds both a single event's rise and this many deviations of chance.
+_ONE_EVENT, _SCATTER = 0.7, 1.3
 _RAREST = 0.015  # No component counts as rising more seldom than this.
 
 
@@ -48,7 +54,10 @@ class Space:
             (len(rises) + 2 * self._margin + length, rises.shape[1]), np.float32
         )
         self.values = self._padded[self._margin : self._margin + len(rises)]
-        np.minimum(self.width * blurred, _CEILING, out=self.values)
+        blurred *= self.width
+        level = ndimage.uniform_filter1d(np.minimum(blurred, _CEILING), 2 * length + 1, axis=0)
+        blurred -= 2 * np.maximum(level - _BUSY * level.mean(axis=0), 0)
+        np.clip((blurred - _FAINT) / (1 - _FAINT), 0, _CEILING, out=self.values)
         self.rate = np.maximum(self.values.mean(axis=0), np.float32(_RAREST))
         self._padded[: self._margin] = self._padded[self._margin + len(rises) :] = self.rate
 
@@ -95,7 +104,7 @@ class Space:
     def score(self, starts: Ints) -> float:
         """The evidence that these windows hold one motif, less the cost of choosing them."""
         shared = np.maximum(self.agreement(starts).shared, 0)
-        cost = COST * np.log(max(self.n_frames / max(len(starts), 1), 2))
+        cost = np.log(max(self.n_frames / max(len(starts), 1), 2))
         return float(np.sum(shared**2 / (shared + cost)))
 
     def erase(self, starts: Ints) -> None:
@@ -106,13 +115,9 @@ class Space:
             window[:] = np.where(used, np.minimum(window, self.rate), window)
 
 
-COST = 1.0
-C0, C1 = 0.7, 1.3
-
-
 def _excess(total: Floats, count: int, rate: Floats, strictness: float) -> Floats:
     """The mean excess over `rate`, shrunk to zero where one event or chance would give as much."""
     excess = total - count * rate
-    chance = np.float32(strictness) * (C0 + C1 * np.sqrt(count * rate))
+    chance = np.float32(strictness) * (_ONE_EVENT + _SCATTER * np.sqrt(count * rate))
     excess = np.maximum(excess, chance)
     return (excess - chance**2 / excess).clip(0) * (excess > chance) / max(count, 1)

@@ -1,6 +1,7 @@
 """Recordings in which each component fires as it did, but independently of the others."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -24,7 +25,7 @@ def surrogates(video: Compressed, length: int, rng: np.random.Generator) -> Iter
     edges = np.linspace(0, n_frames, max(2, round(n_frames / (_BLOCK * length))) + 1).astype(int)
     while True:
         shuffled = np.empty_like(video.rises)
-        for first, stop in zip(edges, edges[1:], strict=False):
+        for first, stop in pairwise(edges):
             turns = rng.integers(stop - first, size=unit.max() + 1)[unit]
             frames = (np.arange(stop - first)[:, None] + turns) % (stop - first)
             shuffled[first:stop] = np.take_along_axis(video.rises[first:stop], frames, axis=0)

@@ -113,12 +113,18 @@ def simulate(
 
 
 def plant_motifs(
-    video: Any, gain: float, seed: int = 0, *, radius: tuple[float, float] = (2.0, 4.0)
+    video: Any,
+    gain: float,
+    seed: int = 0,
+    *,
+    radius: tuple[float, float] = RADIUS,
+    most_spikes: int = 3,
 ) -> Scene:
     """Add two motifs of eight new cells each to a real (T, Y, X) recording.
 
-    Each motif lasts up to 15 frames and occurs 8 times. Each of its cells fires once, and decays
-    in 3 frames. `gain` is a spike's peak over the median pixel's frame-to-frame noise.
+    Each motif lasts up to 15 frames and occurs 8 times. Its cells are those of the standard scene,
+    but decay in 3 frames. `gain` is a spike's peak over the median pixel's frame-to-frame noise:
+    the standard deviation of its steps, over √2.
     """
     n_motifs, size, length, repeats, decay = 2, 8, 15, 8, 3.0
     frames = np.array(video, np.float32)
@@ -128,7 +134,7 @@ def plant_motifs(
     n_cells = n_motifs * size
     footprints = place_cells(rng, n_cells, (frames.shape[1], frames.shape[2]), radius, OVERLAP)
     members = np.arange(n_cells).reshape(n_motifs, size)
-    patterns = [activity.draw_pattern(rng, cells, length - 3, most_spikes=1) for cells in members]
+    patterns = [activity.draw_pattern(rng, cells, length - 3, most_spikes) for cells in members]
     onsets = [activity.spread_onsets(rng, len(frames), repeats, length) for _ in patterns]
     spikes = np.zeros((n_cells, len(frames)), np.float32)
     for pattern, starts in zip(patterns, onsets, strict=True):
