@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -21,10 +22,25 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
             os.fsync(written.fileno())
         scratch.replace(target)
     except OSError as error:
-        raise LemonadeError(
-            f"Cannot write {target}: {error.strerror or error}. Choose a file name in a folder "
-            "that you can write to, on a disk with free space."
-        ) from error
+        raise _refusal(target, error) from error
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def check_writable(path: Path) -> None:
+    """Refuse now, and not after a long run, a `path` that cannot be written."""
+    try:
+        if path.is_dir():
+            raise IsADirectoryError("it is a folder")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise _refusal(path, error) from error
+
+
+def _refusal(path: Path, error: OSError) -> LemonadeError:
+    return LemonadeError(
+        f"Cannot write {path}: {error.strerror or error}. Choose a file name in a folder that you "
+        "can write to, on a disk with free space."
+    )

@@ -12,6 +12,8 @@ MAX_MOTIF_LENGTH = 1000
 DEFAULT_SURROGATES = 49
 MIN_SURROGATES = 19  # With fewer, no p-value can reach 0.05.
 MAX_SURROGATES = 9999
+#: The settings that a batch may vary, and their marks in file names.
+VARIED = {"n_motifs": "M", "motif_length": "F", "prior_odds": "a", "beta_kl": "b"}
 
 
 class Settings(BaseModel):

@@ -4,8 +4,8 @@ import hashlib
 import threading
 import weakref
 import zlib
-from collections import OrderedDict
-from collections.abc import Hashable
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -17,38 +17,32 @@ from napari_lemonade.prepare.grid import Grid
 from napari_lemonade.settings import Settings
 from napari_lemonade.video import Video, source_files
 
-_KEPT = 2
-_cache: OrderedDict[Hashable, tuple[weakref.ref[Any] | None, Compressed]] = OrderedDict()
+# A compressed video can be reused for as long as anyone holds it, and the last two are held here.
+_known: weakref.WeakValueDictionary[Hashable, Compressed] = weakref.WeakValueDictionary()
+_recent: deque[Compressed] = deque(maxlen=2)
 _lock = threading.Lock()
 
 
 def compressed(video: Video, grid: Grid, settings: Settings, monitor: Monitor) -> Compressed:
     """`compress`, unless this very video was lately compressed in the same way."""
-    content, by_identity = _identify(video)
     region = None if grid.region is None else hashlib.sha256(grid.region.tobytes()).digest()
     choices = tuple(getattr(settings, name) for name in PREPARATION)
-    key = (content, grid.source_shape, grid.start, grid.stop, grid.bins, region, choices)
+    key = (_identify(video), grid.source_shape, grid.start, grid.stop, grid.bins, region, choices)
     with _lock:
-        owner, kept = _cache.get(key, (None, None))
-        if kept is not None and (owner is None or owner() is video.data):
-            _cache.move_to_end(key)
-            return kept
-    made = compress(video.data, grid, settings, monitor)
-    try:
-        owner = weakref.ref(video.data) if by_identity else None
-    except TypeError:  # Nothing would tell this array from a later one at the same address.
-        return made
+        small = _known.get(key)
+    small = small or compress(video.data, grid, settings, monitor)
     with _lock:
-        _cache[key] = owner, made
-        while len(_cache) > _KEPT:
-            _cache.popitem(last=False)
-    return made
+        _known[key] = small
+        if small not in _recent:
+            _recent.append(small)
+    return small
 
 
 def forget() -> None:
     """Drop every compressed video."""
     with _lock:
-        _cache.clear()
+        _known.clear()
+        _recent.clear()
 
 
 def file_stamps(files: list[Path]) -> list[tuple[str, int, int]]:
@@ -57,22 +51,42 @@ def file_stamps(files: list[Path]) -> list[tuple[str, int, int]]:
     return [(str(file), stat.st_size, stat.st_mtime_ns) for file, stat in stats]
 
 
-def _identify(video: Video) -> tuple[Hashable, bool]:
-    """What changes when the video does, and whether that holds only for this array object."""
+class _Same:
+    """Equal only for the same, still living, array. An address alone may be used again."""
+
+    def __init__(self, data: Any) -> None:
+        self._id = id(data)
+        try:
+            self._data: Callable[[], Any] = weakref.ref(data)
+        except TypeError:
+            self._data = lambda: None
+
+    def __hash__(self) -> int:
+        return self._id
+
+    def __eq__(self, other: object) -> bool:
+        data = self._data()
+        return isinstance(other, _Same) and data is not None and data is other._data()
+
+
+def _identify(video: Video) -> Hashable:
+    """What changes when the video does, found without reading a file through."""
     data = video.data
     if isinstance(data, np.memmap) and data.filename and data.mode == "r":
-        return (id(data), *file_stamps([Path(data.filename)])), True
+        return _Same(data), *file_stamps([Path(data.filename)])
     if isinstance(data, np.ndarray):
-        checksum = 0
-        for frame in data:
-            checksum = zlib.crc32(np.ascontiguousarray(frame).data, checksum)
-        return (data.dtype.str, checksum), False
+        return data.dtype.str, _checksum(data, range(len(data)))
     if video.source.paths:
-        options = repr(sorted(video.source.options.items()))
-        return (options, *file_stamps(source_files(video.source))), False
+        return repr(sorted(video.source.options.items())), *file_stamps(source_files(video.source))
     if hasattr(data, "__dask_keys__") and isinstance(getattr(data, "name", None), str):
-        return (id(data), data.name), True
+        return _Same(data), data.name
     if hasattr(data, "__setitem__"):  # It may have been rewritten, which a few frames would show.
-        ends = (np.asarray(data[t]).tobytes() for t in (0, data.shape[0] // 2, data.shape[0] - 1))
-        return (id(data), *map(zlib.crc32, ends)), True
-    return id(data), True
+        return _Same(data), _checksum(data, (0, data.shape[0] // 2, data.shape[0] - 1))
+    return _Same(data)
+
+
+def _checksum(data: Any, frames: Iterable[int]) -> int:
+    checksum = 0
+    for t in frames:
+        checksum = zlib.crc32(np.ascontiguousarray(data[t]).data, checksum)
+    return checksum

@@ -46,7 +46,8 @@ def _memory(digest: Floats, valid: Bools) -> float:
     spots = []
     for sigma in (1.5, 4.0):
         rows, columns = (
-            blur(np.arange(2.0, n, max(3, n // 20)), np.arange(n), sigma) for n in valid.shape
+            blur(np.arange(2.0, n, max(3, n // 20)), np.arange(float(n)), sigma)
+            for n in valid.shape
         )
         spots.append(separable(digest, rows, columns))
     detail = (spots[0] - spots[1]).reshape(len(digest), -1)

@@ -137,7 +137,7 @@ class Grid:
             if size == 1:
                 return np.asarray(images, np.float32)
             rows = images.reshape(len(images), -1, size, images.shape[2]).sum(2, np.float32)
-            return sum(rows[..., i::size] for i in range(size)) / np.float32(size**2)
+            return np.add.reduce([rows[..., i::size] for i in range(size)]) / np.float32(size**2)
 
 
 def _chunk_length(data: Any) -> int:

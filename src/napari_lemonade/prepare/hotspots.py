@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import ndtri
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.prepare.bases import blur, separable
@@ -12,7 +13,7 @@ from napari_lemonade.prepare.bases import blur, separable
 _LEVELS = ((0.8, 1), (2.0, 2), (4.2, 4), (9.0, 8), (19.0, 16))
 _LARGE_FIELD = 384  # From this many pixels a side, cells may be large enough for the fourth level.
 _QUIET = 3.0  # Excursions count by how far they exceed this many standard deviations.
-_LEAST_SCORE = 2.0  # Generous: a component of noise costs little, a missed cell more.
+_FALSE_SPOTS = 3  # expected of pure noise, per level. One costs little; a missed cell costs more.
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Hotspot:
 
 
 def score_maps(digest: Floats, valid: Bools) -> list[Floats]:
-    """For each level, the energy of each place's upward excursions, in units of noise."""
+    """For each level, the energy of each place's upward excursions, beyond what noise gives."""
     levels = _LEVELS if min(valid.shape) >= _LARGE_FIELD else _LEVELS[:-1]
     places = [[np.arange(0.0, n, step) for n in valid.shape] for _, step in levels]
     sigmas = np.sqrt(np.diff([0, *(sigma**2 for sigma, _ in levels)]))
@@ -67,14 +68,18 @@ def score_maps(digest: Floats, valid: Bools) -> list[Floats]:
             spot -= _QUIET * noise
             np.maximum(spot, 0, out=spot)
             score += np.einsum("tyx,tyx->yx", spot, spot)
-    return [score / noise**2 for score, noise in zip(scores, noises, strict=True)]
+    chance = [-ndtri(min(0.001, _FALSE_SPOTS / (len(digest) * score.size))) for score in scores]
+    return [
+        np.maximum(score / noise**2 - (z - _QUIET) ** 2, 0)
+        for score, noise, z in zip(scores, noises, chance, strict=True)
+    ]
 
 
 def find_hotspots(scores: list[Floats], floors: list[Floats] | None = None) -> list[Hotspot]:
     """The local maxima of `scores` that exceed `floors`, best first."""
     found = []
     for level, (score, (sigma, step)) in enumerate(zip(scores, _LEVELS, strict=False)):
-        floor = _LEAST_SCORE + (floors[level] if floors else 0)
+        floor = floors[level] if floors else 0
         rows, columns = np.nonzero((score == ndimage.maximum_filter(score, 3)) & (score > floor))
         found += [
             Hotspot(int(y * step), int(x * step), sigma, float(score[y, x]))

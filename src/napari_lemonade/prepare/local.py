@@ -47,7 +47,7 @@ def has_cells(digest: Floats, valid: Bools, scores: list[Floats], field: Floats)
         for patch in fitted
         if patch is not None
     ]
-    return bool(cells) and bool(np.mean(cells) >= 0.45)
+    return bool(cells) and cells.count(True) >= 0.45 * len(cells)
 
 
 def local_components(

@@ -17,8 +17,8 @@ def regional_components(digest: Floats, valid: Bools) -> sparse.csr_array:
     n, p = sorted((len(digest), int(valid.sum())))
     # Noise alone gives no more than the Marchenko-Pastur edge; the median stands for its level.
     edge = 1.3 * np.median(power[:n]) * (1 + np.sqrt(n / p)) ** 2
-    rank = np.count_nonzero(power > max(edge, _FAINTEST**2 * power[0]))
-    rank = int(np.clip(rank, 1, _MOST))
+    clear = np.count_nonzero(power > max(edge, _FAINTEST**2 * power[0]))
+    rank = int(np.clip(clear, 1, _MOST))
     patterns = courses[:, :rank].T.astype(np.float32) @ flat
     patterns /= np.maximum(np.linalg.norm(patterns, axis=1, keepdims=True), 1e-30)
     patterns = _varimax(patterns[:, :: max(1, valid.size // 10_000)]) @ patterns

@@ -86,7 +86,7 @@ def survey(data: Any, grid: Grid, monitor: Monitor) -> tuple[Survey, Floats]:
             "Check that this is the right layer, channel, region and frame range."
         )
     blank = lost | _dark_frames(level, float(np.median(noise[varies])))
-    _bridge(digest, blank[: length * size].reshape(length, size).any(axis=1))
+    _bridge(digest, blank[: length * size].reshape(length, size).sum(axis=1) > 0)
     mean = digest.mean(axis=0)
     faults = {
         "are NaN or infinite at times": _gappy(missing, n_frames),

@@ -1,6 +1,6 @@
 """Simulated recordings with ground truth."""
 
 from napari_lemonade.simulate.scene import Scene
-from napari_lemonade.simulate.scenes import paint_traces, plant_motifs, simulate
+from napari_lemonade.simulate.scenes import paint_traces, plant_motifs, sample_video, simulate
 
-__all__ = ["Scene", "paint_traces", "plant_motifs", "simulate"]
+__all__ = ["Scene", "paint_traces", "plant_motifs", "sample_video", "simulate"]

@@ -11,7 +11,7 @@ def draw_pattern(rng: np.random.Generator, members: Ints, span: int, most_spikes
     rows = [
         (cell, lag)
         for cell in members
-        for lag in rng.choice(span, min(span, rng.integers(1, most_spikes + 1)), replace=False)
+        for lag in rng.choice(span, min(span, int(rng.integers(most_spikes)) + 1), replace=False)
     ]
     pattern = np.array(rows).reshape(-1, 2)
     pattern[:, 1] -= pattern[:, 1].min()

@@ -40,7 +40,7 @@ class Microscope(LazyFrames):
         self._noise = self._contrast() / peak_to_noise
         self._noise_seed = int(rng.integers(2**62))
         wide = [_flash(rng, self.shape) for _ in range(flashes)]
-        self._gain = 1 + flicker * rng.standard_normal(n_frames)
+        self._gain: Floats = np.ones(n_frames) + flicker * rng.standard_normal(n_frames)
         self._rest = np.full(field, 2.0 if flicker else 0.0, np.float32)  # what flicker acts on
         if camera:
             resting = np.tensordot(rng.uniform(0.3, 1, len(footprints)), footprints, 1)

@@ -10,6 +10,7 @@ from napari_lemonade.simulate import activity
 from napari_lemonade.simulate.cells import place_cells
 from napari_lemonade.simulate.optics import Microscope
 from napari_lemonade.simulate.scene import Scene
+from napari_lemonade.video import Source, Video
 
 # From the paper's appendix: 30 Hz, transients of 50 and 400 ms, 0.15 activations a second.
 FRAME_RATE = 30.0
@@ -110,6 +111,12 @@ def simulate(
     )
     motifs = activity.motif_traces(patterns, n_cells, motif_length, decay, RISE)
     return Scene(frames, footprints, traces, motifs, onsets, FRAME_RATE)
+
+
+def sample_video() -> Video:
+    """The recording of the demo: a minute of cells, among which three motifs repeat."""
+    scene = simulate(1, spurious=0.3)
+    return Video(scene.video, scene.frame_rate, source=Source("Simulated recording"))
 
 
 def plant_motifs(

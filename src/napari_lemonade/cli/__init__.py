@@ -1,0 +1,27 @@
+"""The ``napari-lemonade`` command."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+from napari_lemonade.cli.parser import parse
+from napari_lemonade.cli.terminal import INTERRUPTED, complain
+from napari_lemonade.errors import LemonadeError, LemonadeWarning
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    args = parse(sys.argv[1:] if argv is None else argv)
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", LemonadeWarning)
+        warnings.showwarning = lambda message, *_, **__: complain("Warning", message)
+        try:
+            from napari_lemonade.cli import commands  # late, so that --help answers at once
+
+            return getattr(commands, args.command)(args)
+        except LemonadeError as error:
+            complain("Error", error)
+            return 1
+        except KeyboardInterrupt:
+            complain("Stopped", "interrupted.")
+            return INTERRUPTED

@@ -1,0 +1,177 @@
+"""One function per command. Each returns the exit status."""
+
+import itertools
+import os
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import napari_lemonade as nl
+from napari_lemonade import export as exports
+from napari_lemonade.atomic import check_writable
+from napari_lemonade.cli.parser import OPEN_OPTIONS
+from napari_lemonade.cli.terminal import INTERRUPTED, complain, progress_bars, say, show_result
+from napari_lemonade.export.targets import check_free
+from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.prepare.limits import check_job, describe_job
+from napari_lemonade.settings import check_surrogates, make_settings
+from napari_lemonade.simulate import sample_video
+
+
+def view(args: Namespace) -> int:
+    if not _has_screen():
+        raise nl.LemonadeError(
+            "There is no screen to open napari on. Use 'napari-lemonade fit VIDEO' instead, or "
+            "see 'napari-lemonade --help'."
+        )
+    return _launch(paths=args.video, open_options=_open_options(args))
+
+
+def demo(args: Namespace) -> int:
+    if not args.headless and _has_screen():
+        return _launch(sample=True)
+    names = (args.output / (f"demo-{n}" if n > 1 else "demo") for n in itertools.count(1))
+    name = next(n for n in names if not any(args.output.glob(f"{n.name}.*")))
+    saved, picture = name.with_suffix(".lemonade"), name.with_suffix(".png")
+    check_writable(saved)
+    say("Fitting a simulated recording, in which three motifs repeat.")
+    video = sample_video()
+    with progress_bars() as monitor:
+        result = nl.assess(nl.find_motifs(video, monitor=monitor), video, monitor=monitor)
+    result.save(saved)
+    exports.write_figure(result, picture)
+    show_result(result)
+    say(f"Saved {saved} and {picture}")
+    return 0
+
+
+def fit(args: Namespace) -> int:
+    settings = make_settings(**_settings(args))
+    check_surrogates(args.surrogates)
+    video = nl.open_video(args.video, **_open_options(args))
+    grid = Grid.choose(video.data.shape, settings, args.region)
+    say(f"{video.source.name}: {describe_job(video, grid, settings)}")
+    check_job(grid, settings)
+    output = _target(args, f"{video.source.name}.lemonade")
+    checkpoint = args.checkpoint or (output.parent if settings.engine == "paper" else None)
+    with progress_bars() as monitor:
+        result = nl.find_motifs(
+            video,
+            region=args.region,
+            n_surrogates=args.surrogates,
+            monitor=monitor,
+            checkpoint=checkpoint,
+            **settings.model_dump(),
+        )
+        result.save(output)
+        if not (args.no_assess or monitor.stopped or result.assessments is not None):
+            try:
+                result = nl.assess(result, video, n_surrogates=args.surrogates, monitor=monitor)
+            except KeyboardInterrupt:
+                monitor.stop()
+            result.save(output)
+    show_result(result)
+    say(f"Saved {output}")
+    if result.details["stopped"] and checkpoint:
+        say("To resume, run the same command with --overwrite.")
+    return INTERRUPTED if monitor.stopped else 0
+
+
+def apply(args: Namespace) -> int:
+    known = nl.load_result(args.result)
+    video = nl.open_video(args.video, **_open_options(args))
+    output = _target(args, f"{video.source.name}-applied.lemonade")
+    with progress_bars() as monitor:
+        result = nl.apply_motifs(known, video, monitor=monitor)
+    result.save(output)
+    show_result(result)
+    say(f"Saved {output}")
+    return 0
+
+
+def report(args: Namespace) -> int:
+    result = nl.load_result(args.result)
+    output = _target(args, f"{args.result.stem}.html")
+    exports.write_report(result, output, video=_moved_video(args, result), overwrite=True)
+    say(f"Saved {output}")
+    return 0
+
+
+def export(args: Namespace) -> int:
+    result = nl.load_result(args.result)
+    folder, video = args.output or Path(f"{args.result.stem}-export"), _moved_video(args, result)
+    with progress_bars() as monitor:
+        files = exports.export_all(
+            result, folder, video=video, overwrite=args.overwrite, monitor=monitor
+        )
+    say(f"Saved {len(files)} files in {folder}")
+    return 0
+
+
+def batch(args: Namespace) -> int:
+    with progress_bars() as monitor:
+        outcomes = nl.run_batch(
+            args.video,
+            args.output,
+            workers=args.workers,
+            scheduler=args.scheduler,
+            threads=args.threads,
+            assess=not args.no_assess,
+            n_surrogates=args.surrogates,
+            open_options=_open_options(args),
+            region=args.region and tuple(args.region),
+            monitor=monitor,
+            **_settings(args),
+        )
+    for video, warning in dict.fromkeys((o.video, w) for o in outcomes for w in o.warnings):
+        complain("Warning", f"{video}: {warning}")
+    for video, error in dict.fromkeys((o.video, o.error) for o in outcomes if o.error):
+        complain("Failed", f"{video}: {error}")
+    statuses = [outcome.status for outcome in outcomes]
+    counts = ", ".join(f"{statuses.count(s)} {s}" for s in ("done", "skipped", "failed"))
+    say(f"Fits: {counts}. See {args.output / 'index.html'}")
+    return int("failed" in statuses)
+
+
+def _settings(args: Namespace) -> dict[str, Any]:
+    given = {name: value for name, value in vars(args).items() if name in nl.Settings.model_fields}
+    return nl.PRESETS.get(args.preset, {}) | given
+
+
+def _open_options(args: Namespace) -> dict[str, Any]:
+    return {name: value for name in OPEN_OPTIONS if (value := getattr(args, name)) is not None}
+
+
+def _moved_video(args: Namespace, result: "nl.Result") -> "nl.Video | None":
+    return nl.open_video(args.video, **result.source.options) if args.video else None
+
+
+def _target(args: Namespace, default: str) -> Path:
+    """The output file, checked before any work is done for it."""
+    path = args.output or Path(default)
+    inputs = [*(args.video or ()), *([args.result] if args.command == "report" else ())]
+    if path.resolve() in {Path(given).resolve() for given in inputs}:
+        raise nl.LemonadeError(f"{path} is also the input. Give another name with -o.")
+    check_free([path], args.overwrite)
+    check_writable(path)
+    return path
+
+
+def _has_screen() -> bool:
+    if sys.platform in ("win32", "darwin"):
+        return True
+    return any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY"))
+
+
+def _launch(**what: Any) -> int:
+    if sys.platform == "win32":
+        import torch  # noqa: F401  # After Qt, its libraries can fail to load (WinError 1114).
+    try:
+        from napari_lemonade.plugin.launch import launch
+    except ImportError as error:
+        raise nl.LemonadeError(
+            f'napari cannot start: {error}. It needs a Qt binding: pip install ".[all]" brings one.'
+        ) from error
+    launch(**what)
+    return 0
