@@ -1,0 +1,39 @@
+"""The table and the index page of a batch."""
+
+from pathlib import Path
+
+from napari_lemonade.atomic import atomic_write
+from napari_lemonade.batch.jobs import Outcome
+from napari_lemonade.export.pages import render
+from napari_lemonade.export.tables import write_csv
+from napari_lemonade.result.parts import BELIEVED
+from napari_lemonade.settings import VARIED
+
+
+def write_summary(outcomes: list[Outcome], folder: Path) -> None:
+    """Write ``summary.csv``, with one row for each fit, and ``index.html``."""
+    header = ["video", *VARIED, "status", "result", "believed", "verdicts", "p_values", "events"]
+    rows = [
+        [
+            outcome.video,
+            *(getattr(outcome.settings, name) for name in VARIED),
+            outcome.status,
+            None if outcome.error else outcome.path.name,
+            _believed(outcome),
+            " ".join(outcome.verdicts),
+            " ".join(f"{p:.3g}" for p in outcome.p_values),
+            " ".join(map(str, outcome.events)),
+            " ".join(outcome.warnings),
+            outcome.error,
+        ]
+        for outcome in outcomes
+    ]
+    write_csv(folder / "summary.csv", [*header, "warnings", "error"], rows)
+    with atomic_write(folder / "index.html") as scratch:
+        page = render("index.html", outcomes=outcomes)
+        scratch.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _believed(outcome: Outcome) -> int | None:
+    untested = outcome.error or (outcome.events and not outcome.verdicts)
+    return None if untested else sum(verdict in BELIEVED for verdict in outcome.verdicts)

@@ -1,0 +1,106 @@
+"""What a worker does with one recording."""
+
+import hashlib
+import json
+import warnings
+from dataclasses import replace
+from typing import Literal
+
+import torch
+from threadpoolctl import threadpool_limits
+
+from napari_lemonade.analysis.assess import assess
+from napari_lemonade.batch.jobs import Job, Outcome, report_path
+from napari_lemonade.discover import find_motifs
+from napari_lemonade.errors import LemonadeError, LemonadeWarning
+from napari_lemonade.export import write_report
+from napari_lemonade.model.device import pick_device
+from napari_lemonade.monitor import Monitor
+from napari_lemonade.prepare.cache import compressed, file_stamps
+from napari_lemonade.prepare.compress import Compressed
+from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.prepare.limits import check_job
+from napari_lemonade.result import Result, load_result
+from napari_lemonade.settings import Settings
+from napari_lemonade.video import Video, open_video, source_files
+
+
+def run_job(job: Job) -> list[Outcome]:
+    """Fit what is not yet up to date. Nothing is raised: a failure is an outcome."""
+    torch.set_num_threads(job.threads)
+    threadpool_limits(job.threads)
+    warnings.simplefilter("ignore", LemonadeWarning)  # They are in the outcomes.
+    try:
+        recording = _Recording(job)
+    except Exception as error:
+        return [job.failed(settings, error) for settings in job.fits]
+    outcomes = []
+    for settings in job.fits:
+        try:
+            outcomes.append(recording.outcome(settings))
+        except Exception as error:
+            outcomes.append(job.failed(settings, error))
+    return outcomes
+
+
+class _Recording:
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._video: Video = open_video(job.video, **job.open_options)
+        self._files = file_stamps(source_files(self._video.source))
+        self._held: Compressed | None = None
+
+    def outcome(self, settings: Settings) -> Outcome:
+        path, stamp = self._job.path(settings), self._stamp(settings)
+        result = self._earlier(settings)
+        status: Literal["done", "skipped"] = "skipped"
+        if result is None or result.details["batch_stamp"] != stamp:
+            result, status = self._fit(settings), "done"
+            report_path(path).unlink(missing_ok=True)
+            replace(result, details=result.details | {"batch_stamp": stamp}).save(path)
+        if not report_path(path).exists():
+            write_report(result, report_path(path), video=self._video)
+        return Outcome(
+            self._job.video,
+            settings,
+            path,
+            status,
+            events=tuple(map(len, result.events())),
+            verdicts=tuple(result.verdicts or ()),
+            p_values=tuple(a.p_value for a in result.assessments or ()),
+            warnings=result.warnings,
+        )
+
+    def _stamp(self, settings: Settings) -> str:
+        """Changes with the input files, and with all that decides the result."""
+        job, chosen = self._job, settings.model_dump(exclude={"device", "low_memory"})
+        facts = [self._files, job.open_options, job.region, job.n_surrogates, job.assess, chosen]
+        return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
+
+    def _earlier(self, settings: Settings) -> Result | None:
+        path = self._job.path(settings)
+        try:
+            result = load_result(path)
+        except LemonadeError:  # missing, or damaged: either way there is nothing to keep
+            return None
+        if "batch_stamp" not in result.details:
+            raise LemonadeError(f"{path} was not written by a batch. Move it, then run again.")
+        return result
+
+    def _fit(self, settings: Settings) -> Result:
+        job, video = self._job, self._video
+        grid = Grid.choose(video.data.shape, settings, job.region)
+        check_job(grid, settings)
+        pick_device(settings.device)
+        # Held, so that other recordings on this worker cannot push it out of the cache.
+        self._held = compressed(video, grid, settings, Monitor())
+        result = find_motifs(
+            video,
+            region=job.region,
+            n_surrogates=job.n_surrogates,
+            checkpoint=job.folder if settings.engine == "paper" else None,
+            **settings.model_dump(),
+        )
+        if job.assess and result.assessments is None:
+            return assess(result, video, n_surrogates=job.n_surrogates)
+        return result
