@@ -14,8 +14,8 @@ from napari_lemonade.result import Result
 from napari_lemonade.views.motif import filmstrip_frames, synchronous_difference
 from napari_lemonade.views.palette import colour
 from napari_lemonade.views.raster import Raster
-from napari_lemonade.views.raw import event_average
-from napari_lemonade.views.text import clock, count, short
+from napari_lemonade.views.raw import event_change
+from napari_lemonade.views.text import clock, count, lag, short
 from napari_lemonade.views.traces import pooled
 
 _WIDTH = 9.0  # inches
@@ -30,7 +30,8 @@ def activation_figure(result: Result, motif: int) -> Figure:
 
 
 def latency_figure(result: Result, motif: int) -> Figure:
-    figure = _figure(result, motif, "time of peak", 4.2, width=5.2)
+    figure = _figure(result, motif, "time of peak", 4.2, width=5.4)
+    figure.set_layout_engine("compressed", w_pad=0.15)
     draw_latency(figure.subplots(), result, motif)
     return figure
 
@@ -45,19 +46,20 @@ def filmstrip_figure(result: Result, motif: int) -> Figure:
 def difference_figure(result: Result, motif: int) -> Figure:
     frames, units = result.motifs[motif], str(result.details.get("units", ""))
     title = "difference from synchronous firing (white is none)"
-    style = _diverging(float(frames.max()))
+    style = _diverging(
+        0.5 * float(frames.max())
+    )  # by the motif, so that a small difference looks it
     return _strip(result, motif, synchronous_difference(frames), title, units, style)
 
 
 def average_figure(result: Result, motif: int, data: Any, monitor: Monitor) -> Figure:
     """The raw recording's mean over the events, which owes nothing to the model but their times."""
     starts, length = result.events()[motif], result.motif_length
-    mean = event_average(data, starts, length, monitor)
-    change = mean - mean[: max(1, result.onsets[motif])].mean(axis=0)
+    change = event_change(data, starts, length, monitor)
     events = count(int(np.sum(starts + length <= data.shape[0])), "event")
     style = _diverging(float(np.quantile(np.abs(change), 0.9995)))
     title = f"raw video averaged over {events}"
-    return _strip(result, motif, change, title, "Change from the start", style)
+    return _strip(result, motif, change, title, "Change from just before", style)
 
 
 def raster_figure(result: Result, motif: int, raster: Raster, named: bool = False) -> Figure:
@@ -77,7 +79,9 @@ def raster_figure(result: Result, motif: int, raster: Raster, named: bool = Fals
     def draw(name: str, values: Floats, span: Any, title: str, top: float = 1) -> None:
         axes = panels[name]
         style: dict[str, Any] = {"cmap": "Greys", "vmin": 0, "vmax": top, "aspect": "auto"}
-        axes.imshow(values, extent=(*span, rows + 0.5, 0.5), interpolation="nearest", **style)
+        axes.imshow(
+            values, extent=(span[0], span[1], rows + 0.5, 0.5), interpolation="nearest", **style
+        )
         marked = np.arange(0, rows, math.ceil(rows / 10))
         axes.set_yticks(marked + 1, (raster.labels[marked] if named else marked + 1).astype(str))
         axes.set_title(title, fontsize=9)
@@ -122,7 +126,7 @@ def _diverging(top: float) -> dict[str, Any]:
 def _strip(
     result: Result, motif: int, frames: Floats, title: str, units: str, style: dict[str, Any]
 ) -> Figure:
-    shown, (tick, unit) = filmstrip_frames(len(frames), _MOST_FRAMES), clock(result)
+    shown = filmstrip_frames(len(frames), _MOST_FRAMES)
     rows = math.ceil(len(shown) / _COLUMNS)
     columns = math.ceil(len(shown) / rows)
     side = np.clip((_WIDTH - 1) / columns * frames.shape[1] / frames.shape[2], 0.6, 2.2)
@@ -132,7 +136,7 @@ def _strip(
         axes.set_axis_off()
     for axes, frame in zip(panels, shown, strict=False):
         image = picture(axes, frames[frame], **style)
-        axes.set_title(f"{(frame - result.onsets[motif]) * tick:.3g} {unit}", fontsize=8, pad=2)
+        axes.set_title(lag(result, motif, frame), fontsize=8, pad=2)
     bar = figure.colorbar(image, ax=panels, pad=0.01, fraction=0.03)
     bar.set_label(short(units), fontsize=8, **PLAIN)
     bar.ax.tick_params(labelsize=8)

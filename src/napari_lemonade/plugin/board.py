@@ -109,7 +109,7 @@ class Board:
         if run.result.n_motifs:
             for time in _round_times(duration):
                 at = (bottom, self._start + time / duration * self._width)
-                texts.append((at, f"{time:g} {unit}" if not time else f"{time:g}", _GREY))
+                texts.append((at, f"|{time:g}" if time else f"|0 {unit}", _GREY))
             # Text has no extent, so an empty one keeps the last line within the view.
             texts.append(((bottom + 0.03 * self._width, self._left), "", _GREY))
         else:

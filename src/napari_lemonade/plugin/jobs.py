@@ -7,10 +7,12 @@ from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from napari.qt.threading import FunctionWorker, create_worker
-from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
+from qtpy.QtCore import QObject, QTimer
+from qtpy.QtWidgets import QApplication
 
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.monitor import Monitor, Progress
+from napari_lemonade.plugin.qt import Signal
 
 T = TypeVar("T")
 _POLL_MS = 40
@@ -54,7 +56,7 @@ class _Job:
             self.done = True
 
 
-class _Worker(FunctionWorker):  # type: ignore[type-arg]
+class _Worker(FunctionWorker):
     def __init__(self, job: _Job) -> None:
         super().__init__(job)
         self._monitor = job.monitor
@@ -73,15 +75,20 @@ class Jobs(QObject):
     failed = Signal(object)
     busy_changed = Signal(bool)
 
-    def __init__(self, parent: QObject) -> None:
+    def __init__(self, parent: Any) -> None:
         super().__init__(parent)
         self._running: list[tuple[_Job, Callable[[Any], None]]] = []
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
-        running = self._running  # Once this object is destroyed, its methods cannot be called.
-        self.destroyed.connect(lambda: [job.monitor.stop() for job, _ in running])
-        if application := QCoreApplication.instance():
-            application.aboutToQuit.connect(self.abandon)
+        running = self._running
+
+        def stop() -> None:  # not a method, as those cannot be called once this is destroyed
+            for job, _ in running:
+                job.monitor.stop()
+
+        self.destroyed.connect(stop)
+        application: Any = QApplication.instance()
+        application.aboutToQuit.connect(self.abandon)
 
     @property
     def monitor(self) -> Monitor | None:

@@ -45,7 +45,12 @@ def open_viewer(
 
 def dock_when_shown(viewer: napari.Viewer) -> None:
     """Open the widget once the layers that a reader is about to return are in `viewer`."""
-    QTimer.singleShot(0, lambda: any(map(tag_of, viewer.layers)) and _dock(viewer))
+
+    def dock() -> None:
+        if any(map(tag_of, viewer.layers)):
+            _dock(viewer)
+
+    QTimer.singleShot(0, dock)
 
 
 def _dock(viewer: napari.Viewer) -> None:

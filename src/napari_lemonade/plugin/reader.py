@@ -25,7 +25,7 @@ def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
 
 
 def read_layers(path: Paths, open_layers: Sequence[Any] = ()) -> list[LayerData]:
-    """Each result with its recording, unless that is in `open_layers`; the rest as one recording."""
+    """Each result with its recording, unless that is among `open_layers`; the rest joined."""
     paths = _listed(path)
     results = [each for each in paths if is_result(each)]
     others = [each for each in paths if each not in results]

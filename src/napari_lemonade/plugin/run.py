@@ -46,7 +46,7 @@ class Run:
         if self.video is None:
             raise LemonadeError(
                 f"This needs the recording '{self.result.source.name}', which was not found. "
-                "Open it in napari under that name, or put it beside the result and open that again."
+                "Open it in napari, under that name."
             )
         return self.video
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, QTimer
 
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Stopped
@@ -13,6 +13,7 @@ from napari_lemonade.plugin import display
 from napari_lemonade.plugin.jobs import Jobs
 from napari_lemonade.plugin.overlays import OVERLAYS
 from napari_lemonade.plugin.placement import Placement
+from napari_lemonade.plugin.qt import Signal
 from napari_lemonade.plugin.run import Run, tag_of
 from napari_lemonade.plugin.sources import find_recording
 from napari_lemonade.result import Result
@@ -30,7 +31,7 @@ class Workspace(QObject):
     threshold_changed = Signal()
     said = Signal(str, bool)  # a message, and whether it is a refusal
 
-    def __init__(self, viewer: Any, parent: QObject) -> None:
+    def __init__(self, viewer: Any, parent: Any) -> None:
         super().__init__(parent)
         # napari's proxy would wrap our own arrays too, and hide their identity from the cache.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
@@ -172,11 +173,21 @@ class Workspace(QObject):
         tags = filter(None, map(tag_of, self.viewer.layers))
         new = [run for run in dict.fromkeys(tag.run for tag in tags) if run not in self.runs]
         self.runs += new
-        for run in self.runs:
-            if run.video is None and (found := find_recording(run.result, self.viewer.layers)):
-                for _, layer in display.layers_of(self.viewer, run):
-                    self.viewer.layers.remove(layer)
-                run.video, run.placement = found
-                new.append(run)
+        new += [run for run in self.runs if self._rejoin(run)]
         if new:
             self.show(new[-1])
+
+    def _rejoin(self, run: Run) -> bool:
+        """Give a run its recording if that has been opened since. True if it needs showing."""
+        if display.source_layer(self.viewer, run) is not None:
+            return False
+        # A run that holds an array keeps it: another layer of that name may be other data.
+        if run.video is not None and not run.result.source.paths:
+            return False
+        if (found := find_recording(run.result, self.viewer.layers)) is None:
+            return False
+        run.video, run.placement = found
+        stale = display.layers_of(self.viewer, run)
+        for _, layer in stale:
+            self.viewer.layers.remove(layer)
+        return bool(stale) and run is self.run

@@ -19,6 +19,7 @@ _COLOURS = (
     "#44aa99",
     "#999933",
 )
+_BOOST = 1.5
 
 
 def colour(motif: int) -> str:
@@ -32,9 +33,10 @@ def rgb(motif: int) -> Floats:
 
 
 def tint(images: Floats, motif: int) -> NDArray[np.uint8]:
-    """(..., Y, X) `images` as RGB, from black at zero to the motif's colour at their maximum."""
+    """(..., Y, X) `images` as RGB, from black at zero to the motif's colour near their maximum."""
     top = float(images.max(initial=0)) or 1.0
-    return to_bytes((images / top)[..., None] * rgb(motif))
+    # A cell that fires once is a third as bright as one that fires thrice, and must still show.
+    return to_bytes(np.minimum(_BOOST * images / top, 1)[..., None] * rgb(motif))
 
 
 def to_bytes(values: Floats) -> NDArray[np.uint8]:

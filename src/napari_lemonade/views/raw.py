@@ -56,6 +56,16 @@ def event_average(data: Any, starts: Ints, length: int, monitor: Monitor) -> Flo
     return (total / np.maximum(seen, 1)).astype(np.float32)
 
 
+def event_change(data: Any, starts: Ints, length: int, monitor: Monitor) -> Floats:
+    """`event_average`, less the mean of the frames just before the events.
+
+    Not less its own first frame, in which a motif may already be active.
+    """
+    lead, whole = max(2, length // 6), starts[starts + length <= data.shape[0]]
+    during = event_average(data, whole, length, monitor)
+    return during - event_average(data, np.maximum(whole - lead - 1, 0), lead, monitor).mean(axis=0)
+
+
 def display_range(data: Any, keys: Sequence[Any] | None = None) -> tuple[float, float]:
     """Contrast limits from a few images: ``data[key]`` for `keys`, or frames spread over time."""
     if keys is None:

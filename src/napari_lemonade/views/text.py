@@ -10,6 +10,12 @@ def clock(result: Result) -> tuple[float, str]:
     return (1 / result.frame_rate, "s") if result.frame_rate else (1.0, "frames")
 
 
+def lag(result: Result, motif: int, frame: int) -> str:
+    """When this frame of a motif comes, counted from the start of its activity."""
+    frames = int(frame - result.onsets[motif])
+    return f"{frames / result.frame_rate:.3g} s" if result.frame_rate else f"frame {frames}"
+
+
 def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 

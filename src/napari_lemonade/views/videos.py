@@ -74,7 +74,8 @@ class ColourFrames(LazyFrames):
         planes[:3, lit] = to_bytes(self._colours[active].T @ parts[:, lit] / total[lit])
         planes[3, lit] = to_bytes(total[lit] / (0.7 - HAZE))
         image: Any = planes.reshape(4, *self._grid.shape[1:])
-        return np.moveaxis(self._grid.enlarge(image), 0, -1)
+        image = self._grid.enlarge(image)
+        return np.moveaxis(image, 0, -1)
 
 
 class MotifFrames(LazyFrames):

@@ -20,14 +20,17 @@ class ActivationPlot(QWidget):
         super().__init__()
         self._workspace = workspace
         self._drawn: Any = None
-        self.graph = graph = plot("activation", 125)
+        self.graph = graph = plot("activation", 135)
         graph.setToolTip(
             tooltip(
-                "Drag the dashed line to set the threshold. Click to go to a time, and scroll to zoom."
+                "Drag the dashed line to set the threshold. "
+                "Click to go to a time, and scroll to zoom."
             )
         )
         graph.setMouseEnabled(True, False)
         graph.getAxis("left").setWidth(34)
+        for side in ("left", "bottom"):
+            graph.getAxis(side).setStyle(maxTickLevel=1)
         self.curve = graph.plot()
         self.curve.setDownsampling(auto=True, method="peak")
         self.curve.setClipToView(True)

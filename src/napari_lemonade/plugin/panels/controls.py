@@ -10,7 +10,7 @@ import pyqtgraph as pg
 from napari.utils.theme import get_theme
 from numpy.typing import NDArray
 from qtpy.QtCore import QSignalBlocker, Qt
-from qtpy.QtGui import QImage, QPixmap
+from qtpy.QtGui import QIcon, QImage, QPixmap
 from qtpy.QtWidgets import (
     QComboBox,
     QFormLayout,
@@ -121,7 +121,9 @@ def form(holder: QWidget) -> QFormLayout:
 
 
 def folded(title: str, *widgets: QWidget) -> QCollapsible:
-    section = QCollapsible(title, collapsedIcon="▶", expandedIcon="▼")
+    # The arrows are text, as icons would keep their colour when the theme changes.
+    section = QCollapsible(f"▶ {title}", collapsedIcon=QIcon(), expandedIcon=QIcon())
+    section.toggled.connect(lambda opened: section.setText(f"{'▼' if opened else '▶'} {title}"))
     section.setDuration(0)
     section.setContentsMargins(0, 0, 0, 0)
     content = QWidget()
@@ -144,7 +146,7 @@ def scrolling(widget: QWidget) -> QScrollArea:
 def pixmap(image: NDArray[np.uint8], width: int, height: int) -> QPixmap:
     """A (Y, X, RGB) image, scaled to fit."""
     data, (rows, columns) = image.tobytes(), image.shape[:2]
-    whole = QPixmap.fromImage(
+    whole: QPixmap = QPixmap.fromImage(
         QImage(data, columns, rows, 3 * columns, QImage.Format.Format_RGB888).copy()
     )
     modes = Qt.TransformationMode

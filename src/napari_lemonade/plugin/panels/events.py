@@ -4,11 +4,12 @@ from functools import partial
 
 import numpy as np
 from qtpy.QtCore import QSignalBlocker, Qt
-from qtpy.QtGui import QKeySequence, QShortcut
+from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QLabel, QSlider, QWidget
 
 from napari_lemonade.plugin.panels.activation import ActivationPlot
 from napari_lemonade.plugin.panels.controls import button, row, stack, tooltip
+from napari_lemonade.plugin.qt import QShortcut
 from napari_lemonade.plugin.workspace import Workspace
 from napari_lemonade.result.events import PAPER_THRESHOLD
 from napari_lemonade.views.text import clock, count

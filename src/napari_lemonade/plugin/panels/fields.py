@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, SpinBox
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QFormLayout, QLabel, QWidget
 
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.plugin.panels.controls import row, tooltip
+from napari_lemonade.plugin.qt import Signal
 from napari_lemonade.settings import Settings, make_settings
 
 MAIN = ("n_motifs", "motif_length", "prior_odds", "beta_kl")
@@ -20,7 +21,7 @@ class Fields(QObject):
 
     changed = Signal()
 
-    def __init__(self, parent: QObject) -> None:
+    def __init__(self, parent: Any) -> None:
         super().__init__(parent)
         schemas = Settings.model_json_schema()["properties"]
         self._inputs = {n: _input(n, schema) for n, schema in schemas.items() if n != "frames"}
@@ -28,7 +29,11 @@ class Fields(QObject):
         self._first, self._stop = LineEdit(), LineEdit()
         self._first.native.setPlaceholderText("start")
         self._stop.native.setPlaceholderText("stop")
-        extra = {"auto": self._auto, "first_frame": self._first, "stop_frame": self._stop}
+        extra: dict[str, Any] = {
+            "auto": self._auto,
+            "first_frame": self._first,
+            "stop_frame": self._stop,
+        }
         for name, widget in (self._inputs | extra).items():
             widget.native.setObjectName(name)
             widget.changed.connect(self._on_change)

@@ -5,6 +5,7 @@ from functools import partial
 from napari.layers import Labels, Layer, Shapes
 from qtpy.QtWidgets import QCheckBox, QLabel, QSpinBox, QWidget
 
+from napari_lemonade.arrays import Bools
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.plugin import actions, tasks
 from napari_lemonade.plugin.panels.controls import (
@@ -42,6 +43,7 @@ class FindPanel(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
+        self._mask: Bools | None = None  # kept, as a Labels layer can be slow to search
         self.source, self._fields = SourcePanel(workspace), Fields(self)
         self._summary, self._cautions, self._seconds = Text("summary"), Text("cautions"), QLabel()
         self._seconds.setObjectName("motif_seconds")
@@ -58,6 +60,7 @@ class FindPanel(QWidget):
             self._fields.add_row(layout, name, *[self._seconds] * (name == "motif_length"))
         tip = "Fit with ã from 0.0001 to 1, compare the outcomes, and keep one."
         self._sweep = button(workspace, "Try a range of ã", "sweep", tip, self._start_sweep)
+        layout.addRow("", self._sweep)
         more = folded("More settings", self._more(), OpeningPanel(workspace))
         stack(
             self,
@@ -66,14 +69,14 @@ class FindPanel(QWidget):
             self._cautions,
             self._sample,
             main,
-            self._sweep,
             more,
             margin=6,
         ).addStretch()
 
         workspace.layers_changed.connect(self._list_regions)
-        for signal in (self.source.changed, self._fields.changed, self._region.currentIndexChanged):
-            signal.connect(self._describe)
+        self.source.changed.connect(self._describe_afresh)
+        self._region.currentIndexChanged.connect(self._describe_afresh)
+        self._fields.changed.connect(self._describe)
 
     @property
     def n_surrogates(self) -> int:
@@ -97,7 +100,8 @@ class FindPanel(QWidget):
         self._surrogates.setValue(DEFAULT_SURROGATES)
         self._surrogates.setToolTip(
             tooltip(
-                "Copies of the recording, with independent cells, to test against. The smallest p-value is 1 / (1 + this)."
+                "Copies of the recording, with independent cells, to test against. "
+                "The smallest p-value is 1 / (1 + this)."
             )
         )
         self._region = Choice("region", "Analyse only what is drawn in a Shapes or Labels layer.")
@@ -119,13 +123,14 @@ class FindPanel(QWidget):
     def _request(self) -> tuple[tasks.Request, Grid]:
         video = self.source.video()
         settings = self._fields.settings(video.data.shape[0])
-        drawn = self._region.value
-        region = None if drawn is None else region_mask(drawn, self.source.placement())
+        if self._mask is None and self._region.value is not None:
+            self._mask = region_mask(self._region.value, self.source.placement())
+        region = self._mask
         request = tasks.Request(video, settings, region, self.n_surrogates, self._test.isChecked())
         return request, Grid.choose(video.data.shape, settings, region)
 
     def _checked_request(self) -> tasks.Request:
-        self._describe()  # A region may have been redrawn.
+        self.source.refresh()  # A region may have been redrawn, or the layer given new data.
         request, grid = self._request()
         check_job(grid, request.settings)
         return request
@@ -133,6 +138,10 @@ class FindPanel(QWidget):
     def _placement(self) -> Placement:
         self.source.stand_upright()
         return self.source.placement()
+
+    def _describe_afresh(self) -> None:
+        self._mask = None
+        self._describe()
 
     def _describe(self) -> None:
         """State what was understood, or what stands in the way."""
@@ -160,7 +169,7 @@ class FindPanel(QWidget):
         before = self._region.value
         self._region.offer([("Whole frame", None), *drawn], before)
         if self._region.value is not before:
-            self._describe()
+            self._describe_afresh()
 
     def _open_sample(self) -> None:
         for layer in sample_layers():

@@ -15,7 +15,8 @@ _OPTIONS = {
     "axes": (
         "Stored axes",
         "YXT, TZ5YX, …",
-        "One letter per stored axis, where the file has none or wrong ones. TZ5YX separates five interleaved planes.",
+        "One letter per stored axis, where the file has none or wrong ones. "
+        "TZ5YX separates five interleaved planes.",
     ),
     "frame_shape": (
         "Frame size",

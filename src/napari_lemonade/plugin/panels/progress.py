@@ -16,7 +16,7 @@ _HEIGHT = 64  # of the loss curve and the preview
 _RUN_STYLE = """
     QPushButton { background: #0072b2; color: white; font-weight: bold; padding: 7px; }
     QPushButton:hover { background: #1a86c4; }
-    QPushButton:disabled { background: rgba(0, 114, 178, 70); color: rgba(255, 255, 255, 130); border: 0; }
+    QPushButton:disabled { background: rgba(0, 114, 178, 70); color: #b8c4cc; border: 0; }
 """
 
 

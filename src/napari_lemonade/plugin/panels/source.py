@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 from napari.layers import Image, Layer
-from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLineEdit, QSpinBox, QWidget
 
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.plugin import sources
 from napari_lemonade.plugin.panels.controls import Choice, Text, form, parse_rate, tooltip
 from napari_lemonade.plugin.placement import Placement
+from napari_lemonade.plugin.qt import Signal
 from napari_lemonade.plugin.run import tag_of
 from napari_lemonade.plugin.workspace import Workspace
 from napari_lemonade.video import Video
@@ -25,6 +25,7 @@ class SourcePanel(QWidget):
         self._viewer = workspace.viewer
         self._known: list[Any] = []
         self._layer: Any = None
+        self._shape: tuple[int, ...] = ()
         self._indices: dict[int, QSpinBox] = {}
         self._layers = Choice("video", "The image layer to analyse.")
         self._time = Choice("time_axis", "The axis of this layer that is time.")
@@ -38,7 +39,7 @@ class SourcePanel(QWidget):
         self.form.setRowVisible(self._time, False)
 
         workspace.layers_changed.connect(self._list_layers)
-        self._layers.currentIndexChanged.connect(self._follow_layer)
+        self._layers.currentIndexChanged.connect(self.refresh)
         self._time.currentIndexChanged.connect(self._list_axes)
         self._rate.textChanged.connect(self.changed)
 
@@ -76,26 +77,29 @@ class SourcePanel(QWidget):
             each for each in self._viewer.layers if isinstance(each, Image) and not tag_of(each)
         ]
         # Videos before single images, and the latest first.
-        images = sorted(reversed(images), key=lambda layer: layer.ndim < 3)
+        images.reverse()
+        images.sort(key=lambda layer: layer.ndim < 3)
         new = [layer for layer in images if layer not in self._known and layer.ndim > 2]
         self._known = images
         self._layers.offer(
             [(layer.name, layer) for layer in images], new[0] if new else self._layer
         )
-        self._follow_layer()
+        if self._layer is None or self._layers.value is not self._layer:
+            self.refresh()
         if new:
             self.arrived.emit()
 
-    def _follow_layer(self) -> None:
+    def refresh(self) -> None:
+        """Follow the chosen layer, and announce a change."""
         layer = self._layers.value
         shape = () if layer is None else sources.layer_shape(layer)
-        if layer is self._layer and len(shape) == self._time.count():
+        if layer is self._layer and shape == self._shape:
             self.changed.emit()
             return
-        self._layer = layer
+        self._layer, self._shape = layer, shape
         axes = [(f"{sources.axis_name(layer, a)} ({n} long)", a) for a, n in enumerate(shape)]
         self._time.offer(axes, sources.guess_time_axis(layer) if shape else None)
-        # With three axes the choice is offered only if the first is too short to look like time.
+        # With three axes the choice is offered only if the last is long enough to be time.
         self.form.setRowVisible(
             self._time, len(shape) > 3 or (len(shape) == 3 and shape[2] > max(shape[:2]))
         )

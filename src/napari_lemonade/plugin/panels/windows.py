@@ -10,7 +10,7 @@ from napari_lemonade.plugin.panels.files import FIGURES, ask_file
 from napari_lemonade.plugin.workspace import Workspace
 from napari_lemonade.result import Result
 from napari_lemonade.views.palette import tint
-from napari_lemonade.views.text import clock, short
+from napari_lemonade.views.text import lag, short
 
 _SIDE = 420  # pixels
 _PLAY_MS = 100  # Real time is too fast to follow.
@@ -44,7 +44,7 @@ class PlayerWindow(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle(short(result.notes[motif].name))
         self._frames = tint(result.motifs[motif], motif)
-        self._onset, self._clock = int(result.onsets[motif]), clock(result)
+        self._times = [lag(result, motif, frame) for frame in range(result.motif_length)]
         self.picture, self._time, self._timer = QLabel(), QLabel(), QTimer(self)
         self.picture.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._time.setMinimumWidth(70)
@@ -63,4 +63,4 @@ class PlayerWindow(QDialog):
 
     def _show(self, frame: int) -> None:
         self.picture.setPixmap(pixmap(self._frames[frame], _SIDE, _SIDE))
-        self._time.setText(f"{(frame - self._onset) * self._clock[0]:.3g} {self._clock[1]}")
+        self._time.setText(self._times[frame])

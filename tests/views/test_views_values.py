@@ -1,0 +1,136 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import tifffile
+from views.made_up import BASELINE, CELLS, LENGTH, SHAPE, made_up_result, made_up_video
+
+from napari_lemonade import LemonadeError, Monitor
+from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.video import Source
+from napari_lemonade.views import motif, palette, raw, traces, videos
+from napari_lemonade.views.raster import motif_regions, rasters
+
+RESULT, VIDEO = made_up_result(), made_up_video()
+
+
+def test_latency_map_gives_each_cell_its_peak_frame():
+    peaks, strength = motif.latency_map(RESULT.motifs[0])
+    assert [peaks[row, column] for row, column, _ in CELLS[0]] == [2, 5, 8]
+    assert strength[10, 14] == 1
+    assert strength[0, 0] == 0
+
+
+def test_only_a_sequence_differs_from_synchronous_firing():
+    assert not motif.synchronous_difference(RESULT.motifs[1]).any()
+    difference = motif.synchronous_difference(RESULT.motifs[0])
+    assert difference[2, 4, 24] == 0  # the cell that fires now
+    assert difference[2, 10, 14] == -8  # one that would, were they synchronous
+
+
+def test_each_cell_is_a_region_of_its_own():
+    labels = motif_regions(RESULT.motifs[0])
+    assert sorted(labels[row, column] for row, column, _ in CELLS[0]) == [1, 2, 3]
+    assert not labels[RESULT.motifs[1].any(axis=0)].any()
+    assert not motif_regions(np.zeros((3, 8, 8), np.float32)).any()
+
+
+def test_raster_is_sorted_by_latency_and_traces_the_recording():
+    first, second = rasters(RESULT, [0, 1], VIDEO)
+    assert first.in_motif.argmax(axis=1).tolist() == [2, 5, 8]
+    assert first.in_video.argmax(axis=1).tolist() == [12, 15, 18]
+    assert first.in_video[0, 42] == pytest.approx(0.6, abs=1e-4)
+    assert second.in_video.argmax(axis=1).tolist() == [28, 28]
+
+
+def test_raster_takes_labels_on_the_source_of_a_cropped_and_binned_result():
+    grid = Grid(SHAPE, (4, 2, 2), (120, 18, 28), spatial_bin=2)
+    shrunk = np.stack([grid.shrink(each) for each in RESULT.motifs])
+    result = replace(RESULT, grid=grid, motifs=shrunk, background_model=None)
+    labels = np.zeros(SHAPE[1:], int)
+    for name, (row, column, _) in zip((70, 5, 31), CELLS[0], strict=True):
+        labels[row, column] = name
+    labels[0, 0] = 9  # outside the crop
+    (raster,) = rasters(result, [0], VIDEO, labels)
+    assert raster.labels.tolist() == [70, 5, 31]
+    assert raster.in_video.argmax(axis=1).tolist() == [12, 15, 18]
+    with pytest.raises(LemonadeError, match="No label"):
+        rasters(result, [0], VIDEO, labels * (labels == 9))
+
+
+def test_event_average_skips_gaps_and_windows_that_overrun():
+    video = VIDEO.copy()
+    video[12, 4, 24] = np.nan
+    mean = raw.event_average(video, np.array([10, 40, 115]), LENGTH, Monitor())
+    assert mean[5, 10, 14] == pytest.approx(BASELINE + 0.8 * 8)
+    assert mean[2, 4, 24] == pytest.approx(BASELINE + 0.6 * 8)
+    with pytest.raises(LemonadeError, match="Lower its threshold"):
+        raw.event_average(video, np.array([115]), LENGTH, Monitor())
+
+
+def test_event_change_shows_activity_in_the_very_first_frame():
+    change = raw.event_change(VIDEO, np.array([12]), LENGTH, Monitor())
+    assert change[0, 4, 24] == 8
+    assert change.min() == 0
+
+
+def test_colours_superpose_and_are_clear_between_events():
+    weights = RESULT.activations / videos.event_brightness(RESULT)[:, None]
+    frames = videos.ColourFrames(RESULT.motifs, weights, RESULT.grid)
+    assert frames[15][10, 14].tolist() == [0xE6, 0x9F, 0x00, 255]
+    assert frames[28][15, 24].tolist() == [0x56, 0xB4, 0xE9, 255]
+    assert frames[15][..., 3].astype(bool).sum() == 9
+    assert not frames[0].any()
+
+
+def test_a_motif_that_is_absent_is_not_scaled_up_to_look_present():
+    absent = replace(RESULT, activations=RESULT.activations / 100)
+    weights = absent.activations / videos.event_brightness(absent)[:, None]
+    assert not videos.ColourFrames(absent.motifs, weights, absent.grid)[:].any()
+
+
+def test_motif_plays_at_its_events_and_is_never_blank():
+    shape = RESULT.motifs[0]
+    frames = videos.MotifFrames(shape, motif.footprint(shape), np.array([10, 40]), RESULT.grid)[:]
+    assert np.flatnonzero(frames[:, 10, 14] == 8).tolist() == [15, 45]
+    assert frames.max(axis=(1, 2)).min() > 0
+
+
+def test_residual_is_what_the_reconstruction_leaves():
+    video = VIDEO.copy()
+    video[33, 1, 2] += 5
+    residual = videos.ResidualFrames(RESULT, video, RESULT.reconstruction)[:]
+    assert np.argwhere(np.abs(residual) > 1e-3).tolist() == [[33, 1, 2]]
+    with pytest.raises(LemonadeError, match="background"):
+        videos.ResidualFrames(replace(RESULT, background_model=None), video, RESULT.reconstruction)
+
+
+def test_thinning_keeps_every_peak():
+    trace = np.zeros(18_001)
+    trace[[7, 9000, 18_000]] = 1
+    kept = traces.outline(trace, 500)
+    assert len(kept) <= 1002
+    assert {7, 9000, 18_000} <= set(kept)
+    assert traces.pooled(trace[None], 500).sum() == 3
+
+
+def test_the_source_is_reopened_only_if_it_still_fits(tmp_path):
+    path = tmp_path / "slice.tif"
+    result = replace(RESULT, source=Source("slice", (str(tmp_path / "gone" / path.name),)))
+    tifffile.imwrite(path, VIDEO)
+    assert raw.source_video(result) is None
+    assert np.array_equal(raw.source_video(result, beside=tmp_path).data[12], VIDEO[12])
+    tifffile.imwrite(path, VIDEO[:50])
+    assert raw.source_video(result, beside=tmp_path) is None
+    with pytest.raises(LemonadeError, match="shape"):
+        raw.source_video(result, VIDEO[:50])
+
+
+@pytest.mark.parametrize("value", [0, 7, np.nan, 1e30])
+def test_contrast_limits_of_a_constant_video_are_a_range(value):
+    low, high = raw.display_range(np.full((5, 4, 4), value))
+    assert low < high
+
+
+def test_ten_motifs_have_ten_colours():
+    assert len({palette.colour(m) for m in range(10)}) == 10
