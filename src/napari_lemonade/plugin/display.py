@@ -1,9 +1,11 @@
 """Making a viewer show a run as it now is."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Layer
+from vispy.gloo import get_current_canvas
 
 from napari_lemonade.plugin.board import Board
 from napari_lemonade.plugin.layers import BOARD, is_visible, layer_data, name_of, run_tags
@@ -20,6 +22,15 @@ def layers_of(viewer: Any, run: Run) -> list[tuple[Tag, Any]]:
 def source_layer(viewer: Any, run: Run) -> Any:
     images = (layer for layer in viewer.layers if isinstance(layer, Image))
     return next((layer for layer in images if layer.data is run.placement.data), None)
+
+
+def guard_removal(viewer: Any) -> None:
+    """From now on, free a removed layer's graphics in the canvas's own OpenGL context.
+
+    napari 0.9 frees them in whichever is current, which after a repaint is Qt's. With Mesa, a
+    layer added later then crashes the program.
+    """
+    viewer.layers.events.removing.connect(_enter_canvas)
 
 
 def show_run(viewer: Any, run: Run) -> None:
@@ -100,6 +111,12 @@ def go_to(viewer: Any, run: Run, frame: int) -> None:
     if viewer.dims.ndim >= len(run.placement.shape):
         point = run.placement.point_of(frame)
         viewer.dims.set_point(list(point), list(point.values()))
+
+
+def _enter_canvas(_: Any) -> None:
+    if (canvas := get_current_canvas()) is not None:
+        with suppress(RuntimeError):  # Its window has been closed.
+            canvas.set_current()
 
 
 def _update_overlay(tag: Tag, layer: Any) -> None:

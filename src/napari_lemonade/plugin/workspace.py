@@ -35,6 +35,7 @@ class Workspace(QObject):
         super().__init__(parent)
         # napari's proxy would wrap our own arrays too, and hide their identity from the cache.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
+        display.guard_removal(self.viewer)
         self.runs: list[Run] = []
         self.run: Run | None = None
         self.jobs = Jobs(self)

@@ -1,0 +1,139 @@
+"""A real viewer with the widget docked, driven by the names of its controls."""
+
+import os
+import sys
+
+import pytest
+import tifffile
+
+from napari_lemonade.simulate import simulate
+
+os.environ["NAPARI_CONFIG"] = ""  # so that napari neither reads nor writes the user's settings
+_PATIENCE_MS = 300_000
+
+
+class App:
+    def __init__(self, qtbot):
+        from napari_lemonade.plugin.launch import open_viewer
+
+        self.qtbot, self.viewer = qtbot, open_viewer()
+        self.viewer.window.resize(1366, 768)
+
+    @property
+    def widget(self):
+        return self.viewer.window.add_plugin_dock_widget("napari-lemonade", "LeMoNADe")[1]
+
+    @property
+    def result(self):
+        return self.widget.workspace.run.result
+
+    def __getitem__(self, name):
+        from qtpy.QtWidgets import QWidget
+
+        found = self.widget.findChild(QWidget, name)
+        assert found is not None, name
+        return found
+
+    def set(self, **values):
+        for name, value in values.items():
+            control = self[name]
+            if isinstance(value, bool):
+                control.setChecked(value)
+            elif hasattr(control, "findText"):
+                assert control.findText(value) >= 0, value
+                control.setCurrentIndex(control.findText(value))
+            elif isinstance(value, str):
+                control.setText(value)
+            else:
+                control.setValue(value)
+
+    def until(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=_PATIENCE_MS)
+
+    def finish(self):
+        """Wait for the running job, and return the message line."""
+        self.until(self["run"].isEnabled)
+        return self["message"].text()
+
+    def press(self, name):
+        self[name].click()
+        return self.finish()
+
+    def drop(self, path):
+        self.viewer.open(path, plugin="napari-lemonade")
+        self.qtbot.wait(10)
+
+    def layer(self, role, motif=None):
+        """A layer of the run on show, or None."""
+        from napari_lemonade.plugin.run import Tag, tag_of
+
+        wanted = Tag(self.widget.workspace.run, role, motif)
+        return next((layer for layer in self.viewer.layers if tag_of(layer) == wanted), None)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def screen():
+    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
+        pytest.fail("These tests need a screen. Run them under xvfb-run -a.", pytrace=False)
+
+
+@pytest.fixture
+def app(qtbot, tmp_path, monkeypatch):
+    import napari
+    from qtpy.QtCore import QThreadPool
+
+    from napari_lemonade.plugin import tasks
+
+    monkeypatch.setattr(tasks, "user_cache_path", lambda name: tmp_path / "cache")
+    yield App(qtbot)
+    napari.Viewer.close_all()
+    assert QThreadPool.globalInstance().waitForDone(_PATIENCE_MS)
+    qtbot.wait(10)
+
+
+@pytest.fixture(scope="session")
+def scene():
+    return simulate(0, n_frames=600, shape=(48, 56), n_cells=14, n_motifs=2)
+
+
+@pytest.fixture
+def scene_file(scene, tmp_path):
+    path = tmp_path / "slice 1.tif"
+    tifffile.imwrite(path, scene.video, imagej=True, metadata={"axes": "TYX", "finterval": 0.04})
+    return path
+
+
+@pytest.fixture
+def made_up(app, tmp_path):
+    """The app, after a drop of the made-up result, which lies beside its recording."""
+    from views.made_up import made_up_result, made_up_video
+
+    from napari_lemonade.video import Source
+
+    tifffile.imwrite(tmp_path / "slice.tif", made_up_video())
+    source = Source("slice", (str(tmp_path / "slice.tif"),))
+    made_up_result(source=source).save(tmp_path / "slice.lemonade")
+    app.drop(tmp_path / "slice.lemonade")
+    return app
+
+
+@pytest.fixture
+def answer(monkeypatch):
+    """Answer the dialogs that would wait for the user. Returns the questions that were put."""
+    from qtpy.QtWidgets import QFileDialog, QMessageBox
+
+    def give(path=None, yes=False):
+        asked, buttons = [], QMessageBox.StandardButton
+
+        def reply(text):
+            asked.append(text)
+            return buttons.Yes if yes else buttons.No
+
+        monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), ""))
+        monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: ([str(path)], ""))
+        monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(path))
+        monkeypatch.setattr(QMessageBox, "exec", lambda box: reply(box.text()))
+        monkeypatch.setattr(QMessageBox, "question", lambda *given: reply(given[2]))
+        return asked
+
+    return give

@@ -1,0 +1,254 @@
+"""Looking at a result whose numbers are known."""
+
+import numpy as np
+import pytest
+from qtpy.QtCore import QEvent, QPointF, Qt
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtWidgets import QApplication, QDialog, QScrollArea, QTabWidget
+from views.made_up import BASELINE, CELLS, SHAPE, made_up_video
+
+import napari_lemonade as nl
+
+
+def mouse(graph, kind, x, y):
+    """Send the plot a left-button event at a point in its own units."""
+    at = QPointF(graph.mapFromScene(graph.getViewBox().mapViewToScene(QPointF(x, y))))
+    left, none = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+    kind, changed, held = {
+        "hover": (QEvent.Type.MouseMove, none, none),
+        "press": (QEvent.Type.MouseButtonPress, left, left),
+        "move": (QEvent.Type.MouseMove, none, left),
+        "release": (QEvent.Type.MouseButtonRelease, left, none),
+    }[kind]
+    screen = graph.viewport().mapToGlobal(at)
+    event = QMouseEvent(kind, at, screen, changed, held, Qt.KeyboardModifier.NoModifier)
+    QApplication.sendEvent(graph.viewport(), event)
+
+
+def marked_frames(app, motif):
+    """Where the canvas marks this motif's events."""
+    marks = app.layer("events").data[..., 3].reshape(2, -1, 500)[motif].any(axis=0)
+    firsts = np.flatnonzero(np.diff(marks.astype(int)) > 0) + 1
+    return np.round(firsts / 500 * SHAPE[0]).astype(int).tolist()
+
+
+def open_view(app, title):
+    next(action for action in app["views"].actions() if title in action.text()).trigger()
+    assert app.finish() == ""
+    return app.widget.findChildren(QDialog)[-1]
+
+
+def test_the_first_view_shows_the_strongest_event_in_colour(made_up):
+    app = made_up
+    assert app.viewer.dims.current_step[0] == 12
+    assert app["event"].text() == "1 of 3, at 0.60 s"
+    picture = app.viewer.screenshot(flash=False)[..., :3].astype(int)
+    camera, (height, width) = app.viewer.scene.camera, picture.shape[:2]
+    zoom = camera.zoom * app.widget.devicePixelRatio()
+
+    def seen(world):
+        y, x = (np.array(world) - camera.center[1:]) * zoom + (height / 2, width / 2)
+        return picture[int(y), int(x)].tolist()
+
+    assert seen((4, 24)) == pytest.approx([230, 159, 0], abs=3)
+    assert seen((10, 14)) == pytest.approx([0, 0, 0], abs=3)
+    tiles = app.layer("motifs")
+    second = np.argwhere((tiles.data[..., :3] == (86, 180, 233)).all(axis=-1))[4]
+    assert seen(tiles.data_to_world(second)) == pytest.approx([86, 180, 233], abs=3)
+    assert tiles.extent.world[0, 1] > SHAPE[2]
+
+
+def test_slider_preset_and_dragged_line_set_the_events(made_up):
+    app, graph = made_up, made_up["activation"]
+    assert marked_frames(app, 0) == [12, 42, 72]
+    app.set(threshold=25)
+    assert marked_frames(app, 0) == [12, 42, 72, 102]
+    assert app["motifs"].topLevelItem(0).text(3) == "4"
+    assert "3 events, at another threshold" in app["reason"].text()
+    app["paper_threshold"].click()
+    assert app.result.events()[0].tolist() == [10, 70]
+    assert graph.parent().dots.data["x"] == pytest.approx([0.6, 3.6])
+    for kind, level in (("hover", 0.7), ("press", 0.7), ("move", 0.9), ("release", 0.9)):
+        mouse(graph, kind, 2.8, level)
+        app.qtbot.wait(20)  # pyqtgraph drops moves that follow each other closely
+    assert app["threshold"].value() == pytest.approx(90, abs=3)
+    assert marked_frames(app, 0) == [12]
+    assert marked_frames(app, 1) == [28, 88]
+    app["reset_threshold"].click()
+    assert app.result.thresholds.tolist() == [0.5, 0.5]
+
+
+def test_cursor_follows_the_slider_and_a_click_moves_it(made_up):
+    app, graph = made_up, made_up["activation"]
+    app.viewer.dims.set_current_step(0, 50)
+    assert graph.parent().time_line.value() == pytest.approx(2.5)
+    for kind in ("press", "release"):
+        mouse(graph, kind, 4.5, 0.9)
+    assert app.viewer.dims.current_step[0] == pytest.approx(90, abs=1)
+    app.set(result_frame_rate="10 Hz")
+    app["result_frame_rate"].editingFinished.emit()
+    assert app.result.frame_rate == 10
+    assert graph.parent().time_line.value() == pytest.approx(9, abs=0.11)
+
+
+def test_stepping_visits_the_selected_motifs_onsets_with_it_overlaid(made_up):
+    app, visited = made_up, []
+    app["motifs"].setCurrentItem(app["motifs"].topLevelItem(1))
+    assert [app.layer("motif", m).visible for m in (0, 1)] == [False, True]
+    assert not app.layer("colour").visible
+    for name in ("next", "next", "next", "previous"):
+        app[name].click()
+        visited.append(app.viewer.dims.current_step[0])
+    assert visited == [28, 88, 28, 88]
+    assert app.layer("motif", 1).get_value((88, 15, 24)) == 8
+    window = app.widget.window()
+    window.activateWindow()
+    app.until(window.isActiveWindow)
+    app.qtbot.keyClick(window, Qt.Key.Key_Comma)
+    assert app.viewer.dims.current_step[0] == 28
+
+
+def test_overlays_hold_their_values_and_can_follow_the_threshold(made_up):
+    app, weak = made_up, (102, 4, 24)
+    app.viewer.dims.set_current_step(0, 102)
+    app.set(overlay="Residual")
+    assert np.abs(app.layer("residual").data[:]).max() < 1e-4
+    app.set(only_events=True)
+    assert app.layer("residual").get_value(weak) == pytest.approx(2.4, abs=1e-4)
+    app.set(overlay="Reconstruction")
+    assert app.layer("reconstruction").get_value(weak) == 0
+    app.set(threshold=20)
+    assert app.layer("reconstruction").get_value(weak) == pytest.approx(2.4)
+    app.set(overlay="This motif's reconstruction")
+    assert (app.layer("part", 0).data[12].max(), app.layer("part", 0).data[28].max()) == (8, 0)
+    app.set(overlay="Background")
+    assert app.layer("background").get_value(weak) == BASELINE
+    over = [layer for layer in app.viewer.layers if layer.visible and layer.ndim == 3]
+    assert over == [app.viewer.layers["slice"], app.layer("background")]
+
+
+def test_names_decisions_and_hiding_are_shown_and_saved_from_the_file_menu(made_up, tmp_path):
+    app, name = made_up, "<i>{wave}</i>"
+    app["motifs"].topLevelItem(0).setText(0, name)
+    app["motifs"].topLevelItem(0).setText(0, "  ")
+    app["accept"].click()
+    app["motifs"].topLevelItem(1).setCheckState(0, Qt.CheckState.Unchecked)
+    assert not app.layer("colour").data[28].any()
+    assert marked_frames(app, 1) == []
+    assert name in app.layer("names").text.values
+    assert "Motif 2" not in app.layer("names").text.values
+    assert "<" not in app.layer("motif", 0).name
+    app.layer("motif", 0).name = "renamed in the layer list"
+    app.layer("motif", 0).save(str(tmp_path / "noted.lemonade"))
+    notes = nl.load_result(tmp_path / "noted.lemonade").notes
+    assert [(n.name, n.decision, n.hidden) for n in notes] == [
+        (name, "accepted", False),
+        ("Motif 2", "undecided", True),
+    ]
+    for m, state in ((0, "Unchecked"), (1, "Checked")):  # by way of none shown
+        app["motifs"].topLevelItem(m).setCheckState(0, Qt.CheckState[state])
+    assert np.allclose(app.layer("activations").edge_color[:, :3] * 255, (86, 180, 233))
+    with pytest.raises(nl.LemonadeError, match="holds one run"):
+        app.viewer.layers["slice"].save(str(tmp_path / "video.lemonade"))
+
+
+def test_each_view_opens_with_the_motifs_numbers(made_up, tmp_path, answer):
+    app = made_up
+    player = open_view(app, "Play")
+    app.until(lambda: player.slider.value() == 5)
+    image = player.picture.pixmap().toImage()
+    assert image.pixelColor(14 * 14 + 7, 10 * 14 + 7).name() == "#e69f00"
+    player.close()
+    frames = [axes.images[0].get_array() for axes in open_view(app, "Filmstrip").figure.axes[:10]]
+    assert np.array_equal(frames, app.result.motifs[0])
+    assert open_view(app, "Difference").figure.axes[2].images[0].get_array()[10, 14] == -8
+    average = open_view(app, "Average").figure.axes[5]
+    assert average.images[0].get_array()[10, 14] == pytest.approx(0.8 * 8, abs=1e-4)
+    assert average.get_title() == "0.15 s"
+    assert "3 regions" in open_view(app, "own regions").windowTitle()
+
+    labels = np.zeros(SHAPE, int)
+    for label, (row, column, _) in zip((9, 2, 5), CELLS[0], strict=True):
+        labels[33, row, column] = label
+    app.viewer.add_labels(labels, name="my cells")
+    raster = open_view(app, "my cells").figure.axes[0]
+    assert [tick.get_text() for tick in raster.get_yticklabels()] == ["9", "2", "5"]
+
+    latency = open_view(app, "Latency")
+    assert latency.figure.axes[0].child_axes[0].get_ylim() == pytest.approx((0, 0.3))
+    answer(tmp_path / "latency.svg")
+    latency.findChild(type(app["run"]), "save_view").click()
+    assert "<svg" in (tmp_path / "latency.svg").read_text()
+
+
+def test_a_result_opens_without_its_recording_and_takes_it_up_later(made_up, tmp_path):
+    app = made_up
+    app.press("remove")
+    app.viewer.layers.clear()
+    (tmp_path / "slice.tif").unlink()
+    app.viewer.window.remove_dock_widget(app.widget)
+    app.drop(tmp_path / "slice.lemonade")
+    assert len(app.viewer.window.dock_widgets) == 1  # which the drop has opened
+    assert "is not open" in app["notices"].text()
+    assert np.all(app.layer("field").data == BASELINE)
+    app["next"].click()
+    assert app.viewer.dims.current_step[0] == 42
+    app.set(overlay="Residual")
+    assert "needs the recording 'slice'" in app["message"].text()
+    assert app["overlay"].currentText() == "This motif at its events"
+
+    app.viewer.add_image(made_up_video(), name="slice", translate=(0, 50, 0))
+    app.until(lambda: app.layer("field") is None)
+    app.set(overlay="Residual")
+    assert app.layer("residual").translate.tolist() == [0, 50, 0]
+
+
+def test_exports_ask_before_replacing_and_report_failures(made_up, tmp_path, answer):
+    app = made_up
+    (tmp_path / "events.csv").write_text("mine")
+    app.set(export_tiffs=False, export_movies=False, export_pages=False)
+    asked = answer(tmp_path, yes=False)
+    app.press("export")
+    assert "events.csv" in asked[0]
+    assert (tmp_path / "events.csv").read_text() == "mine"
+    assert not (tmp_path / "motifs.csv").exists()
+    answer(tmp_path, yes=True)
+    app.press("export")
+    assert "onset_s" in (tmp_path / "events.csv").read_text()
+
+    asked = answer(tmp_path / "slice", yes=False)  # The suffix that is added makes it a clash.
+    assert app.press("save") == ""
+    assert "slice.lemonade" in asked[0]
+    answer(tmp_path / "events.csv" / "figure.pdf")
+    assert "Cannot write" in app.press("figure")
+    answer(tmp_path / "report.html")
+    assert app.press("report").startswith("Wrote")
+    assert "Mean of the raw video" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_every_tab_fits_a_small_screen_and_follows_the_theme(made_up):
+    app, tabs = made_up, made_up.widget.findChild(QTabWidget)
+    for index in range(3):
+        tabs.setCurrentIndex(index)
+        app.qtbot.wait(20)
+        area = tabs.currentWidget()
+        assert isinstance(area, QScrollArea)
+        assert area.horizontalScrollBar().maximum() == area.verticalScrollBar().maximum() == 0
+    assert (app.widget.window().width(), app.widget.window().height()) == (1366, 768)
+    app.viewer.theme = "light"
+    assert app["activation"].backgroundBrush().color().name() == "#ffffff"
+    assert app["activation"].parent().line.pen.color().lightness() < 60
+
+
+def test_deleting_layers_and_opening_more_does_not_crash_the_canvas(made_up, tmp_path):
+    app = made_up
+    for percent in (30, 40, 50):
+        app.qtbot.wait(100)
+        app.set(threshold=percent)  # a repaint of the window, which leaves Qt's context current
+        app["next"].click()
+        app.qtbot.wait(100)
+        app.viewer.layers.select_all()
+        app.viewer.layers.selection.remove(app.viewer.layers["slice"])
+        app.viewer.layers.remove_selected()
+        app.drop(tmp_path / "slice.lemonade")
+    assert app.viewer.screenshot(flash=False)[..., 0].max() > 200

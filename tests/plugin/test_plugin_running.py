@@ -1,0 +1,258 @@
+"""From a drop, through the real worker, to layers."""
+
+import csv
+from pathlib import Path
+
+import napari
+import numpy as np
+import pytest
+from qtpy.QtCore import QThreadPool
+from qtpy.QtWidgets import QApplication, QDialog
+
+import napari_lemonade as nl
+from napari_lemonade.plugin import tasks
+from napari_lemonade.simulate import simulate
+
+ZEBRAFISH = Path(__file__).parents[3] / "shared" / "data" / "recordings" / "zebrafish.tif"
+
+
+def start_endless_run(app, scene):
+    layer = app.viewer.add_image(scene.video)
+    app.set(n_motifs=2, steps="1000000")
+    app["run"].click()
+    app.until(lambda: "Training" in app["status"].text())
+    return layer
+
+
+def test_drop_run_threshold_step_save_reopen_and_export(app, scene, scene_file, tmp_path, answer):
+    app.drop(scene_file)
+    assert "600 frames of 48 x 56 pixels, 25 Hz" in app["summary"].text()
+    assert app["motif_seconds"].text() == "= 1.24 s"
+    app.set(n_motifs=2, prior_odds="0,02", beta_kl="2e-1", n_surrogates=19)
+    assert app.press("run") == ""
+    expected = nl.find_motifs(scene_file, 2, 31, 0.02, 0.2)
+    assert np.array_equal(app.result.activations, expected.activations)
+    assert app.result.assessments == nl.assess(expected, scene_file, n_surrogates=19).assessments
+    assert app["motifs"].topLevelItem(0).text(1) == app.result.verdicts[0]
+    assert np.array_equal(app.layer("reconstruction").data[:], expected.reconstruction[:])
+    assert app.layer("colour").data[app.viewer.dims.current_step[0]][..., 3].max() == 255
+
+    app.set(threshold=95)
+    onsets = expected.event_onsets(0.95)[0]
+    assert len(onsets) < len(expected.events()[0])
+    app.viewer.dims.set_current_step(0, 599)
+    app["next"].click()
+    assert app.viewer.dims.current_step[0] == onsets[0]
+
+    answer(tmp_path / "saved")
+    app.press("save")
+    app.press("remove")
+    assert [layer.name for layer in app.viewer.layers] == ["slice 1"]
+    app.drop(tmp_path / "saved.lemonade")
+    assert app["threshold"].value() == 95
+    assert sum(layer.name.startswith("slice 1") for layer in app.viewer.layers) == 1
+
+    answer(tmp_path / "out")
+    app.set(export_movies=False, export_pages=False)
+    assert app.press("export").startswith("Wrote 6 files")
+    with (tmp_path / "out" / "events.csv").open() as file:
+        times = [float(row["onset_s"]) for row in csv.DictReader(file) if row["motif"] == "1"]
+    assert times == pytest.approx(onsets / 25)
+    app.press("copy")
+    assert "prior_odds=0.02" in QApplication.clipboard().text()
+
+
+def test_a_second_run_is_kept_apart_and_reads_nothing_again(app, scene, answer):
+    app.viewer.add_image(np.stack([scene.video] * 3, axis=-1)[..., ::-1], rgb=True)
+    stages = []
+    app.widget.workspace.jobs.progressed.connect(lambda new: stages.extend(r.stage for r in new))
+    app.set(n_motifs=1, test=False, steps="5")
+    app.press("run")
+    assert "Reading the video" in stages
+    first, first_colours = app.result, app.layer("colour")
+    stages.clear()
+    app.set(n_motifs=2)
+    app.press("run")
+    assert "Training" in stages
+    assert "Reading the video" not in stages
+    assert (app.result.n_motifs, app.result.assessments) == (2, None)
+    second_colours = app.layer("colour")
+    assert (first_colours.visible, second_colours.visible) == (False, True)
+
+    app["runs"].setCurrentIndex(0)
+    assert app.result is first
+    assert (first_colours.visible, second_colours.visible) == (True, False)
+    assert app["motifs"].topLevelItemCount() == 1
+    asked = answer(yes=False)
+    app.press("remove")
+    assert "not been saved" in asked[0]
+    assert app.result is first
+    answer(yes=True)
+    app.press("remove")
+    assert first_colours not in app.viewer.layers
+    assert second_colours.visible
+
+
+def test_pause_and_stop_keep_what_was_learnt_even_without_the_source_layer(app, scene):
+    app.viewer.layers.remove(start_endless_run(app, scene))
+    assert "step" in app["status"].text()
+    assert "left" in app["status"].text()
+    app.until(lambda: not app["preview"].pixmap().isNull())
+    app["pause"].click()
+    assert app.widget.workspace.jobs.monitor.paused
+    assert app.press("stop") == ""
+    assert app.result.details["stopped"]
+    assert app.result.assessments is None
+    assert np.array_equal(app["loss"].listDataItems()[0].yData.astype("f4"), app.result.losses)
+    assert "Training was stopped" in app["notices"].text()
+    assert app.layer("field").data.shape == (48, 56)
+
+
+def test_stopping_the_test_keeps_the_motifs_and_edits_survive_a_test(app, scene):
+    app.viewer.add_image(scene.video)
+    app.set(n_motifs=2, n_surrogates=9999)
+    app["run"].click()
+    app.until(lambda: "Testing" in app["status"].text())
+    assert app.press("stop") == "Stopped."
+    assert (app.result.n_motifs, app.result.assessments) == (2, None)
+    app.set(n_surrogates=19)
+    app["assess"].click()
+    app["motifs"].topLevelItem(0).setText(0, "Renamed meanwhile")
+    app.finish()
+    assert app.result.notes[0].name == "Renamed meanwhile"
+    assert app.result.assessments[0].n_surrogates == 19
+
+
+@pytest.mark.parametrize("what", ["dock", "viewer"])
+def test_closing_in_mid_run_ends_the_worker(app, scene, what):
+    start_endless_run(app, scene)
+    app["pause"].click()
+    if what == "dock":
+        app.viewer.window.remove_dock_widget(app.widget)
+    else:
+        app.viewer.close()
+    app.until(lambda: not QThreadPool.globalInstance().activeThreadCount())
+    if what == "dock":
+        app.set(n_motifs=1, steps="3", test=False)  # in a new widget
+        assert app.press("run") == ""
+        assert app["runs"].count() == 1
+
+
+def test_refusals_are_shown_and_leave_the_widget_usable(app, scene, monkeypatch):
+    assert "Drop a video" in app.press("run")
+    app.viewer.add_labels(np.zeros((80, 8, 8), int), name="<b>cells")
+    assert "'<b>cells' is a Labels layer" in app.press("run")
+    app.viewer.add_image(scene.video[0])
+    assert "single image" in app.press("run")
+    app.viewer.add_image(scene.video[:40])
+    assert "must fit twice" in app.press("run")
+    app.viewer.add_image(np.ones((100, 30, 30)))
+    assert "constant" in app.press("run")
+    app.viewer.add_image(scene.video)
+    for name, bad, good, words in [
+        ("prior_odds", "-1", "0.05", "Event odds (ã) cannot be -1"),
+        ("beta_kl", "lots", "0.1", "cannot be 'lots'"),
+        ("beta_kl", "", "0.1", "is empty"),
+        ("beta_kl", "nan", "0.1", "cannot be nan"),
+        ("frame_rate", "0", "", "frame rate cannot"),
+        ("stop_frame", "601", "", "at most 600"),
+    ]:
+        app.set(**{name: bad})
+        assert words in app["summary"].text()
+        assert words in app.press("run")
+        app.set(**{name: good})
+    app["device"].setEditText("cuda:99")
+    assert "cuda:99" in app.press("run")
+    app["device"].setEditText("cpu")
+
+    def fail(*_):
+        raise RuntimeError("shapes differ")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(tasks, "fit", fail)
+        assert "RuntimeError: shapes differ" in app.press("run")
+    app.set(steps="3", test=False)
+    assert app.press("run") == ""
+    assert "on cpu" in app["about"].text()
+
+
+def test_torch_failing_to_load_on_windows_is_explained(monkeypatch):
+    def refuse(_):
+        error = OSError("DLL initialization failed")
+        error.winerror = 1114
+        raise error
+
+    monkeypatch.setattr(tasks, "import_module", refuse)
+    with pytest.raises(nl.LemonadeError, match="start it with the command napari-lemonade"):
+        tasks.fit(None, nl.Monitor())
+
+
+def test_auto_may_find_nothing_which_is_shown_and_saved(app, tmp_path):
+    app.viewer.add_image(simulate(1, n_frames=300, shape=(32, 32), n_motifs=0).video)
+    app.set(auto=True, steps="10", n_surrogates=19)
+    assert app.press("run") == ""
+    assert app.result.n_motifs == 0
+    assert "No motif repeats beyond chance" in app["notices"].text()
+    assert "No motif" in app.layer("names").text.values[0]
+    assert not app["motifs"].isVisible()
+    app["next"].click()
+    app.viewer.dims.set_current_step(0, 5)
+    app.viewer.layers.save(str(tmp_path / "none.lemonade"))
+    app.drop(tmp_path / "none.lemonade")
+    assert (app["runs"].count(), app.result.n_motifs) == (2, 0)
+
+
+def test_a_sweep_shows_each_outcome_and_keeps_the_chosen_one(app, scene):
+    app.viewer.add_image(scene.video)
+    app.set(n_motifs=2, steps="10", test=False)
+    assert app.press("sweep") == ""
+    assert len(app.viewer.layers) == 1
+    assert [app[f"keep_{n}"].text() for n in (0, 4)] == ["Keep ã = 0.0001", "Keep ã = 1"]
+    app.press("keep_1")
+    expected = nl.find_motifs(scene.video, 2, prior_odds=1e-3, steps=10)
+    assert np.array_equal(app.result.activations, expected.activations)
+    assert not any(window.isVisible() for window in app.widget.findChildren(QDialog))
+
+
+def test_motifs_are_applied_to_another_recording(app, scene):
+    own = app.viewer.add_image(scene.video)
+    app.set(n_motifs=2, test=False)
+    app.press("run")
+    learnt = app.result
+    assert "this run's own" in app.press("apply")
+    app.viewer.add_image(scene.video[:, :40])
+    assert "40 x 56" in app.press("apply")
+    later = app.viewer.add_image(scene.video[100:])
+    assert app.press("apply") == ""
+    assert np.array_equal(app.result.activations, nl.apply_motifs(learnt, later.data).activations)
+    assert (own.visible, later.visible) == (False, True)
+
+
+def test_a_preset_runs_the_paper_engine_which_resumes_after_a_stop(app, scene):
+    app.viewer.add_image(scene.video[:100, :24, :24])
+    app.set(preset="Paper: real-1")
+    app["preset"].activated.emit(app["preset"].currentIndex())
+    app.set(window="30")
+    app["run"].click()
+    app.until(lambda: "Training" in app["status"].text())
+    assert app.press("stop") == ""
+    stopped = app.result
+    assert stopped.settings == nl.Settings(**nl.PRESETS["real-1"] | {"window": 30})
+    steps = []
+    app.widget.workspace.jobs.progressed.connect(
+        lambda new: steps.extend(r.done for r in new if r.loss)
+    )
+    app.set(steps=str(len(stopped.losses) + 2), test=False)
+    assert app.press("run") == ""
+    assert steps == [len(stopped.losses) + 1, len(stopped.losses) + 2]
+
+
+@pytest.mark.skipif(not ZEBRAFISH.exists(), reason="the recording is not here")
+def test_zebrafish_events_fall_on_the_beat(app):
+    napari.current_viewer().open(ZEBRAFISH, plugin="napari")
+    app.set(n_motifs=2, motif_length=15, test=False)
+    assert app.press("run") == ""
+    phases = np.exp(2j * np.pi * app.result.events()[0] / 20)
+    assert len(phases) >= 4
+    assert abs(phases.mean()) > 0.7
+    assert "never change" in app["notices"].text()
