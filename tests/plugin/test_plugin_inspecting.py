@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from qtpy.QtCore import QEvent, QPointF, Qt
-from qtpy.QtGui import QMouseEvent
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
+from qtpy.QtGui import QMouseEvent, QWheelEvent
 from qtpy.QtWidgets import QApplication, QDialog, QScrollArea, QTabWidget
 from views.made_up import BASELINE, CELLS, SHAPE, made_up_video
 
@@ -252,3 +252,22 @@ def test_deleting_layers_and_opening_more_does_not_crash_the_canvas(made_up, tmp
         app.viewer.layers.remove_selected()
         app.drop(tmp_path / "slice.lemonade")
     assert app.viewer.screenshot(flash=False)[..., 0].max() > 200
+
+
+def test_scrolling_past_a_setting_leaves_it_alone(app):
+
+    at, none = QPointF(5, 5), (Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier)
+    turn = QWheelEvent(at, at, QPoint(), QPoint(0, 120), *none, Qt.ScrollPhase.NoScrollPhase, False)
+    QApplication.sendEvent(app["seed"], turn)
+    assert app["seed"].value() == 0
+
+
+def test_a_result_is_shown_beside_a_larger_layer_with_more_axes(made_up, tmp_path):
+    app, camera = made_up, made_up.viewer.scene.camera
+    before = (*camera.center, camera.zoom)
+    other = app.viewer.add_image(np.zeros((2, 3, 300, 300)))
+    camera.zoom = 1
+    app.drop(tmp_path / "slice.lemonade")
+    assert not other.visible
+    assert app.viewer.dims.current_step[1] == 12
+    assert (*camera.center, camera.zoom) == pytest.approx(before, rel=0.1)

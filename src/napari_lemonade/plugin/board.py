@@ -100,7 +100,8 @@ class Board:
         for m in run.shown:
             corner = np.array(divmod(m, self._across)) * self._tile + 2 * self._border
             name = run.result.notes[m].name
-            texts.append((self._tiles_at + corner * self._pixel, short(name, 16), colour(m)))
+            on_tile = short(name, 32 // self._across) if self._across <= 4 else str(m + 1)
+            texts.append((self._tiles_at + corner * self._pixel, on_tile, colour(m)))
             texts.append(
                 ((self._top + (m + 0.3) * self._row, self._left), short(name, 11), colour(m))
             )
@@ -115,7 +116,7 @@ class Board:
         else:
             texts += [
                 ((bottom, self._left), NO_MOTIFS, _GREY),
-                ((bottom + self._row, self._left), "", _GREY),
+                ((bottom + self._row, self._left + 0.75 * self._width), "", _GREY),
             ]
         points, strings, colours = zip(*texts, strict=True)
         text = {

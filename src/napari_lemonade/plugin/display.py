@@ -45,9 +45,10 @@ def show_run(viewer: Any, run: Run) -> None:
     if source is not None:
         source.visible = True
     present = {tag for tag, _ in layers_of(viewer, run)}
-    for tag in run_tags(run, source is not None):
-        if tag not in present:
-            _add(viewer, tag)
+    with viewer.layers.batched_update():
+        for tag in run_tags(run, source is not None):
+            if tag not in present:
+                _add(viewer, tag)
     show_overlay(viewer, run)
     viewer.dims.ndisplay = 2
     viewer.dims.order = tuple(range(viewer.dims.ndim))
@@ -58,7 +59,7 @@ def show_run(viewer: Any, run: Run) -> None:
     go_to(viewer, run, frame)
     own = [layer for _, layer in layers_of(viewer, run)]
     viewer.layers.selection.active = own[0] if source is None else source
-    viewer.fit_to_view(layers=own if source is None else [source, *own])
+    _look_at(viewer, run, own)
 
 
 def show_overlay(viewer: Any, run: Run) -> None:
@@ -107,10 +108,26 @@ def rename_layers(viewer: Any, run: Run, motif: int) -> None:
             layer.name = name_of(tag)
 
 
+def remove_layers(viewer: Any, run: Run) -> None:
+    with viewer.layers.batched_update():
+        for _, layer in layers_of(viewer, run):
+            viewer.layers.remove(layer)
+
+
 def go_to(viewer: Any, run: Run, frame: int) -> None:
     if viewer.dims.ndim >= len(run.placement.shape):
         point = run.placement.point_of(frame)
         viewer.dims.set_point(list(point), list(point.values()))
+
+
+def _look_at(viewer: Any, run: Run, layers: list[Any]) -> None:
+    """In place of ``fit_to_view``, which fails while a layer with more axes is open."""
+    top, left, height, width = run.placement.box
+    corners = [[(top, left), (top + height, left + width)]]
+    corners += [layer.extent.world[:, -2:] for layer in layers if layer.ndim == 2]
+    low, high = np.nanmin(corners, axis=(0, 1)), np.nanmax(corners, axis=(0, 1))
+    viewer.scene.camera.center = (0, *(low + high) / 2)
+    viewer.scene.camera.zoom = 0.95 * np.min(np.array(viewer.canvas.size) / (high - low))
 
 
 def _enter_canvas(_: Any) -> None:
@@ -129,7 +146,9 @@ def _update_overlay(tag: Tag, layer: Any) -> None:
 def _add(viewer: Any, tag: Tag) -> None:
     layer, selection = Layer.create(*layer_data(tag)), viewer.layers.selection
     own = [viewer.layers.index(other) for _, other in layers_of(viewer, tag.run)]
-    active = selection.active
-    viewer.layers.insert(min(own) if own and tag.role == "field" else len(viewer.layers), layer)
+    active, source = selection.active, source_layer(viewer, tag.run)
+    # Just above the source, so that the newest run is the one in sight in the layer list.
+    below = own or [len(viewer.layers) - 1 if source is None else viewer.layers.index(source)]
+    viewer.layers.insert(min(own) if own and tag.role == "field" else max(below) + 1, layer)
     if active is not None:
         selection.active = active

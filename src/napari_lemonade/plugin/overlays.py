@@ -47,8 +47,8 @@ def overlay_frames(run: Run, role: str, motif: int | None) -> LazyFrames:
 
 def overlay_layer(run: Run, role: str, motif: int | None) -> tuple[Any, dict[str, Any], str]:
     frames = overlay_frames(run, role, motif)
-    state = run.placement.geometry | {"rgb": role == "colour", "multiscale": False}
-    state["blending"] = "translucent_no_depth"
+    state: dict[str, Any] = {"axis_labels": ("t", "y", "x"), **run.placement.geometry}
+    state |= {"rgb": role == "colour", "multiscale": False, "blending": "translucent_no_depth"}
     if motif is not None:
         top = run.result.motifs[motif].max() if role == "motif" else run.brightness[motif]
         state["contrast_limits"] = np.array([HAZE, 0.7]) * (float(top) or 1)

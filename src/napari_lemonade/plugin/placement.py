@@ -82,6 +82,9 @@ class Placed(LazyFrames):
         super().__init__((*placement.shape[:-2], *frames.shape[1:]), frames.dtype)
         self.frames, self._placement = frames, placement
 
+    def __deepcopy__(self, memo: Any) -> "Placed":
+        return Placed(self.frames, self._placement)  # Duplicating a layer must not copy the video.
+
     def __getitem__(self, key: Any) -> NDArray[Any]:
         # A viewer asks for one plane, which should not cost the whole time point.
         count = len(self._placement.shape) - 2

@@ -35,6 +35,11 @@ class OnDevice(Progress):
     device: str = ""
 
 
+@dataclass(frozen=True)
+class Part(Progress):
+    """Begins one of several fits. Its stage heads the stages that follow."""
+
+
 def fit(request: Request, monitor: Monitor) -> Result:
     monitor.advance("Loading PyTorch", 0, 0)
     _load_torch()
@@ -57,8 +62,8 @@ def sweep(request: Request, monitor: Monitor) -> list[Result]:
     results: list[Result] = []
     for odds in SWEEP:
         settings = request.settings.model_copy(update={"prior_odds": odds})
+        monitor.report(Part(f"ã {len(results) + 1} of {len(SWEEP)}", 0, 0))
         try:
-            monitor.advance("Trying values of ã", len(results), len(SWEEP))
             results.append(fit(replace(request, settings=settings), monitor))
         except Stopped:
             if not results:

@@ -104,8 +104,7 @@ class Workspace(QObject):
         self.run_changed.emit()
 
     def remove(self, run: Run) -> None:
-        for _, layer in display.layers_of(self.viewer, run):
-            self.viewer.layers.remove(layer)
+        display.remove_layers(self.viewer, run)
         self.runs.remove(run)
         self.show(self.runs[-1] if self.runs else None)
 
@@ -188,7 +187,6 @@ class Workspace(QObject):
         if (found := find_recording(run.result, self.viewer.layers)) is None:
             return False
         run.video, run.placement = found
-        stale = display.layers_of(self.viewer, run)
-        for _, layer in stale:
-            self.viewer.layers.remove(layer)
-        return bool(stale) and run is self.run
+        on_show = run is self.run and bool(display.layers_of(self.viewer, run))
+        display.remove_layers(self.viewer, run)
+        return on_show

@@ -15,7 +15,7 @@ from napari_lemonade.result import Result
 from napari_lemonade.views.palette import rgb, to_bytes
 
 HAZE = 0.12  # of an event's brightness; an overlay is clear below this, where noise would fog it
-_RESTING = 0.4  # of its footprint, that a motif shows between its events
+_RESTING = 0.5  # of its footprint, that a motif shows between its events
 
 
 def at_events(activation: Floats, starts: Ints, length: int) -> Floats:

@@ -9,15 +9,17 @@ import numpy as np
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
 from numpy.typing import NDArray
-from qtpy.QtCore import QSignalBlocker, Qt
-from qtpy.QtGui import QIcon, QImage, QPixmap
+from qtpy.QtCore import QEvent, QObject, QSignalBlocker, QSize, Qt
+from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import (
+    QAbstractSpinBox,
     QComboBox,
     QFormLayout,
     QHBoxLayout,
     QLabel,
     QPushButton,
     QScrollArea,
+    QSlider,
     QVBoxLayout,
     QWidget,
 )
@@ -72,6 +74,16 @@ class Choice(QComboBox):
             self.setCurrentIndex(self._values.index(chosen) if chosen in self._values else 0)
 
 
+class _WheelGuard(QObject):
+    """Scrolling past a setting must not change it."""
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.Wheel and not watched.hasFocus():
+            event.ignore()
+            return True
+        return False
+
+
 def tooltip(text: str) -> str:
     """`text` as it is, wrapped."""
     return f"<qt>{html.escape(text)}</qt>"
@@ -122,7 +134,8 @@ def form(holder: QWidget) -> QFormLayout:
 
 def folded(title: str, *widgets: QWidget) -> QCollapsible:
     # The arrows are text, as icons would keep their colour when the theme changes.
-    section = QCollapsible(f"▶ {title}", collapsedIcon=QIcon(), expandedIcon=QIcon())
+    section = QCollapsible(f"▶ {title}", collapsedIcon=" ", expandedIcon=" ")
+    section.toggleButton().setIconSize(QSize(0, 0))
     section.toggled.connect(lambda opened: section.setText(f"{'▼' if opened else '▶'} {title}"))
     section.setDuration(0)
     section.setContentsMargins(0, 0, 0, 0)
@@ -140,6 +153,12 @@ def scrolling(widget: QWidget) -> QScrollArea:
     area.setWidgetResizable(True)
     area.setFrameShape(QScrollArea.Shape.NoFrame)
     area.setWidget(widget)
+    owner: Any = area
+    guard: Any = _WheelGuard(owner)
+    for kind in (QAbstractSpinBox, QComboBox, QSlider):
+        for control in widget.findChildren(kind):
+            control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+            control.installEventFilter(guard)
     return area
 
 

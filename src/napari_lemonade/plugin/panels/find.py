@@ -148,17 +148,19 @@ class FindPanel(QWidget):
         self._sample.setVisible(self.source.layer is None)
         self._seconds.clear()
         self._cautions.say("")
+        lines = []
         try:
             request, grid = self._request()
             video, settings = request.video, request.settings
             if video.frame_rate:
                 self._seconds.setText(f"= {settings.motif_length / video.frame_rate:.3g} s")
             self._cautions.say("\n".join(video.warnings), alarm=True)
+            lines.append(f"{describe_job(video, grid, settings)}.")
             check_job(grid, settings)
         except LemonadeError as error:
-            self._summary.say(str(error), alarm=self.source.layer is not None)
+            self._summary.say("\n".join([*lines, str(error)]), alarm=self.source.layer is not None)
         else:
-            self._summary.say(f"{describe_job(video, grid, settings)}.")
+            self._summary.say(lines[0])
 
     def _list_regions(self) -> None:
         drawn = [

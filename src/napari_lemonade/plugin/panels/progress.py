@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QLabel, QProgressBar, QWidget
 
 from napari_lemonade.monitor import Progress
 from napari_lemonade.plugin.panels.controls import Text, button, pixmap, plot, restyle, row, stack
-from napari_lemonade.plugin.tasks import OnDevice
+from napari_lemonade.plugin.tasks import OnDevice, Part
 from napari_lemonade.plugin.workspace import Workspace
 from napari_lemonade.views.palette import tint
 
@@ -25,7 +25,7 @@ class ProgressPanel(QWidget):
         super().__init__()
         self._workspace, self._jobs = workspace, workspace.jobs
         self._losses: list[tuple[int, float]] = []
-        self._device = ""
+        self._device = self._part = ""
         self._stage, self._since = "", (0.0, 0)
         self._message, self._status, self._bar = Text("message"), Text("status"), QProgressBar()
         self._bar.setTextVisible(False)
@@ -74,7 +74,7 @@ class ProgressPanel(QWidget):
             self._status.say("")
 
     def _begin(self, title: str) -> None:
-        self._losses, self._device, self._stage = [], "", ""
+        self._losses, self._part, self._stage = [], "", ""
         self._training.hide()
         self._preview.clear()
         self._pause.setText("Pause")
@@ -85,9 +85,11 @@ class ProgressPanel(QWidget):
         for report in reports:
             if isinstance(report, OnDevice):
                 self._device = report.device
+            if isinstance(report, Part):
+                self._part = f"{report.stage}. "
             if report.loss is not None:
                 if self._losses and report.done <= self._losses[-1][0]:
-                    self._losses = []  # the next fit of a sweep
+                    self._losses = []  # the next of several fits
                 self._losses.append((report.done, report.loss))
         if any(r.loss is not None for r in reports):
             self._curve.setData(np.array(self._losses))
@@ -108,7 +110,7 @@ class ProgressPanel(QWidget):
         elapsed, made = now - self._since[0], report.done - self._since[1]
         if left is None and made and elapsed > 1:
             left = elapsed / made * (report.total - report.done)
-        text = report.stage
+        text = self._part if isinstance(report, Part) else self._part + report.stage
         if report.loss is not None:
             text += f" on {self._device}, step {report.done} of {report.total}"
         return f"{text}…" if left is None else f"{text}: {_duration(left)} left"

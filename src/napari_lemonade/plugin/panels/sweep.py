@@ -81,8 +81,7 @@ class SweepWindow(QDialog):
         graph.plot(frames, np.asarray(trace[frames]), pen=colour(m))
         events = count(len(result.events()[m]), "event")
         cell = QWidget()
-        mass = Text(text=f"{events}; sum / peak = {trace.sum() / (trace.max() or 1):.1f}")
-        stack(cell, row(picture, graph, stretch=1), mass).setSpacing(0)
+        stack(cell, row(picture, graph, stretch=1), Text(text=events)).setSpacing(0)
         return cell
 
     def _choose(self, result: Result) -> None:
