@@ -36,7 +36,8 @@ def _is_drift(activation: Floats, length: int) -> bool:
     level = ndimage.uniform_filter1d(activation - activation.mean(), length)
     if len(level) < 8 * length or level.var() <= 0.5 * activation.var():
         return False
-    return bool(np.corrcoef(level[2 * length :], level[: -2 * length])[0, 1] > _SLOW)
+    early, late = level[: -2 * length], level[2 * length :]
+    return bool(early @ late > _SLOW * np.linalg.norm(early) * np.linalg.norm(late))
 
 
 def _swing(course: Floats, starts: Ints, length: int) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_lemonade.analysis.artefacts import artefact
-from napari_lemonade.analysis.order import firing_order
+from napari_lemonade.analysis.order import Order, firing_order
 from napari_lemonade.analysis.similarity import coincidences, pair_f1
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.engines.assemble import signature
@@ -24,6 +24,7 @@ from napari_lemonade.search.grow import best_motif, seed_motifs
 from napari_lemonade.search.space import Space, default_tolerance
 from napari_lemonade.search.surrogates import surrogates
 from napari_lemonade.settings import DEFAULT_SURROGATES, check_surrogates
+from napari_lemonade.threads import one_blas_thread
 from napari_lemonade.video import as_video
 
 LEVEL = 0.05
@@ -31,6 +32,7 @@ _RESTARTS = 3
 _SAME_EVENTS = 0.6  # A motif with this share of its events locked to another's is a part of it.
 
 
+@one_blas_thread()
 def assess(
     result: Result,
     video: Any,
@@ -150,6 +152,8 @@ def _verdicts(
             verdicts[m] = "chance", "It has no events at its threshold."
         elif len(starts) < MIN_REPEATS:
             verdicts[m] = "artefact", "It occurs only once or twice: a one-off event."
+        elif len(starts) == MIN_REPEATS and _is_burst(order, trial.space.n_components):
+            verdicts[m] = "artefact", "Most of the field lights up at once, only three times."
         elif locked or (significant and trial.p_value(rest, starts) > LEVEL):
             original = result.notes[max(shared, key=shared.__getitem__)].name
             verdicts[m] = "copy", f"It is a shifted duplicate, or a part, of {original}."
@@ -166,6 +170,10 @@ def _verdicts(
                 else ("synchronous", f"{fire} with no reliable order.")
             )
     return [verdicts[m] for m in range(len(events))]
+
+
+def _is_burst(order: Order, n_components: int) -> bool:
+    return not order.reliable and order.n_members > n_components / 2
 
 
 def _variance_explained(video: Compressed, starts: Ints, length: int) -> float:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Literal
 
 import torch
-from threadpoolctl import threadpool_limits
 
 from napari_lemonade.analysis.assess import assess
 from napari_lemonade.batch.jobs import Job, Outcome, report_path
@@ -28,7 +27,6 @@ from napari_lemonade.video import Video, open_video, source_files
 def run_job(job: Job) -> list[Outcome]:
     """Fit what is not yet up to date. Nothing is raised: a failure is an outcome."""
     torch.set_num_threads(job.threads)
-    threadpool_limits(job.threads)
     warnings.simplefilter("ignore", LemonadeWarning)  # They are in the outcomes.
     try:
         recording = _Recording(job)

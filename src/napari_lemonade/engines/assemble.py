@@ -100,8 +100,10 @@ def event_mass(activation: Floats, starts: Ints, space: Space) -> float:
 
 def _outgrown(space: Space, starts: Ints) -> bool:
     """Whether reliable activity lies just outside the window, other than the next repeat's."""
-    margin = max(3, space.length // 2)
-    if len(starts) < 3 or np.median(np.diff(starts)) < space.length + margin:
+    margin = (
+        min(space.length, int(np.median(np.diff(starts))) - space.length) if len(starts) > 2 else 0
+    )
+    if margin <= 2:
         return False
     profile = space.strength(space.template(starts, margin, strictness=1.5)).sum(axis=1)
     return bool(

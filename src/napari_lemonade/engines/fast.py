@@ -1,5 +1,8 @@
 """The fast engine: seed on the compressed video, train the VAE there, and render the motifs."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import torch
 
@@ -16,10 +19,23 @@ from napari_lemonade.result.events import find_events, suggest_threshold
 from napari_lemonade.search.grow import refine, seed_motifs
 from napari_lemonade.search.space import Space, default_tolerance
 from napari_lemonade.settings import Settings
+from napari_lemonade.threads import one_blas_thread
 
 _SILENT = 0.02  # An encoder that never exceeds this share of a typical event has found none.
 
 
+@contextmanager
+def _one_torch_thread() -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+@one_blas_thread()
+@_one_torch_thread()
 def fit_fast(
     video: Compressed,
     n_motifs: int,

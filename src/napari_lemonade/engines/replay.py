@@ -13,11 +13,13 @@ from napari_lemonade.result.events import find_events
 from napari_lemonade.result.parts import Signature
 from napari_lemonade.search.space import Space
 from napari_lemonade.search.surrogates import surrogates
+from napari_lemonade.threads import one_blas_thread
 
 _LEAST_MATCH = 0.45  # of a typical event in the recording that the motif was learnt on
 _SURROGATES = 19
 
 
+@one_blas_thread()
 def replay(
     video: Compressed, known: Signature, seed: int, monitor: Monitor
 ) -> tuple[Floats, Floats]:

@@ -19,6 +19,7 @@ from napari_lemonade.prepare.survey import Survey, digest_shape, fill_gaps, surv
 from napari_lemonade.prepare.unmix import Unmixer
 from napari_lemonade.prepare.wide import field_modes
 from napari_lemonade.settings import Settings
+from napari_lemonade.threads import one_blas_thread
 
 #: The settings that a compressed video depends on, beside its grid.
 PREPARATION = ("dff", "background", "invert")
@@ -64,6 +65,7 @@ class Compressed:
         return np.ascontiguousarray(flat).reshape(shape) * np.abs(self.background.gain)
 
 
+@one_blas_thread()
 def compress(
     data: Any, grid: Grid, settings: Settings, monitor: Monitor, known: Components | None = None
 ) -> Compressed:

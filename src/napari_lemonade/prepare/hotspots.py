@@ -1,6 +1,7 @@
 """Where, and at what size, something brightens more than its surroundings."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
@@ -28,10 +29,11 @@ def score_maps(digest: Floats, valid: Bools) -> list[Floats]:
     """For each level, the energy of each place's upward excursions, beyond what noise gives."""
     levels = _LEVELS if min(valid.shape) >= _LARGE_FIELD else _LEVELS[:-1]
     places = [[np.arange(0.0, n, step) for n in valid.shape] for _, step in levels]
-    sigmas = np.sqrt(np.diff([0, *(sigma**2 for sigma, _ in levels)]))
     downs = [
-        [blur(to, at, sigma) for to, at in zip(*pair, strict=True)]
-        for *pair, sigma in zip(places, [places[0], *places], sigmas, strict=False)
+        [blur(to, at, np.sqrt(wide**2 - narrow**2)) for to, at in zip(coarse, fine, strict=True)]
+        for (fine, coarse), ((narrow, _), (wide, _)) in zip(
+            pairwise(places), pairwise(levels), strict=True
+        )
     ]
     ups = [
         [blur(to, at, 0.5 * step) for to, at in zip(fine, coarse, strict=True)]
@@ -39,10 +41,10 @@ def score_maps(digest: Floats, valid: Bools) -> list[Floats]:
     ]
 
     def pyramid(frames: Floats) -> list[Floats]:
-        out = [frames]
+        out = [_soften(frames)]
         for rows, columns in downs:
             out.append(separable(out[-1], rows, columns))
-        return out[1:]
+        return out
 
     cover = [np.maximum(c, 0.05) for c in pyramid(valid[None].astype(np.float32))]
 
@@ -60,7 +62,7 @@ def score_maps(digest: Floats, valid: Bools) -> list[Floats]:
         for steps, share in zip(spots(digest[starts + 1] - digest[starts]), cover, strict=False)
     ]
     scores = [np.zeros(noise.shape, np.float32) for noise in noises]
-    step = max(1, 2**18 // valid.size)
+    step = max(1, 2**17 // valid.size)
     for first in range(0, len(digest), step):
         for score, noise, spot in zip(
             scores, noises, spots(digest[first : first + step]), strict=True
@@ -86,6 +88,19 @@ def find_hotspots(scores: list[Floats], floors: list[Floats] | None = None) -> l
             for y, x in zip(rows, columns, strict=True)
         ]
     return sorted(found, key=lambda spot: -spot.score)
+
+
+def _soften(frames: Floats) -> Floats:
+    """The first level's blur: (1, 2, 1) along each axis, by shifted sums of the flat array."""
+    for axis, shift in ((2, 1), (1, frames.shape[2])):
+        flat, out = frames.reshape(-1), np.empty(frames.shape, np.float32)
+        pairs = flat[shift:] + flat[:-shift]
+        np.add(pairs[shift:], pairs[:-shift], out=out.reshape(-1)[shift:-shift])
+        edges, inner = np.moveaxis(out, axis, 0), np.moveaxis(frames, axis, 0)
+        edges[0], edges[-1] = 3 * inner[0] + inner[1], 3 * inner[-1] + inner[-2]
+        frames = out
+    frames *= np.float32(1 / 16)
+    return frames
 
 
 def _noise(steps: Floats, inside: Bools) -> Floats:

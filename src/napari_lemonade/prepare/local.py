@@ -163,7 +163,9 @@ def _trim(image: Floats, core: Bools, skirt: float) -> Floats:
 
 
 def _add(digest: Floats, patch: _Patch, shape: Floats) -> None:
-    digest[(slice(None), *patch.window)] += patch.trace[:, None, None] * shape
+    rows, columns = ndimage.find_objects((shape != 0).view(np.uint8), 1)[0] or (slice(0), slice(0))
+    window = digest[(slice(None), *patch.window)][:, rows, columns]
+    window += np.outer(patch.trace, shape[rows, columns]).reshape(window.shape)
 
 
 def _is_echo(patch: _Patch, earlier: list[_Patch]) -> bool:

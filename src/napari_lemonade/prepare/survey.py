@@ -116,9 +116,11 @@ def _alike(before: float, after: float) -> bool:
 
 
 def _dark_frames(level: Floats, noise: float) -> Bools:
-    usual = ndimage.median_filter(level, 101, mode="mirror")
+    usual = np.minimum(ndimage.median_filter(level, 101, mode="mirror"), np.median(level))
     drop = usual - level
-    return (usual > 3 * noise) & (drop > 0.4 * usual) & (drop > 12 * np.median(np.abs(drop)))
+    return (
+        (usual > 3 * noise) & (drop > 0.4 * usual) & (drop > 12 * np.median(np.abs(np.diff(level))))
+    )
 
 
 def _bridge(digest: Floats, blank: Bools) -> None:
