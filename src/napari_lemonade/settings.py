@@ -9,7 +9,7 @@ from napari_lemonade.errors import LemonadeError
 
 MAX_MOTIFS = 50
 MAX_MOTIF_LENGTH = 1000
-DEFAULT_SURROGATES = 49
+DEFAULT_SURROGATES = 29
 MIN_SURROGATES = 19  # With fewer, no p-value can reach 0.05.
 MAX_SURROGATES = 9999
 #: The settings that a batch may vary, and their marks in file names.
@@ -75,7 +75,7 @@ class Settings(BaseModel):
         ge=1,
         le=10**7,
         title="Steps",
-        description="Training steps. Unset, 80 for the fast engine and 5000 for the paper's.",
+        description="Training steps. Unset, 60 for the fast engine and 5000 for the paper's.",
     )
     window: int | None = Field(
         default=None,
@@ -179,7 +179,7 @@ class Settings(BaseModel):
 
 
 _ENGINE_DEFAULTS: dict[str, dict[str, float]] = {
-    "fast": {"steps": 80, "window": 4000, "learning_rate": 3e-3},
+    "fast": {"steps": 60, "window": 4000, "learning_rate": 3e-3},
     "paper": {"steps": 5000, "window": 500, "learning_rate": 1e-5},
 }
 

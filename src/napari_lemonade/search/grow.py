@@ -11,6 +11,7 @@ from napari_lemonade.search.space import Space, default_tolerance
 _ANCHORS = 256  # Windows tried as the start of a motif. Fixed, so that time is linear in T.
 _POOLS = (40, 24, 12, 6, 3, 2)  # Candidates kept for each round of growth.
 _FEWEST = 3
+_LEAD = 2  # A transient begins this many frames before its steepest rise.
 _TOLERANCES = (0.6, 1.0, 1.6, 2.5)  # multiples of the default
 _WEAKEST = 0.3  # An event has at least this share of a typical one's evidence, and at least 1.
 _SPLIT = 1.1  # Halves that agree this much better within themselves are two motifs.
@@ -56,10 +57,11 @@ def centre(space: Space, starts: Ints) -> Ints:
     if held.max() <= 0:
         return starts
     best = int(np.argmax(held))
-    still_whole = np.append(held[best:], 0) >= 0.985 * held[best]
-    shift = best + np.argmin(still_whole) - 1 - margin
+    lacking = np.flatnonzero(np.pad(held, 1) < 0.985 * held[best]) - 1
+    earliest, latest = lacking[lacking < best].max() + 1, lacking[lacking > best].min() - 1
+    shift = max(earliest, latest - _LEAD) - margin
     moved = starts + shift
-    inside = moved[(moved >= -1) & (moved < space.n_frames)]
+    inside = moved[(moved >= -_LEAD - 1) & (moved < space.n_frames)]
     return np.maximum(inside, 0) if len(inside) >= 2 else starts
 
 
@@ -100,7 +102,7 @@ def _first_matches(space: Space, rng: np.random.Generator) -> list[Ints]:
         picks.append(evidence.argmax(axis=1))
         merit += evidence.max(axis=1).clip(0)
     groups = np.stack(picks, axis=1)[np.argsort(-merit, kind="stable")]
-    return [np.unique(group) for group in groups[: 3 * _POOLS[0]]]
+    return [np.unique(group) for group in groups[: 2 * _POOLS[0]]]
 
 
 def _best_distinct(space: Space, candidates: list[Ints], count: int) -> list[Ints]:

@@ -102,10 +102,14 @@ class Space:
         return Agreement(evidence, evidence - parts[:, components == best].sum(axis=1))
 
     def score(self, starts: Ints) -> float:
-        """The evidence that these windows hold one motif, less the cost of choosing them."""
+        """The evidence that these windows hold one motif.
+
+        An event counts in full once its evidence outweighs the cost of naming its frame, and hardly
+        at all below that, so that many chance matches do not add up to a few real ones.
+        """
         shared = np.maximum(self.agreement(starts).shared, 0)
         cost = np.log(max(self.n_frames / max(len(starts), 1), 2))
-        return float(np.sum(shared**2 / (shared + cost)))
+        return float(np.sum(shared**3 / (shared**2 + cost**2)))
 
     def erase(self, starts: Ints) -> None:
         """Take these windows' motif out of the values, so that it is not found again."""
