@@ -86,7 +86,7 @@ def _read_ours(file: h5py.File, path: Path) -> Result:
             f"{path} has format version {file.attrs['format_version']}, and this release reads "
             f"up to {VERSION}. Upgrade napari-lemonade to open it."
         )
-    about = json.loads(_dataset(file, "about")[()])
+    about = json.loads(_dataset(file, "about")[0])
     spans = {name: tuple(about["grid"][name]) for name in ("source_shape", "start", "stop")}
     region = _array(file, "region", spans["source_shape"][1:], bool) if "region" in file else None
     grid = Grid(**(about["grid"] | spans), region=region)
@@ -185,6 +185,10 @@ def _dataset(file: h5py.File, name: str) -> h5py.Dataset:
             f"'{name}' in {file.filename} takes {node.nbytes / 1e9:.1f} GB, more than the free "
             "memory. Close other programs, or open it on a larger machine."
         )
+    # HDF5 has no checksum on its index of chunks, and reads a lost one as zeros.
+    for chunk in node.iter_chunks() if node.fletcher32 and node.size else ():
+        if node.id.read_direct_chunk(tuple(span.start for span in chunk))[0]:
+            raise ValueError(f"a chunk of '{name}' has lost its checksum")
     return node
 
 

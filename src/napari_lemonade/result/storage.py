@@ -48,12 +48,14 @@ def write_result(result: "Result", path: str | os.PathLike[str]) -> None:
         for name in ("data", "indices", "indptr"):
             arrays[f"signature/{name}"] = getattr(signature.footprints, name)
 
-    with atomic_write(path) as scratch, h5py.File(scratch, "w") as file:
+    arrays["about"] = np.array([json.dumps(about, default=lambda value: value.item())], "S")
+
+    # HDF5 1.8 has checksums on its headers, and every MATLAB of the last decade reads it.
+    with atomic_write(path) as scratch, h5py.File(scratch, "w", libver=("v108", "v108")) as file:
         file.attrs["format"] = np.bytes_(FORMAT)
         file.attrs["format_version"] = VERSION
         file.attrs["written_by"] = np.bytes_(f"napari-lemonade {version('napari-lemonade')}")
         file.attrs["frame_rate"] = result.frame_rate or np.nan
-        file["about"] = np.bytes_(json.dumps(about, default=lambda value: value.item()))
         for name, array in arrays.items():
             packing = {"compression": "gzip", "compression_opts": 1, "fletcher32": True}
             file.create_dataset(name, data=array, **(packing if array.size else {}))
