@@ -1,0 +1,201 @@
+"""Events, the lazy reconstruction, and the result file."""
+
+import json
+from dataclasses import fields, replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as arrays
+from scenes import SHARED, assert_same, fitted, judged, needs_shared, scene
+
+import napari_lemonade as nl
+from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.result.events import find_events
+from napari_lemonade.result.reconstruction import Reconstruction
+
+seeded = settings(derandomize=True, max_examples=100, deadline=None, database=None)
+
+
+@seeded
+@given(arrays.arrays("f4", 60, elements=st.integers(0, 9)), st.floats(0, 9), st.floats(0, 9))
+def test_raising_the_threshold_only_removes_events(trace, one, other):
+    trace = trace + np.linspace(0, 0.01, 60, dtype="f4")  # no ties
+    low, high = (find_events(trace, level, 12) for level in sorted((one, other)))
+    assert set(high) <= set(low)
+    assert np.argmax(trace) in find_events(trace, trace.max(), 12)
+    assert np.all(np.diff(low) > 3)
+
+
+def test_a_threshold_is_a_fraction_of_each_maximum():
+    result = fitted()
+    assert [e.tolist() for e in result.events(1)] == [[a.argmax()] for a in result.activations]
+    changed = result.with_threshold([1, 0.1])
+    assert [len(e) for e in changed.events()] == [1, len(result.events(0.1)[1])]
+    for bad in (-0.1, 70, "high", float("nan"), [0.1, 0.2, 0.3]):
+        with pytest.raises(nl.LemonadeError, match="0 to 1"):
+            result.events(bad)
+
+
+@seeded
+@given(
+    arrays.basic_indices((12, 3, 4), allow_newaxis=True)
+    | st.lists(st.integers(-12, 11), min_size=1)
+)
+def test_the_reconstruction_is_the_convolution_however_it_is_sliced(key):
+    rng = np.random.default_rng(0)
+    motifs = rng.random((2, 5, 3, 4), np.float32)
+    activations = rng.random((2, 12), np.float32) * (rng.random((2, 12)) < 0.4)
+    expected = np.zeros((17, 3, 4))
+    for m, t in np.ndindex(activations.shape):
+        expected[t : t + 5] += activations[m, t] * motifs[m]
+    lazy = Reconstruction(motifs, activations, Grid.whole((12, 3, 4)))
+    assert np.shape(lazy[key]) == np.shape(expected[:12][key])
+    np.testing.assert_allclose(lazy[key], expected[:12][key], atol=1e-5)
+
+
+def assert_equal(one, other):
+    if isinstance(one, np.ndarray):
+        np.testing.assert_array_equal(one, other)
+    elif hasattr(one, "toarray"):
+        np.testing.assert_array_equal(one.toarray(), other.toarray())
+    elif hasattr(one, "__dataclass_fields__"):
+        for field in fields(one):
+            assert_equal(getattr(one, field.name), getattr(other, field.name))
+    else:
+        assert one == other
+
+
+def test_everything_survives_the_file(tmp_path):
+    cropped = nl.find_motifs(
+        scene().video, 2, region=(3, 50, 4, 70), frames=(9, 900), spatial_bin=2
+    )
+    noted = judged().with_note(1, name="<b>=é\0\n", hidden=True, decision="rejected")
+    for result in (cropped, replace(noted, pixel_size=(0.5, 0.7)).with_threshold(0.7)):
+        result.save(tmp_path / "é x.lemonade")
+        assert_equal(result, nl.load_result(tmp_path / "é x.lemonade"))
+
+
+def test_the_file_is_plain_hdf5_as_documented(tmp_path):
+    judged().save(tmp_path / "a.lemonade")
+    manual = (Path(__file__).parents[2] / "docs/file-format.md").read_text(encoding="utf-8")
+    with h5py.File(tmp_path / "a.lemonade") as file:
+        about = json.loads(file["about"][0])
+        assert (file.attrs["format_version"], file.attrs["frame_rate"]) == (1, 30)
+        assert about["assessments"][0]["verdict"] == "sequence"
+        np.testing.assert_array_equal(file["events/1"], judged().events()[1])
+        for name in (*file, *file.attrs, *about, *file["background"], *file["signature"]):
+            assert f"`{name}" in manual or f"/{name}`" in manual, name
+
+
+def test_a_version_1_file_opens_whole():
+    result = nl.load_result(Path(__file__).parents[1] / "data/version-1.lemonade")
+    assert result.event_onsets()[0].tolist() == [10, 37, 70, 95, 131, 160, 183]
+    assert (result.notes[0].name, result.verdicts, result.frame_rate) == ("hop", ["sequence"], 20)
+    assert result.background.shape == result.reconstruction.shape == (210, 24, 26)
+    assert result.signature.templates.shape[:2] == (1, 8)
+
+
+def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch):
+    path = tmp_path / "a.lemonade"
+    fitted().save(path)
+
+    def disk_full(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(h5py.Group, "create_dataset", disk_full)
+        with pytest.raises(nl.LemonadeError, match="No space"):
+            fitted().select([0]).save(path)
+    assert list(tmp_path.iterdir()) == [path]
+    assert_same(nl.load_result(path), fitted())
+
+
+def newer(file):
+    file.attrs["format_version"] = 2
+
+
+def foreign(file):
+    del file.attrs["format"]
+
+
+def linked(file):
+    del file["motifs"]
+    file["motifs"] = h5py.ExternalLink("other.h5", "motifs")
+
+
+def huge(file):
+    del file["losses"]
+    file.create_dataset("losses", (10**12,), "f4", chunks=(1000,))
+
+
+def mismatched(file):
+    del file["thresholds"]
+    file["thresholds"] = [1.0, 2.0, 3.0]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (newer, "Upgrade"),
+        (foreign, "not a LeMoNADe"),
+        (linked, "link"),
+        (huge, "claims"),
+        (mismatched, "shape"),
+    ],
+)
+def test_a_file_that_cannot_be_trusted_is_refused(tmp_path, spoil, message):
+    fitted().save(tmp_path / "a.lemonade")
+    with h5py.File(tmp_path / "a.lemonade", "r+") as file:
+        spoil(file)
+    with pytest.raises(nl.LemonadeError, match=message):
+        nl.load_result(tmp_path / "a.lemonade")
+
+
+def test_cut_or_damaged_files_are_refused_or_unharmed(tmp_path):
+    path, rng = tmp_path / "a.lemonade", np.random.default_rng(0)
+    whole = (Path(__file__).parents[1] / "data/version-1.lemonade").read_bytes()
+    path.write_bytes(whole)
+    intact = nl.load_result(path)
+    for size in (0, 4, 100, len(whole) // 2, len(whole) - 1):
+        path.write_bytes(whole[:size])
+        with pytest.raises(nl.LemonadeError):
+            nl.load_result(path)
+    refused = 0
+    for _ in range(200):
+        damaged = np.frombuffer(whole, np.uint8).copy()
+        damaged[rng.integers(len(whole), size=2)] ^= 0xFF
+        path.write_bytes(damaged.tobytes())
+        try:
+            assert_equal(intact, nl.load_result(path))
+        except nl.LemonadeError:
+            refused += 1
+    assert refused > 20
+
+
+def test_the_authors_layout_opens(tmp_path):
+    path = tmp_path / "results_M2_F31_a0.01_kld0.2_lam10.4_lam20.3_b150_ep9_lr1e-05_slice.h5"
+    with h5py.File(path, "w") as file:
+        file["final_motifs"], file["final_z"] = fitted().motifs, fitted().activations
+    result = nl.load_result(path)
+    assert_same(result, fitted())
+    stated = result.settings
+    assert (stated.prior_odds, stated.beta_kl, stated.lambda_1, stated.steps) == (0.01, 0.2, 0.4, 9)
+    with pytest.raises(nl.LemonadeError, match="through assess"):
+        nl.apply_motifs(result, scene().video)
+    result = nl.assess(result, scene().video, n_surrogates=19)
+    assert result.verdicts == ["sequence", "sequence"]
+    assert list(map(len, nl.apply_motifs(result, scene().video).events())) == list(
+        map(len, fitted().events())
+    )
+
+
+@needs_shared
+def test_a_real_file_of_the_authors_opens():
+    result = nl.load_result(next((SHARED / "reference").glob("results_*.h5")))
+    assert result.motifs.shape == (2, 11, 32, 36)
+    assert result.reconstruction[100].max() > 0
+    assert result.settings.learning_rate == 1e-5
