@@ -83,7 +83,7 @@ class Settings(BaseModel):
         le=10**7,
         title="Window",
         description="Consecutive frames that one step trains on. "
-        "Unset, 4000 for the fast engine and 500 for the paper's.",
+        "Unset, 2000 for the fast engine and 500 for the paper's.",
     )
     learning_rate: float | None = Field(
         default=None,
@@ -179,7 +179,7 @@ class Settings(BaseModel):
 
 
 _ENGINE_DEFAULTS: dict[str, dict[str, float]] = {
-    "fast": {"steps": 60, "window": 4000, "learning_rate": 3e-3},
+    "fast": {"steps": 60, "window": 2000, "learning_rate": 3e-3},
     "paper": {"steps": 5000, "window": 500, "learning_rate": 1e-5},
 }
 

@@ -47,7 +47,7 @@ def run_batch(
     scheduler
         The address of an existing Dask scheduler, to use instead.
     threads
-        That one fit of the paper engine may use. The fast engine uses one.
+        That one fit may use.
     open_options
         For `open_video`, such as ``{"channel": 1}``.
     **settings

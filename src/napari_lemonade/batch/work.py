@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import warnings
 from dataclasses import replace
 from typing import Literal
@@ -26,6 +27,7 @@ from napari_lemonade.video import Video, open_video, source_files
 
 def run_job(job: Job) -> list[Outcome]:
     """Fit what is not yet up to date. Nothing is raised: a failure is an outcome."""
+    os.environ["OMP_NUM_THREADS"] = str(job.threads)
     torch.set_num_threads(job.threads)
     warnings.simplefilter("ignore", LemonadeWarning)  # They are in the outcomes.
     try:

@@ -70,9 +70,7 @@ def build_parser() -> argparse.ArgumentParser:
     cluster = batch.add_mutually_exclusive_group()
     cluster.add_argument("--workers", type=int, metavar="N", help="default: one for each core")
     cluster.add_argument("--scheduler", metavar="ADDRESS", help="use an existing Dask cluster")
-    batch.add_argument(
-        "--threads", type=int, default=1, metavar="N", help="for each paper-engine fit"
-    )
+    batch.add_argument("--threads", type=int, default=1, metavar="N", help="per fit (default: 1)")
     for command in (fit, batch):
         _settings(command, repeatable=command is batch)
     for command in (view, fit, apply, batch):

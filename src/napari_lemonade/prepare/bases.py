@@ -3,6 +3,7 @@
 import numpy as np
 
 from napari_lemonade.arrays import Floats
+from napari_lemonade.threads import side_by_side
 
 
 def hats(length: int, spacing: float) -> Floats:
@@ -39,6 +40,9 @@ def project_out(data: Floats, courses: Floats) -> None:
     """Remove from each column of (T, N) `data`, in place, what (T, R) `courses` explain."""
     basis = np.linalg.qr(courses)[0].astype(np.float32)
     step = max(1, 2**20 // len(data))
-    for first in range(0, data.shape[1], step):
+
+    def remove(first: int) -> None:
         part = data[:, first : first + step]
         part -= basis @ (basis.T @ part)
+
+    list(side_by_side(remove, range(0, data.shape[1], step)))

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, sparse
 
-from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.arrays import Floats
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare.background import Background
 from napari_lemonade.prepare.bases import hats, project_out
 from napari_lemonade.prepare.components import find_components
 from napari_lemonade.prepare.grid import Grid
-from napari_lemonade.prepare.motion import NOTICEABLE_MOTION, MotionGauge, rigid_motion
+from napari_lemonade.prepare.motion import NOTICEABLE_MOTION, rigid_motion
 from napari_lemonade.prepare.sharpen import BASELINE_FRAMES, resting_level, sharpen
-from napari_lemonade.prepare.survey import Survey, digest_shape, fill_gaps, survey
+from napari_lemonade.prepare.survey import Survey, digest_shape, survey
+from napari_lemonade.prepare.trace import trace
 from napari_lemonade.prepare.unmix import Unmixer
 from napari_lemonade.prepare.wide import field_modes
 from napari_lemonade.settings import Settings
@@ -23,7 +24,6 @@ from napari_lemonade.threads import one_blas_thread
 
 #: The settings that a compressed video depends on, beside its grid.
 PREPARATION = ("dff", "background", "invert")
-_MOST_KNOTS = 12  # of each pixel's baseline
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,54 +88,33 @@ def compress(
     del digest
 
     smooth = cell_sized and settings.background != "none"
-    unmixer = Unmixer(shapes, found.valid, smooth)
-    gauge = MotionGauge(found.mean, sign * found.noise, found.valid)
-    n_frames = grid.shape[0]
-    baseline = hats(n_frames, max(BASELINE_FRAMES, n_frames / _MOST_KNOTS))
-    # Beside the baseline, the background follows the field's modes or, without one, the level.
     filters = modes.filters if smooth else np.empty((0, 0), np.float32)
-    courses = np.hstack([baseline, np.zeros((n_frames, filters.shape[1] + 1), np.float32)])
-    overlaps = np.zeros((courses.shape[1], weight.size), np.float32)
-    traces = np.empty((n_frames, shapes.shape[0]), np.float32)
-    readings = np.empty((n_frames, 8), np.float32)
-    even = (found.valid / found.valid.sum()).astype(np.float32).ravel()
-    for first, raw in grid.blocks(data):
-        monitor.advance("Tracing components", first, n_frames)
-        block = fill_gaps(raw)[0] - found.mean
-        block *= weight
-        here, flat = slice(first, first + len(block)), block.reshape(len(block), -1)
-        traces[here], field = unmixer.solve(block)
-        courses[here, baseline.shape[1] : -1], courses[here, -1] = field @ filters, flat @ even
-        readings[here] = gauge.read(block)
-        overlaps += (courses[here] * ~found.blank[here, None]).T @ flat
-    for series in (traces, courses[:, baseline.shape[1] :], readings):
-        _bridge(series, found.blank)
-
-    used = np.ones(courses.shape[1], bool)
-    used[-1] = not cell_sized and settings.background != "none" and _is_white(courses[:, -1])
-    wide = (
-        courses[:, baseline.shape[1] : -1][:, modes.wide]
-        if smooth
-        else courses[:, -1:][:, used[-1:]]
+    traced = trace(
+        data, grid, found, weight, Unmixer(shapes, found.valid, smooth), filters, monitor
     )
-    traces -= _leak(traces, wide)
+    # Beside the baseline, the background follows the field's modes or, without one, the flicker.
+    flickers = settings.background != "none" and not smooth and _is_white(traced.courses[:, -1])
+    courses = traced.courses if flickers else traced.courses[:, :-1]
+    wide = courses[:, traced.knots :][:, modes.wide if smooth else slice(None)]
+    traces = traced.traces - _leak(traced.traces, wide)
     traces -= resting_level(traces)
-    lit = courses[~found.blank][:, used].astype(float)
-    rest = overlaps[used] - (lit.T @ traces[~found.blank]) @ shapes
-    patterns = (np.linalg.pinv(lit.T @ lit, rcond=1e-10) @ rest).reshape(-1, *weight.shape)
-    patterns = (patterns * sign * found.noise).astype(np.float32)
-    patterns[: baseline.shape[1]] += found.mean
+    sharp, shifts = sharpen(traces), rigid_motion(traced.motion)
+    kept = sharp.active if known is None and sharp.active.any() else np.ones_like(sharp.active)
+    traces, shapes = np.ascontiguousarray(traces[:, kept]), shapes[np.flatnonzero(kept)]
 
-    sharp, shifts = sharpen(traces), rigid_motion(readings)
+    sample = courses[traced.sampled].astype(float)
+    rest = traced.overlaps[: courses.shape[1]] - (sample.T @ traces[traced.sampled]) @ shapes
+    patterns = (np.linalg.pinv(sample.T @ sample, rcond=1e-10) @ rest).reshape(-1, *weight.shape)
+    patterns = (patterns * sign * found.noise).astype(np.float32)
+    patterns[: traced.knots] += found.mean
+
     return Compressed(
         grid,
         Components(_scaled(shapes, found.noise), cell_sized),
         traces,
-        sharp.rises,
-        sharp.decay,
-        Background(
-            courses[:, used], patterns, sign * _gain(found, dff), np.flatnonzero(found.blank)
-        ),
+        np.ascontiguousarray(sharp.rises[:, kept]),
+        sharp.decay[kept],
+        Background(courses, patterns, sign * _gain(found, dff), np.flatnonzero(found.blank)),
         shifts,
         dff,
         found.warnings + _motion_warning(shifts * grid.spatial_bin),
@@ -167,12 +146,6 @@ def _gain(found: Survey, dff: bool) -> Floats:
     return (found.valid / np.maximum(found.mean, dimmest)).astype(np.float32)
 
 
-def _bridge(series: Floats, blank: Bools) -> None:
-    frames = np.arange(len(series))
-    for column in series.T if blank.any() else ():
-        column[blank] = np.interp(frames[blank], frames[~blank], column[~blank])
-
-
 def _is_white(course: Floats) -> bool:
     """Whether `course` mostly changes from one frame to the next, which calcium cannot."""
     wobble = course - ndimage.uniform_filter1d(course, 51)
@@ -186,7 +159,7 @@ def _leak(traces: Floats, wide: Floats) -> Floats:
         steps = series[1:] - 0.9 * series[:-1]
         return steps - steps.mean(axis=0)
 
-    return wide @ np.linalg.lstsq(changes(wide), changes(traces))[0]
+    return wide @ (np.linalg.pinv(changes(wide)) @ changes(traces))
 
 
 def _motion_warning(shifts: Floats) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.settings import Settings
 
-BLOCK_PIXELS = 2**22  # A block stays in the processor's cache between the passes made over it.
+BLOCK_PIXELS = 2**22
 _LARGEST_READ = 2**27  # pixels; reads grow up to this to cover whole chunks of a chunked array
 
 
@@ -105,17 +105,21 @@ class Grid:
         """How many grid frames cover this many source frames."""
         return -(-frames // self.temporal_bin)
 
-    def blocks(self, data: Any) -> Iterator[tuple[int, NDArray[np.float32]]]:
-        """Read `data` once, as (first grid frame, frames). Blocks may be views: don't write."""
+    def blocks(self, data: Any) -> Iterator[tuple[int, NDArray[Any]]]:
+        """Read `data` once, as (first grid frame, frames).
+
+        Frames are float32, or still integers if unbinned. They may be views: don't write to them.
+        """
         n_frames, pixels = self.shape[0], self.shape[1] * self.shape[2] * self.spatial_bin**2
-        block = max(1, BLOCK_PIXELS // (pixels * self.temporal_bin))
+        block = max(2, BLOCK_PIXELS // (pixels * self.temporal_bin))
         chunk = min(_chunk_length(data), _LARGEST_READ // pixels) // self.temporal_bin
-        stride = max(chunk, 1) * max(1, block // max(chunk, 1))
+        stride = chunk * max(1, block // chunk) if chunk > 1 else block
         for first in range(0, n_frames, stride):
             raw = self._crop(data, first, min(first + stride, n_frames))
             for offset in range(0, len(raw) // self.temporal_bin, block):
                 part = raw[offset * self.temporal_bin : (offset + block) * self.temporal_bin]
-                yield first + offset, self._bin_frames(self._bin_pixels(part))
+                as_it_is = part.dtype.kind in "iu" and part.itemsize <= 2 and max(self.bins) == 1
+                yield first + offset, part if as_it_is else self._bin_frames(self._bin_pixels(part))
 
     def read(self, data: Any, first: int, stop: int) -> NDArray[np.float32]:
         """The grid frames from `first` up to `stop`."""

@@ -1,6 +1,7 @@
 """Where, and at what size, something brightens more than its surroundings."""
 
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.special import ndtri
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.prepare.bases import blur, separable
+from napari_lemonade.threads import side_by_side
 
 # Blur and sample spacing of each level. A spot is one level minus the next.
 _LEVELS = ((0.8, 1), (2.0, 2), (4.2, 4), (9.0, 8), (19.0, 16))
@@ -61,15 +63,21 @@ def score_maps(digest: Floats, valid: Bools) -> list[Floats]:
         _noise(steps, share[0] > 0.5)
         for steps, share in zip(spots(digest[starts + 1] - digest[starts]), cover, strict=False)
     ]
-    scores = [np.zeros(noise.shape, np.float32) for noise in noises]
-    step = max(1, 2**17 // valid.size)
-    for first in range(0, len(digest), step):
-        for score, noise, spot in zip(
-            scores, noises, spots(digest[first : first + step]), strict=True
-        ):
-            spot -= _QUIET * noise
-            np.maximum(spot, 0, out=spot)
-            score += np.einsum("tyx,tyx->yx", spot, spot)
+    step = max(1, 2**17 // valid.size)  # frames that stay in the processor's cache
+
+    def energies(start: int) -> list[Floats]:
+        totals = [np.zeros(noise.shape, np.float32) for noise in noises]
+        for first in range(start, min(start + 8 * step, len(digest)), step):
+            for total, noise, spot in zip(
+                totals, noises, spots(digest[first : first + step]), strict=True
+            ):
+                spot -= _QUIET * noise
+                np.maximum(spot, 0, out=spot)
+                total += np.einsum("tyx,tyx->yx", spot, spot)
+        return totals
+
+    parts = side_by_side(energies, range(0, len(digest), 8 * step))
+    scores = reduce(lambda sums, part: list(map(np.add, sums, part)), parts)
     chance = [-ndtri(min(0.001, _FALSE_SPOTS / (len(digest) * score.size))) for score in scores]
     return [
         np.maximum(score / noise**2 - (z - _QUIET) ** 2, 0)

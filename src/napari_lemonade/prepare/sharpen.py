@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 from scipy.optimize import isotonic_regression
+from scipy.signal import find_peaks
 
-from napari_lemonade.arrays import Floats
+from napari_lemonade.arrays import Bools, Floats
 
 BASELINE_FRAMES = 300  # Slower changes than this are drift.
 _PENALTY = 1.0  # A transient must exceed this many standard deviations, after matched filtering.
@@ -19,62 +20,75 @@ _SLOWEST = 0.97
 
 @dataclass(frozen=True, eq=False)
 class Sharpened:
-    """(T, K) `rises`, where a component's typical rise sums to 1, and its `decay` per frame."""
+    """(T, K) `rises`, where a component's typical rise sums to 1, and its `decay` per frame.
+
+    `active` marks the components that hold more than noise, and rise more than once.
+    """
 
     rises: Floats
     decay: Floats
-
-
-def trace_noise(traces: Floats) -> Floats:
-    """The standard deviation of each column's noise, from its median frame-to-frame step."""
-    steps = np.abs(np.diff(traces, axis=0))
-    return np.maximum(np.median(steps, axis=0) / 0.954, 0.01 * traces.std(axis=0) + 1e-9)
+    active: Bools
 
 
 def resting_level(traces: Floats) -> Floats:
     """The slowly changing level that each column of (T, K) `traces` returns to."""
     size = 5 if len(traces) >= 50 else 1
-    means = traces[: len(traces) // size * size].reshape(-1, size, traces.shape[1]).mean(axis=1)
-    span = min(BASELINE_FRAMES // size, len(means))
-    starts = np.unique(np.linspace(0, len(means) - span, 3 * len(means) // span).astype(int))
-    lows = np.stack([np.quantile(means[a : a + span], 0.15, axis=0) for a in starts])
-    lows += trace_noise(traces) / np.sqrt(
-        size
-    )  # The 15th percentile of noise is one deviation low.
-    centres, frames = (starts + span / 2) * size, np.arange(len(traces))
-    return np.stack([np.interp(frames, centres, low) for low in lows.T], 1).astype(np.float32)
+    span = min(BASELINE_FRAMES, len(traces)) // size
+    length, frames = len(traces) // size, np.arange(len(traces))
+    starts = np.unique(np.linspace(0, length - span, 3 * length // span).astype(int))
+    level = np.empty(traces.shape[::-1], np.float32)
+    for trace, out in zip(np.ascontiguousarray(traces.T), level, strict=True):
+        means = trace[: length * size].reshape(length, size).mean(axis=1)
+        lows = _quantile(means[starts[:, None] + np.arange(span)], 0.15)
+        lows += _noise(trace) / np.sqrt(size)  # That quantile of noise is one deviation low.
+        out[:] = np.interp(frames, (starts + span / 2) * size, lows)
+    return level.T
 
 
 def sharpen(traces: Floats) -> Sharpened:
     """Undo the decay of (T, K) `traces`, which rest at zero."""
-    noise, decay = trace_noise(traces), _decay(traces)
-    dips = _dips(traces, decay)
-    rises = np.empty(traces.shape, np.float32)
-    for k, (trace, sigma, keep) in enumerate(zip(traces.T, noise, decay, strict=True)):
-        detectable = sigma * np.sqrt(1 - keep**2)
-        rise = _deconvolve(trace - _PENALTY * detectable / (1 + keep), keep)
-        rises[:, k] = rise / max(_typical_rise(rise), _FAINTEST * detectable, _OVER_DIPS * dips[k])
-    return Sharpened(rises, decay)
+    rises, decay, active = zip(*map(_sharpen, np.ascontiguousarray(traces.T)), strict=True)
+    return Sharpened(np.array(rises, np.float32).T, np.array(decay), np.array(active))
 
 
-def _decay(traces: Floats) -> Floats:
-    """The share left after one frame, from how the autocovariance falls off beyond the rise."""
-    centred = traces - traces.mean(axis=0)
-    padded = np.pad(centred, ((0, 5), (0, 0)))
-    lags = np.stack(
-        [np.einsum("tk,tk->k", padded[lag:][: len(traces)], centred) for lag in range(6)]
+def _sharpen(trace: Floats) -> tuple[Floats, float, bool]:
+    noise, centred = _noise(trace), np.append(trace - trace.mean(), np.zeros(5))
+    covariance = np.array([centred[lag:] @ centred[: len(centred) - lag] for lag in range(6)])
+    memory = np.sqrt(len(trace)) * covariance[1] / max(covariance[0], 1e-12)  # in standard errors
+    # The covariance falls off as the calcium does. Bursts and the rise make that look slower than
+    # it is, and too slow a decay would hide the next spike: hence the power.
+    fall = covariance[2:].sum() / max(covariance[1:-1].sum(), 1e-12) if memory > 4 else 0.5
+    keep = float(np.clip(fall, 0.2, _SLOWEST) ** 1.25)
+
+    detectable = noise * np.sqrt(1 - keep**2)
+    rise = _deconvolve(trace - _PENALTY * detectable / (1 + keep), keep)
+    sums = 3 * ndimage.uniform_filter1d(rise, 3)
+    peaks = find_peaks(sums, distance=3)[0]
+    sizes = np.sort(np.append(sums[peaks], 0))
+    energy = np.cumsum(sizes**2)
+    typical = sizes[np.searchsorted(energy, 0.4 * energy[-1])]
+    unit = max(typical, _FAINTEST * detectable, _OVER_DIPS * _dip(trace, keep))
+    second = sizes[-2:][0]
+    return rise / unit, keep, bool(second > 0.4 * unit and (memory > 2 or second > 6 * noise))
+
+
+def _quantile(values: Floats, share: float) -> Floats:
+    """Along the last axis, without interpolation: several times quicker than numpy's."""
+    rank = int(share * values.shape[-1])
+    return np.partition(values, rank)[..., rank]
+
+
+def _noise(trace: Floats) -> float:
+    """The noise's standard deviation, from the median frame-to-frame step."""
+    return max(
+        float(_quantile(np.abs(np.diff(trace)), 0.5)) / 0.954, 0.01 * float(trace.std()), 1e-9
     )
-    ratio = lags[2:].sum(axis=0) / np.maximum(lags[1:-1].sum(axis=0), 1e-12)
-    clear = lags[1] > 4 * lags[0] / np.sqrt(len(traces))
-    # Bursts and the rise make decay look slower, and too slow a decay hides the next spike.
-    return np.clip(np.where(clear, ratio, 0.5), 0.2, _SLOWEST) ** 1.25
 
 
-def _dips(traces: Floats, decay: Floats) -> Floats:
-    """How far each trace falls below its own decay. Calcium cannot, so this measures the rest."""
-    changes = ndimage.gaussian_filter1d(traces[1:] - decay * traces[:-1], 1.5, axis=0)
-    low, usual = np.quantile(changes, [0.02, 0.4], axis=0)
-    return (usual - low) * 1.5 * np.sqrt(2 * np.pi)
+def _dip(trace: Floats, keep: float) -> float:
+    """How far `trace` falls below its own decay. Calcium cannot, so this measures all else."""
+    changes = ndimage.gaussian_filter1d(trace[1:] - keep * trace[:-1], 1.5)
+    return float(_quantile(changes, 0.4) - _quantile(changes, 0.02)) * 1.5 * np.sqrt(2 * np.pi)
 
 
 def _deconvolve(trace: Floats, keep: float) -> Floats:
@@ -94,13 +108,3 @@ def _deconvolve(trace: Floats, keep: float) -> Floats:
         fit[first : first + stretch] = best[first - start :][:stretch]
     fit = np.maximum(fit, 0)
     return np.maximum(np.append(0, fit[1:] - keep * fit[:-1]), 0)
-
-
-def _typical_rise(rise: Floats) -> float:
-    """The size of the rise near the middle of all rises, weighted by their energy."""
-    sums = 3 * ndimage.uniform_filter1d(rise, 3)
-    peaks = np.sort(sums[(sums == ndimage.maximum_filter1d(sums, 5)) & (sums > 0)])
-    if not len(peaks):
-        return 0.0
-    mass = np.cumsum(peaks**2)
-    return float(peaks[np.searchsorted(mass, 0.4 * mass[-1])])

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.threads import side_by_side
 
 # Averaging frames keeps calcium and cancels noise, so this many show the cells of any video.
 DIGEST_FRAMES = 600
@@ -38,6 +40,8 @@ def digest_shape(grid: Grid) -> tuple[int, int]:
 
 def fill_gaps(block: Floats) -> tuple[Floats, Bools | None]:
     """`block` with each NaN or infinity replaced by its pixel's mean, and where they were."""
+    if block.dtype.kind != "f":
+        return block, None
     with np.errstate(invalid="ignore", over="ignore"):
         if np.isfinite(block.reshape(len(block), -1) @ np.ones(block[0].size, np.float32)).all():
             return block, None
@@ -47,6 +51,47 @@ def fill_gaps(block: Floats) -> tuple[Floats, Bools | None]:
     return np.where(gaps, means, known), gaps
 
 
+@dataclass(frozen=True, eq=False)
+class _Tally:
+    """What one block adds: per-frame `level` and `lost`, and the rest per pixel."""
+
+    frames: slice
+    level: Floats
+    lost: Bools
+    low: NDArray[Any]
+    high: NDArray[Any]
+    missing: NDArray[Any] | None
+    steps: list[Floats]
+    sums: dict[int, Floats]  # by digest frame
+
+
+def _tally(first: int, raw: NDArray[Any], size: int, every: int) -> _Tally:
+    block, gaps = fill_gaps(raw)
+    lost = np.zeros(len(block), bool) if gaps is None else np.all(gaps, axis=(1, 2)).ravel()
+    level = block[:, :: 1 + block.shape[1] // 64].mean(axis=(1, 2), dtype=np.float32)
+    # A black frame is no measure of a pixel's lowest value, nor is the step to one of its noise.
+    lit = block if level.all() or not level.any() else block[level != 0]
+    pairs = [
+        t
+        for t in range(1 + -first % every, len(block), every)
+        if (level[t - 1] == 0) == (level[t] == 0)
+    ]
+    bins = range(first // size, (first + len(block) - 1) // size + 1)
+    return _Tally(
+        slice(first, first + len(block)),
+        level,
+        lost,
+        lit.min(axis=0).astype(np.float32),
+        block.max(axis=0).astype(np.float32),
+        None if gaps is None else gaps[~lost].sum(axis=0),
+        [np.abs(np.subtract(block[t], block[t - 1], dtype=np.float32)) for t in pairs],
+        {
+            b: block[max(0, b * size - first) : (b + 1) * size - first].sum(0, np.float32)
+            for b in bins
+        },
+    )
+
+
 def survey(data: Any, grid: Grid, monitor: Monitor) -> tuple[Survey, Floats]:
     """Read `data` once. Return the `Survey`, and the digest: the video averaged in time."""
     n_frames, field = grid.shape[0], grid.shape[1:]
@@ -54,28 +99,23 @@ def survey(data: Any, grid: Grid, monitor: Monitor) -> tuple[Survey, Floats]:
     digest = np.zeros((length, *field), np.float32)
     low, high = np.full(field, np.inf, np.float32), np.full(field, -np.inf, np.float32)
     change, pairs = np.zeros(field, np.float32), 0
-    missing, lost = np.zeros(field, int), np.zeros(n_frames, bool)
-    level = np.empty(n_frames)
-    every, previous = max(1, n_frames // _NOISE_PAIRS), None
-
-    for first, raw in grid.blocks(data):
-        monitor.advance("Reading the video", first, n_frames)
-        block, gaps = fill_gaps(raw)
-        here = slice(first, first + len(block))
-        if gaps is not None:
-            lost[here] = gaps.all(axis=(1, 2))
-            missing += gaps[~lost[here]].sum(axis=0)
-        level[here] = block[:, ::2].mean(axis=(1, 2))
-        lit = block if level[here].all() else block[level[here] != 0]
-        np.minimum(low, lit.min(axis=0, initial=np.inf), out=low)
-        np.maximum(high, block.max(axis=0), out=high)
-        for t, frame in enumerate(block, first):
-            if t // size < length:
-                digest[t // size] += frame
-            if previous is not None and t % every == 0 and _alike(level[t - 1], level[t]):
-                change += np.abs(frame - previous)
-                pairs += 1
-            previous = frame
+    missing, lost, level = np.zeros(field, np.int32), np.zeros(n_frames, bool), np.empty(n_frames)
+    every = max(1, n_frames // _NOISE_PAIRS)
+    monitor.advance("Reading the video", 0, n_frames)
+    for tally in side_by_side(
+        lambda piece: _tally(piece[0], piece[1], size, every), grid.blocks(data)
+    ):
+        monitor.advance("Reading the video", tally.frames.stop, n_frames)
+        level[tally.frames], lost[tally.frames] = tally.level, tally.lost
+        np.minimum(low, tally.low, out=low)
+        np.maximum(high, tally.high, out=high)
+        if tally.missing is not None:
+            missing += tally.missing
+        for step in tally.steps:
+            change += step
+        pairs += len(tally.steps)
+        for index, total in tally.sums.items():
+            digest[index : index + 1] += total
     digest /= size
 
     noise = change * (np.sqrt(np.pi) / 2 / max(pairs, 1))  # of a Gaussian, from its mean |step|
@@ -108,11 +148,6 @@ def survey(data: Any, grid: Grid, monitor: Monitor) -> tuple[Survey, Floats]:
     if blank.any():
         notes.append(f"{blank.sum()} black or empty frames were bridged by their neighbours.")
     return Survey(mean, _even_out(noise, digest, valid), valid, blank, tuple(notes)), digest
-
-
-def _alike(before: float, after: float) -> bool:
-    """False where exactly one of two frames is black, a step that is no measure of noise."""
-    return (before == 0) == (after == 0)
 
 
 def _dark_frames(level: Floats, noise: float) -> Bools:

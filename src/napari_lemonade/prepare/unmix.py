@@ -5,10 +5,10 @@ from scipy import sparse
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.prepare.bases import separable, splines
+from napari_lemonade.threads import side_by_side
 
 FIELD_SPACING = 32  # Pixels between the smooth field's knots: three times a cell's width.
 _MOST_KNOTS = 24  # per axis
-_BAND = 16  # Rows of the frame that are multiplied, densely, by the components that touch them.
 
 
 def field_bases(shape: tuple[int, ...]) -> tuple[Floats, Floats]:
@@ -26,14 +26,8 @@ class Unmixer:
 
     def __init__(self, footprints: sparse.csr_array, valid: Bools, smooth: bool) -> None:
         self._valid, self._count = valid, footprints.shape[0]
-        height, width = valid.shape
-        self._bands = []
-        by_pixel = footprints.tocsc()
-        for top in range(0, height, _BAND):
-            pixels = slice(top * width, min(top + _BAND, height) * width)
-            part = by_pixel[:, pixels].tocsr()
-            touching = np.flatnonzero(np.diff(part.indptr))
-            self._bands.append((pixels, touching, part[touching].toarray()))
+        dense = footprints.nnz > 0.1 * np.prod(footprints.shape)
+        self._footprints = footprints.toarray() if dense else footprints
         rows, columns = field_bases(valid.shape)
         self._rows, self._columns = (rows, columns) if smooth else (rows[:, :0], columns[:, :0])
         self._inverse = np.linalg.inv(self._gram(footprints)).astype(np.float32)
@@ -42,8 +36,10 @@ class Unmixer:
         """The (T, K) traces and (T, knots) field that fit (T, Y, X) `frames` best."""
         flat = frames.reshape(len(frames), -1)
         overlaps = np.zeros((len(frames), len(self._inverse)), np.float32)
-        for pixels, touching, block in self._bands:
-            overlaps[:, touching] += flat[:, pixels] @ block.T
+        if isinstance(self._footprints, np.ndarray):
+            overlaps[:, : self._count] = flat @ self._footprints.T
+        else:  # Frame by frame, since scipy would copy a block of them to transpose it.
+            overlaps[:, : self._count] = [self._footprints @ frame for frame in flat]
         if self._rows.size:
             field = separable(frames, self._rows.T, self._columns.T)
             overlaps[:, self._count :] = field.reshape(len(frames), -1)
@@ -55,15 +51,16 @@ class Unmixer:
         traces, field = self.solve(frames)
         knots = field.reshape(len(frames), self._rows.shape[1], self._columns.shape[1])
         step = max(1, 2**19 // self._valid.size)
-        for first in range(0, len(frames), step):
+
+        def subtract(first: int) -> None:
             span = slice(first, first + step)
             fit = separable(knots[span], self._rows, self._columns)
-            flat = fit.reshape(len(fit), -1)
-            for pixels, touching, block in self._bands:
-                flat[:, pixels] += traces[span, touching] @ block
+            fit += (traces[span] @ self._footprints).reshape(fit.shape)
             if not self._valid.all():
                 fit *= self._valid
             frames[span] -= fit
+
+        list(side_by_side(subtract, range(0, len(frames), step)))
         return traces
 
     def _gram(self, footprints: sparse.csr_array) -> Floats:

@@ -6,12 +6,15 @@ logarithm of bounded values, it cannot be carried by one bright cell or one huge
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
 from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.threads import side_by_side
 
+_STRETCH, _COLUMNS = 2048, 64  # frames scanned, and components blurred, as one piece
 _CEILING = 1.2  # A rise counts for no more than this many typical ones.
 _FAINT = 0.15  # Below this share of a typical rise lie noise and the crosstalk of neighbours.
 # Cells that are busy in the same stretch match there without any motif, so a component is
@@ -48,18 +51,23 @@ class Space:
         self.length, self.tolerance = length, tolerance
         self.n_frames, self.n_components = rises.shape
         self.width = float(np.sqrt(2 * np.pi * (tolerance**2 + 0.5)))  # the sum over one rise
-        blurred = ndimage.gaussian_filter1d(rises, tolerance, axis=0, mode="constant", truncate=3)
         self._margin = 2 * length
         self._padded = np.empty(
             (len(rises) + 2 * self._margin + length, rises.shape[1]), np.float32
         )
         self.values = self._padded[self._margin : self._margin + len(rises)]
-        blurred *= self.width
-        level = ndimage.uniform_filter1d(np.minimum(blurred, _CEILING), 2 * length + 1, axis=0)
-        blurred -= 2 * np.maximum(level - _BUSY * level.mean(axis=0), 0)
-        np.clip((blurred - _FAINT) / (1 - _FAINT), 0, _CEILING, out=self.values)
+        list(side_by_side(partial(self._fill, rises), range(0, rises.shape[1], _COLUMNS)))
         self.rate = np.maximum(self.values.mean(axis=0), np.float32(_RAREST))
         self._padded[: self._margin] = self._padded[self._margin + len(rises) :] = self.rate
+
+    def _fill(self, rises: Floats, first: int) -> None:
+        columns = slice(first, first + _COLUMNS)
+        rows = np.ascontiguousarray(rises[:, columns].T)
+        blurred = ndimage.gaussian_filter1d(rows, self.tolerance, mode="constant", truncate=3)
+        blurred *= self.width
+        level = ndimage.uniform_filter1d(np.minimum(blurred, _CEILING), 2 * self.length + 1)
+        blurred -= 2 * np.maximum(level - _BUSY * level.mean(axis=1, keepdims=True), 0)
+        self.values[:, columns] = np.clip((blurred - _FAINT) / (1 - _FAINT), 0, _CEILING).T
 
     def windows(self, starts: Ints, margin: int = 0) -> Floats:
         """(events, length + 2 margin, K) values."""
@@ -78,14 +86,23 @@ class Space:
         """The evidence that each entry of `templates` adds to a typical event."""
         return (templates + self.rate) * self.weights(templates) - templates / self.width
 
-    def scan(self, templates: Floats) -> Floats:
-        """(N, T) evidence for each of (N, length, K) `templates` in the window at each frame."""
-        weights = np.ascontiguousarray(self.weights(templates).transpose(1, 0, 2))
-        evidence = np.zeros((len(templates), self.n_frames), np.float32)
-        for lag, weight in enumerate(weights, self._margin):
-            evidence += weight @ self._padded[lag : lag + self.n_frames].T
-        evidence -= (templates.sum(axis=(1, 2)) / self.width)[:, None]
-        return evidence
+    def scan(self, templates: Floats, every: int = 1) -> Floats:
+        """(N, T) evidence for each of (N, length, K) `templates` in the window at each frame.
+
+        Values are blurred in time, so a rough scan may look at only `every` second lag.
+        """
+        taps = templates[:, ::every]
+        weights = np.ascontiguousarray(self.weights(taps).transpose(1, 0, 2))
+
+        def stretch(first: int) -> Floats:
+            count = min(_STRETCH, self.n_frames - first)
+            evidence = np.zeros((len(templates), count), np.float32)
+            for tap, weight in enumerate(weights):
+                evidence += weight @ self._padded[self._margin + first + tap * every :][:count].T
+            return evidence
+
+        evidence = np.hstack(list(side_by_side(stretch, range(0, self.n_frames, _STRETCH))))
+        return every * (evidence - (taps.sum(axis=(1, 2)) / self.width)[:, None])
 
     def agreement(self, starts: Ints) -> Agreement:
         """How well each of these windows agrees with the others."""
