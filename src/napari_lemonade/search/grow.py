@@ -38,8 +38,12 @@ def best_motif(space: Space, rng: np.random.Generator) -> Ints:
 
 def refine(rises: Floats, length: int, seeds: list[Ints]) -> tuple[list[Ints], float]:
     """Choose the timing tolerance that suits these motifs best, and match them again with it."""
-    spaces = (Space(rises, length, share * default_tolerance(length)) for share in _TOLERANCES)
-    space = max(spaces, key=lambda space: sum(space.score(starts) for starts in seeds))
+    usual = Space(rises, length, default_tolerance(length))
+    members = np.any([usual.template(starts, strictness=0.7) for starts in seeds], axis=(0, 1))
+    some = rises[:, members] if members.any() else rises
+    spaces = (Space(some, length, share * usual.tolerance) for share in _TOLERANCES)
+    best = max(spaces, key=lambda space: sum(space.score(starts) for starts in seeds))
+    space = Space(rises, length, best.tolerance)
     refined = []
     for starts in seeds:
         for _ in range(2):
@@ -74,13 +78,12 @@ def _purest(space: Space, starts: Ints) -> Ints:
     windows /= np.maximum(np.linalg.norm(windows, axis=1, keepdims=True), 1e-9)
     windows -= windows.mean(axis=0)
     side = np.linalg.eigh(windows @ windows.T)[1][:, -1] > 0
-    whole, *halves = (
-        space.agreement(part).evidence.sum() for part in (starts, starts[side], starts[~side])
-    )
-    better = starts[side] if halves[0] > halves[1] else starts[~side]
-    if len(better) < _FEWEST or sum(halves) <= _SPLIT * max(whole, 0):
+    halves = [centre(space, starts[side]), centre(space, starts[~side])]
+    whole, *evidence = (space.agreement(part).evidence.sum() for part in (starts, *halves))
+    better = halves[np.argmax(evidence)]
+    if len(better) < _FEWEST or sum(evidence) <= _SPLIT * max(whole, 0):
         return starts
-    return _purest(space, better)
+    return _purest(space, better) if len(better) < len(starts) else starts
 
 
 def _first_matches(space: Space, rng: np.random.Generator) -> list[Ints]:
@@ -92,7 +95,7 @@ def _first_matches(space: Space, rng: np.random.Generator) -> list[Ints]:
         busy = activity[np.minimum(anchors + space.length, space.n_frames)] - activity[anchors]
         chance = (busy + 1e-3 * busy.mean() + 1e-9) ** 2
         anchors = np.sort(rng.choice(anchors, _ANCHORS, replace=False, p=chance / chance.sum()))
-    evidence = space.scan(0.4 * np.maximum(space.windows(anchors) - space.rate, 0))
+    evidence = space.scan(0.4 * np.maximum(space.windows(anchors) - space.rate, 0), every=2)
     evidence -= evidence.mean(axis=1, keepdims=True)
     rows, reach = np.arange(len(anchors))[:, None], np.arange(-space.length, space.length + 1)
     picks, merit = [anchors], np.zeros(len(anchors))
