@@ -130,14 +130,15 @@ class Result:
         if not self.n_motifs:
             return ["No motif repeats beyond chance. Try another F, or a longer recording."]
         lines = []
-        for note, outgrown, starts in zip(self.notes, self.outgrown, self.events(), strict=True):
+        for m, (note, starts) in enumerate(zip(self.notes, self.events(), strict=True)):
+            doubted = self.assessments and self.assessments[m].verdict in ("chance", "artefact")
             if "applied_from" in self.details:
                 lines += [] if len(starts) else [f"{note.name} does not occur in this recording."]
             elif not len(starts):
                 lines.append(f"{note.name} has no activations; raise ã or lower its threshold.")
             elif len(starts) < MIN_REPEATS:
                 lines.append(f"{note.name} has too few repeats to test; use a longer recording.")
-            elif outgrown:
+            elif self.outgrown[m] and not doubted:
                 lines.append(f"{note.name} fills its window; raise F.")
         return lines
 
