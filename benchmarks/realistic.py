@@ -25,7 +25,7 @@ PLANTED = [
     ("mouse_two_photon.tif", 2, FAINT),
     ("miniscope.tif", 8, {}),
     ("miniscope.tif", 8, FAINT),
-    *(("miniscope.tif", gain, {}) for gain in (4, 2, 1.5, 1, 0.5)),
+    *(("miniscope.tif", gain, {}) for gain in (4, 3, 2.5, 2, 1.5)),
 ]
 
 

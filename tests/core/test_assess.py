@@ -51,6 +51,21 @@ def test_motif_free_scenes_seldom_pass():
     assert verdicts[-1] == ["artefact", "artefact"]
 
 
+@quiet
+def test_the_misfit_of_noiseless_cells_is_no_assembly():
+    p_values = []
+    for seed in range(3):
+        truth = scene(seed, n_motifs=0)
+        video = np.tensordot(truth.traces.T, truth.footprints**0.8, 1)
+        p_values.append(assess(nl.find_motifs(video, 1), video).p_values[0])
+    assert np.median(p_values) > 0.05
+
+
+def test_two_motifs_that_share_cells_are_kept_apart():
+    truth = scene(synchronous=True, n_cells=36, n_motifs=3, spurious=0.0)
+    assert f1(nl.find_motifs(truth.video, 3), truth) >= 0.95
+
+
 def test_a_shifted_duplicate_is_a_copy():
     twice = fitted().select([0, 0, 1])
     twice.activations[1] = np.roll(twice.activations[1], 9)

@@ -15,6 +15,9 @@ _FAINTEST = 4.5  # No component's typical rise counts as fainter than this many.
 # Nor as fainter than this many of its dips. Flicker and motion go down as far as they go up, so
 # this silences the components that hold little else.
 _OVER_DIPS = 2.4
+# Nor than this share of the median component's. Where there is hardly any noise, the misfit of a
+# cell makes components of its own, which must not be amplified into partners for it.
+_ECHO = 0.15
 _SLOWEST = 0.97
 
 
@@ -47,11 +50,15 @@ def resting_level(traces: Floats) -> Floats:
 
 def sharpen(traces: Floats) -> Sharpened:
     """Undo the decay of (T, K) `traces`, which rest at zero."""
-    rises, decay, active = zip(*map(_sharpen, np.ascontiguousarray(traces.T)), strict=True)
-    return Sharpened(np.array(rises, np.float32).T, np.array(decay), np.array(active))
+    parts = zip(*map(_sharpen, np.ascontiguousarray(traces.T)), strict=True)
+    rises, decay, unit, second, lively = map(np.array, parts)
+    unit = np.maximum(unit, _ECHO * np.median(second[lively]) if lively.any() else 0)
+    rises /= unit[:, None]
+    return Sharpened(rises.T, decay, lively & (second > 0.4 * unit))
 
 
-def _sharpen(trace: Floats) -> tuple[Floats, float, bool]:
+def _sharpen(trace: Floats) -> tuple[Floats, float, float, float, bool]:
+    """Rises, decay, the typical and the second largest rise, and whether it is more than noise."""
     noise, centred = _noise(trace), np.append(trace - trace.mean(), np.zeros(5))
     covariance = np.array([centred[lag:] @ centred[: len(centred) - lag] for lag in range(6)])
     memory = np.sqrt(len(trace)) * covariance[1] / max(covariance[0], 1e-12)  # in standard errors
@@ -69,7 +76,7 @@ def _sharpen(trace: Floats) -> tuple[Floats, float, bool]:
     typical = sizes[np.searchsorted(energy, 0.4 * energy[-1])]
     unit = max(typical, _FAINTEST * detectable, _OVER_DIPS * _dip(trace, keep))
     second = sizes[-2:][0]
-    return rise / unit, keep, bool(second > 0.4 * unit and (memory > 2 or second > 6 * noise))
+    return rise.astype(np.float32), keep, unit, second, bool(memory > 2 or second > 6 * noise)
 
 
 def _quantile(values: Floats, share: float) -> Floats:
