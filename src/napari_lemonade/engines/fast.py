@@ -53,6 +53,8 @@ def fit_fast(
     frames = space.values * scale
     network = _seeded_network(space, seeds, scale, settings.prior_odds).to(device)
     trainer = Trainer(network, lambda a, b: frames[a:b], len(frames), settings)
+    if len(seeds) < n_motifs:  # stopped while searching: not the run that a checkpoint is of
+        checkpoint = None
     brightness = video.traces.max(axis=0) / scale
     train(
         trainer, monitor, lambda filters: video.images(filters.max(axis=1) * brightness), checkpoint

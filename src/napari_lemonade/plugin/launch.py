@@ -5,10 +5,9 @@ from typing import Any
 
 import napari
 from napari.layers import Layer
-from qtpy.QtCore import QTimer
 
+from napari_lemonade.plugin.docking import dock_widget
 from napari_lemonade.plugin.reader import read_layers
-from napari_lemonade.plugin.run import tag_of
 from napari_lemonade.plugin.sample import sample_layers
 from napari_lemonade.plugin.sources import recording_layer
 from napari_lemonade.video import open_video
@@ -39,19 +38,5 @@ def open_viewer(
     viewer = napari.Viewer()
     for layer in layers:
         viewer.add_layer(Layer.create(*layer))
-    _dock(viewer)
+    dock_widget(viewer)
     return viewer
-
-
-def dock_when_shown(viewer: napari.Viewer) -> None:
-    """Open the widget once the layers that a reader is about to return are in `viewer`."""
-
-    def dock() -> None:
-        if any(map(tag_of, viewer.layers)):
-            _dock(viewer)
-
-    QTimer.singleShot(0, dock)
-
-
-def _dock(viewer: napari.Viewer) -> None:
-    viewer.window.add_plugin_dock_widget("napari-lemonade", "LeMoNADe")

@@ -43,7 +43,7 @@ def _read_dropped(path: Paths) -> list[LayerData]:
     viewer = napari.current_viewer()
     layers = read_layers(path, list(viewer.layers) if viewer else ())
     if viewer is not None and any(map(is_result, _listed(path))):
-        from napari_lemonade.plugin.launch import dock_when_shown
+        from napari_lemonade.plugin.docking import dock_when_shown
 
         dock_when_shown(viewer)
     return layers

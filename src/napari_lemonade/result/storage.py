@@ -4,20 +4,19 @@ import json
 import os
 from dataclasses import asdict
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import h5py
 import numpy as np
 
 from napari_lemonade.atomic import atomic_write
 
-if TYPE_CHECKING:
-    from napari_lemonade.result.result import Result
-
 FORMAT, VERSION = "napari-lemonade result", 1
+_GRID_FIELDS = ("source_shape", "start", "stop", "temporal_bin", "spatial_bin")
 
 
-def write_result(result: "Result", path: str | os.PathLike[str]) -> None:
+def write_result(result: Any, path: str | os.PathLike[str]) -> None:
+    """Write a `Result`, whose module imports this one."""
     grid, background, signature = result.grid, result.background_model, result.signature
     arrays: dict[str, Any] = {
         "motifs": result.motifs,
@@ -29,7 +28,7 @@ def write_result(result: "Result", path: str | os.PathLike[str]) -> None:
         "settings": result.settings.model_dump(),
         "source": asdict(result.source),
         "pixel_size": result.pixel_size,
-        "grid": {name: getattr(grid, name) for name in GRID_FIELDS},
+        "grid": {name: getattr(grid, name) for name in _GRID_FIELDS},
         "notes": [asdict(note) for note in result.notes],
         "outgrown": result.outgrown,
         "assessments": result.assessments and [asdict(a) for a in result.assessments],
@@ -59,6 +58,3 @@ def write_result(result: "Result", path: str | os.PathLike[str]) -> None:
         for name, array in arrays.items():
             packing = {"compression": "gzip", "compression_opts": 1, "fletcher32": True}
             file.create_dataset(name, data=array, **(packing if array.size else {}))
-
-
-GRID_FIELDS = ("source_shape", "start", "stop", "temporal_bin", "spatial_bin")
