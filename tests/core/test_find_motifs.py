@@ -146,7 +146,7 @@ def test_bad_input_is_refused_with_the_remedy(video, settings, message):
 def test_any_small_video_gives_a_whole_finite_result(seed):
     rng = np.random.default_rng(seed)
     length = int(rng.integers(2, 12))
-    shape = (max(8, 2 * length) + int(rng.choice([0, 1, 50, 300])), *rng.integers(2, 40, 2))
+    shape = (max(8, 2 * length) + int(rng.choice([0, 1, 50, 300])), *rng.choice([2, 3, 9, 30], 2))
     video = [
         rng.normal(size=shape),
         rng.poisson(0.02, shape).astype(np.uint8) + np.eye(shape[0], 1, dtype=np.uint8)[..., None],

@@ -1,0 +1,123 @@
+"""Fitting one compact component within a window of the digest."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import ndimage
+
+from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.prepare.bases import blur
+from napari_lemonade.prepare.hotspots import Hotspot
+
+_SKIRT = 0.07  # A footprint ends where it falls below this share of its peak.
+
+
+@dataclass(eq=False)
+class Patch:
+    window: tuple[slice, slice]
+    shape: Floats  # unit norm, within the window
+    trace: Floats
+    spill: float  # how far the rim of the window follows the peak
+
+
+def fit_patch(digest: Floats, valid: Bools, spot: Hotspot) -> Patch | None:
+    """The one component that best explains a hotspot, if there still is one."""
+    reach = round(5 + 2.2 * spot.sigma)
+    rows, columns = (
+        slice(max(0, at - reach), min(n, at + reach + 1))
+        for at, n in zip((spot.row, spot.column), valid.shape, strict=True)
+    )
+    y, x = np.ogrid[rows, columns]
+    distance = np.hypot(y - spot.row, x - spot.column)
+    inside = valid[rows, columns]
+    rim = inside & (distance >= min(reach - 1, distance.max() * 0.7))
+    shape = (np.exp(-0.5 * (distance / spot.sigma) ** 2) * inside).astype(np.float32)
+    if not rim.any() or not shape[distance <= spot.sigma].any():
+        return None
+    data = digest[:, rows, columns].reshape(len(digest), -1)
+    nearby = (np.exp(-0.5 * (distance / (2 + 2 * spot.sigma)) ** 2) * inside).astype(np.float32)
+    trace = _trace(data, shape, nearby)
+    if not _stands_out(trace):  # A neighbour has explained it. A fitted shape would find noise.
+        return None
+    for _ in range(2):
+        peaks = _peaks(trace)
+        weights = peaks**2 - np.mean(peaks**2)
+        image = (weights @ data).reshape(shape.shape)
+        surround = np.median(image[rim])
+        shape = _trim(image - surround, distance <= max(1.5, spot.sigma), 2 * _SKIRT) * inside
+        if not shape.any():
+            return None
+        spill = abs(surround) / shape.max()
+        shape /= np.linalg.norm(shape)
+        trace = _trace(data, shape, nearby)
+    return Patch((rows, columns), shape, trace, float(spill))
+
+
+def subtract(digest: Floats, patch: Patch) -> None:
+    _add(digest, patch, -patch.shape)
+
+
+def refit(residual: Floats, valid: Bools, patch: Patch) -> bool:
+    """Update `patch` and `residual` for its trace. If it is only noise, put it back: False."""
+    peaks = _peaks(patch.trace)
+    peaks -= peaks.mean()
+    misfit = np.tensordot(peaks, residual[(slice(None), *patch.window)], 1)
+    image = patch.shape + misfit / max(peaks @ patch.trace, np.float32(1e-6))
+    shape = _trim(image, patch.shape > 0.5 * patch.shape.max(), _SKIRT) * valid[patch.window]
+    _add(residual, patch, patch.shape - shape)
+    size = np.linalg.norm(shape)
+    if not size or not _stands_out(patch.trace):
+        _add(residual, patch, shape)
+        return False
+    patch.shape, patch.trace = shape / size, patch.trace * size
+    return True
+
+
+def _blur(image: Floats, sigma: float) -> Floats:
+    return _blur_matrix(image.shape[0], sigma) @ image @ _blur_matrix(image.shape[1], sigma).T
+
+
+@cache
+def _blur_matrix(length: int, sigma: float) -> Floats:
+    return blur(np.arange(float(length)), np.arange(float(length)), sigma)
+
+
+def _stands_out(trace: Floats) -> bool:
+    noise = _noise(trace)
+    return bool(np.sum(np.maximum(trace / noise - 3, 0) ** 2) > 0.5 or trace.std() > 1.5 * noise)
+
+
+def _trace(data: Floats, shape: Floats, nearby: Floats) -> Floats:
+    """The course of `shape`, measured against the level of its `nearby`-weighted surroundings."""
+    contrast = (shape - nearby * (shape.sum() / nearby.sum())).ravel()
+    return data @ contrast / max(contrast @ shape.ravel(), np.float32(0.1 * np.sum(shape**2)))
+
+
+def _noise(trace: Floats) -> np.float32:
+    steps = np.abs(trace[1:] - trace[:-1])
+    median = np.partition(steps, len(steps) // 2)[len(steps) // 2]
+    return np.float32(max(median / 0.954, 0.01 * steps.max(), 1e-6))
+
+
+def _peaks(trace: Floats) -> Floats:
+    """What rises clear of the noise. Regressing on this keeps a footprint from learning noise."""
+    return np.maximum(trace - min(2 * _noise(trace), 0.5 * trace.max()), 0)
+
+
+def _trim(image: Floats, core: Bools, skirt: float) -> Floats:
+    """The hill of `image` that is highest within `core`."""
+    smooth = _blur(image, 0.6)
+    top = np.argmax(np.where(core, smooth, -np.inf))
+    if smooth.flat[top] <= 0:
+        return np.zeros_like(image)
+    dips = smooth[smooth < 0]
+    level = max(skirt * smooth.flat[top], 1.5 * np.sqrt(np.mean(dips**2)) if dips.size else 0)
+    hills = ndimage.label(smooth > min(level, 0.5 * smooth.flat[top]))[0]
+    return np.where(hills == hills.flat[top], np.maximum(image, 0), np.float32(0))
+
+
+def _add(digest: Floats, patch: Patch, shape: Floats) -> None:
+    rows, columns = ndimage.find_objects((shape != 0).view(np.uint8), 1)[0] or (slice(0), slice(0))
+    window = digest[(slice(None), *patch.window)][:, rows, columns]
+    window += np.outer(patch.trace, shape[rows, columns]).reshape(window.shape)
