@@ -5,11 +5,13 @@ import math
 import os
 import time
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+import torch
 
 from napari_lemonade.analysis.assess import assess
 from napari_lemonade.engines.assemble import about_video, assemble, in_source_frames
@@ -21,7 +23,7 @@ from napari_lemonade.model.checkpoint import Checkpoint
 from napari_lemonade.model.device import pick_device
 from napari_lemonade.monitor import Monitor, Stopped
 from napari_lemonade.prepare.cache import compressed
-from napari_lemonade.prepare.compress import Components, compress
+from napari_lemonade.prepare.compress import Components, Compressed, compress
 from napari_lemonade.prepare.grid import Grid
 from napari_lemonade.prepare.limits import AUTO_MOTIFS, check_job
 from napari_lemonade.result import Result
@@ -94,13 +96,16 @@ def find_motifs(
     source = _with_rate(as_video(video), frame_rate)
     grid = Grid.choose(source.data.shape, chosen, region)
     check_job(grid, chosen)
-    monitor = monitor or Monitor()
+    check_surrogates(n_surrogates)
+    began, device, monitor = time.monotonic(), pick_device(chosen.device), monitor or Monitor()
+    small = compressed(source, grid, chosen, monitor)
+    _announce(small.warnings)  # now, and not after hours of training
+    run = _Run(source, small, chosen, device, monitor, began)
     if chosen.n_motifs == "auto":
-        check_surrogates(n_surrogates)
-        result = _fit_significant(source, grid, chosen, n_surrogates, monitor, checkpoint)
+        result = run.fit_significant(n_surrogates, checkpoint)
     else:
-        result = _fit(source, grid, chosen.n_motifs, chosen, monitor, checkpoint)
-    _announce(result, source)
+        result = run.fit(chosen.n_motifs, checkpoint)
+    _announce(result.warnings[len(source.warnings) + len(small.warnings) :])
     return result
 
 
@@ -145,63 +150,70 @@ def apply_motifs(
         assessments=None,
         details=result.details | {"applied_from": result.source.name},
     )
-    applied = about_video(applied, source, small)
-    _announce(applied, source)
-    return applied
+    _announce(small.warnings)
+    return about_video(applied, source, small)
 
 
-def _fit_significant(
-    video: Video,
-    grid: Grid,
-    settings: Settings,
-    n_surrogates: int,
-    monitor: Monitor,
-    checkpoint: str | os.PathLike[str] | None,
-) -> Result:
-    """Fit more motifs than there are, and keep those that are believed."""
-    count = AUTO_MOTIFS
-    while True:
-        result = _fit(video, grid, count, settings, monitor, checkpoint)
-        try:
-            result = assess(result, video, n_surrogates=n_surrogates, monitor=monitor)
-        except Stopped:
-            note = "Stopped before the test against chance, so all candidate motifs are shown."
-            return replace(result, warnings=(*result.warnings, note))
-        kept = [m for m, verdict in enumerate(result.verdicts or ()) if verdict in BELIEVED]
-        if len(kept) < count - 1 or count == MAX_MOTIFS or settings.engine == "paper":
-            return replace(result.select(kept), notes=default_notes(len(kept)))
-        count, checkpoint = min(2 * count, MAX_MOTIFS), None
+@dataclass(frozen=True)
+class _Run:
+    """A compressed video, ready to be fitted."""
+
+    video: Video
+    small: Compressed
+    settings: Settings
+    device: torch.device
+    monitor: Monitor
+    began: float
+
+    def fit(self, n_motifs: int, checkpoint: str | os.PathLike[str] | None) -> Result:
+        settings = self.settings
+        saved = None if checkpoint is None else Checkpoint(Path(checkpoint), self._fingerprint())
+        engine = partial(fit_paper, self.video.data) if settings.engine == "paper" else fit_fast
+        fitted = engine(self.small, n_motifs, settings, self.device, self.monitor, saved)
+        done = len(fitted.losses)
+        details = {
+            "device": str(self.device),
+            "steps_done": done,
+            "stopped": done < (settings.steps or 0),
+            "seconds": round(time.monotonic() - self.began, 2),
+        }
+        result = assemble(fitted, self.video, self.small, settings, details)
+        if details["stopped"]:
+            return _noting(result, f"Training was stopped after {done} of {settings.steps} steps.")
+        return result
+
+    def fit_significant(
+        self, n_surrogates: int, checkpoint: str | os.PathLike[str] | None
+    ) -> Result:
+        """Fit more motifs than there are, and keep those that are believed."""
+        count = AUTO_MOTIFS
+        while True:
+            result = self.fit(count, checkpoint)
+            try:
+                result = assess(result, self.video, n_surrogates=n_surrogates, monitor=self.monitor)
+            except Stopped:
+                return _noting(result, "Stopped before the test, so all candidates are shown.")
+            kept = [m for m, verdict in enumerate(result.verdicts or ()) if verdict in BELIEVED]
+            if len(kept) < count - 1 or count == MAX_MOTIFS or self.settings.engine == "paper":
+                return replace(result.select(kept), notes=default_notes(len(kept)))
+            count, checkpoint = min(2 * count, MAX_MOTIFS), None
+
+    def _fingerprint(self) -> str:
+        """What a checkpoint must share with the run that resumes it."""
+        grid = self.small.grid
+        # Without the defaults, so that a setting added in a later release changes nothing.
+        fixed = self.settings.model_dump_json(
+            exclude={"steps", "device", "low_memory"}, exclude_defaults=True
+        )
+        digest = hashlib.sha256(f"{fixed}{grid.start}{grid.stop}".encode())
+        digest.update(grid.inside().tobytes())
+        for t in np.linspace(0, grid.shape[0] - 1, 8).astype(int):
+            digest.update(grid.read(self.video.data, t, t + 1).tobytes())
+        return digest.hexdigest()
 
 
-def _fit(
-    video: Video,
-    grid: Grid,
-    n_motifs: int,
-    settings: Settings,
-    monitor: Monitor,
-    checkpoint: str | os.PathLike[str] | None,
-) -> Result:
-    began, device = time.monotonic(), pick_device(settings.device)
-    small = compressed(video, grid, settings, monitor)
-    saved = None
-    if checkpoint is not None:
-        saved = Checkpoint(Path(checkpoint), _fingerprint(video, grid, n_motifs, settings))
-    if settings.engine == "paper":
-        fitted = fit_paper(video.data, small, n_motifs, settings, device, monitor, saved)
-    else:
-        fitted = fit_fast(small, n_motifs, settings, device, monitor, saved)
-    done = len(fitted.losses)
-    details = {
-        "device": str(device),
-        "steps_done": done,
-        "stopped": done < (settings.steps or 0),
-        "seconds": round(time.monotonic() - began, 2),
-    }
-    result = assemble(fitted, video, small, settings, details)
-    if details["stopped"]:
-        note = f"Training was stopped after {done} of {settings.steps} steps."
-        result = replace(result, warnings=(*result.warnings, note))
-    return result
+def _noting(result: Result, warning: str) -> Result:
+    return replace(result, warnings=(*result.warnings, warning))
 
 
 def _with_rate(video: Video, frame_rate: float | None) -> Video:
@@ -212,17 +224,6 @@ def _with_rate(video: Video, frame_rate: float | None) -> Video:
     return replace(video, frame_rate=float(frame_rate))
 
 
-def _fingerprint(video: Video, grid: Grid, n_motifs: int, settings: Settings) -> str:
-    """What a checkpoint must share with the run that resumes it."""
-    fixed = settings.model_dump_json(exclude={"steps", "device", "low_memory"})
-    digest = hashlib.sha256(f"{fixed}{n_motifs}{grid.start}{grid.stop}".encode())
-    digest.update(grid.inside().tobytes())
-    for t in np.linspace(0, grid.shape[0] - 1, 8).astype(int):
-        digest.update(grid.read(video.data, t, t + 1).tobytes())
-    return digest.hexdigest()
-
-
-def _announce(result: Result, video: Video) -> None:
-    """Issue the warnings that opening the video has not issued already."""
-    for message in result.warnings[len(video.warnings) :]:
+def _announce(messages: tuple[str, ...]) -> None:
+    for message in messages:
         warnings.warn(message, LemonadeWarning, stacklevel=3)

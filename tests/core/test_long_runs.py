@@ -59,6 +59,14 @@ def test_presets_run_on_a_video_shorter_than_their_window():
     assert (result.settings.lambda_1, result.settings.window) == (0.4, 150)
 
 
+def test_warnings_come_before_the_training():
+    video, seen = VIDEO.copy(), []
+    video[3, 0] = np.nan
+    with pytest.raises(nl.LemonadeWarning, match="NaN"):  # The tests make warnings errors.
+        nl.find_motifs(video, monitor=nl.Monitor(seen.append), **BRIEF)
+    assert "Training" not in {progress.stage for progress in seen}
+
+
 def test_low_memory_gives_the_same_result(unbroken):
     assert_same(nl.find_motifs(VIDEO, low_memory=True, **BRIEF), unbroken)
 

@@ -125,7 +125,7 @@ def bleaching_and_steps(video):
     ("spoil", "warning"),
     [
         (lambda video: moving_border(video, np.nan), "NaN or infinite"),
-        (lambda video: moving_border(video, 0), "border that is zero"),
+        (lambda video: moving_border(video, 0), "border or a stripe"),
         (bad_pixels, "2 pixels never change"),
         (scattered_nan, "Scattered NaN"),
         (black_frames, "7 black or empty frames"),

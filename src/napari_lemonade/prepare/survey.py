@@ -130,7 +130,7 @@ def survey(data: Any, grid: Grid, monitor: Monitor) -> tuple[Survey, Floats]:
     mean = digest.mean(axis=0)
     faults = {
         "are NaN or infinite at times": _gappy(missing, n_frames),
-        "form a border that is zero at times": _zero_border(mean, low, high, noise),
+        "form a border or a stripe that is zero at times": _zero_border(mean, low, high, noise),
         "reach saturation": _saturated(high, np.dtype(data.dtype)),
     }
     faults = {reason: where & grid.inside() for reason, where in faults.items()}
