@@ -162,7 +162,7 @@ def _verdicts(
         else:
             believed.append(m)
             rest.erase(starts)
-            fire = f"It repeats beyond chance, and its {order.n_members} components fire"
+            fire = f"It repeats beyond chance, and its {order.n_members} components start"
             span = order.spread * grid.temporal_bin
             verdicts[m] = (
                 ("sequence", f"{fire} in a reliable order over {span} frames.")

@@ -63,7 +63,7 @@ def refit(residual: Floats, valid: Bools, patch: Patch) -> bool:
     peaks = _peaks(patch.trace)
     peaks -= peaks.mean()
     misfit = np.tensordot(peaks, residual[(slice(None), *patch.window)], 1)
-    image = patch.shape + misfit / max(peaks @ patch.trace, np.float32(1e-6))
+    image = patch.shape + misfit / np.maximum(peaks @ patch.trace, np.float32(1e-6))
     shape = _trim(image, patch.shape > 0.5 * patch.shape.max(), _SKIRT) * valid[patch.window]
     _add(residual, patch, patch.shape - shape)
     size = np.linalg.norm(shape)
