@@ -105,7 +105,7 @@ def test_results_survive_a_killed_worker_and_equal_a_serial_run(tmp_path):
             monitor=nl.Monitor(kill_a_busy_worker),
         )
     assert killed
-    assert [outcome.status for outcome in outcomes] == ["done"] * 5
+    assert [outcome.error for outcome in outcomes] == [""] * 5
     for video, outcome in zip(videos, outcomes, strict=True):
         assert_same(nl.load_result(outcome.path), nl.find_motifs(video, 1))
 
