@@ -14,7 +14,7 @@ from napari_lemonade.simulate import paint_traces
 from napari_lemonade.simulate.activity import calcium
 from napari_lemonade.simulate.scenes import DECAY, RISE
 
-LENGTH, FACTORS, PENALTY = 20, 10, 0.005
+LENGTH, MOTIFS, FACTORS, PENALTY = 20, 6, 10, 0.005
 LEAST_POWER = 0.05  # seqnmf leaves surplus factors nearly empty
 
 
@@ -23,7 +23,7 @@ def measure(seed: int, firing: np.ndarray, shifted: bool) -> tuple[np.ndarray, l
         turns = np.random.default_rng(seed).integers(firing.shape[1], size=len(firing))
         firing = np.stack([np.roll(cell, turn) for cell, turn in zip(firing, turns, strict=True)])
     scene = paint_traces(firing, seed)
-    result = nl.assess(nl.find_motifs(scene.video, 3, LENGTH), scene.video)
+    result = nl.assess(nl.find_motifs(scene.video, MOTIFS, LENGTH), scene.video)
     return cell_traces(result.motifs, scene.footprints), result.verdicts
 
 

@@ -9,7 +9,8 @@ from napari_lemonade.analysis.similarity import event_f1
 from napari_lemonade.monitor import Monitor, Stopped
 from napari_lemonade.prepare.compress import compress
 from napari_lemonade.result.parts import BELIEVED
-from napari_lemonade.search.surrogates import surrogates
+from napari_lemonade.search.surrogates import surrogates, units
+from napari_lemonade.simulate import paint_traces
 
 quiet = pytest.mark.filterwarnings("ignore::napari_lemonade.LemonadeWarning")
 
@@ -66,6 +67,19 @@ def test_two_motifs_that_share_cells_are_kept_apart():
     assert f1(nl.find_motifs(truth.video, 3), truth) >= 0.95
 
 
+def test_cells_that_line_up_by_chance_after_whole_shifts_are_no_sequence():
+    # Many cells that all fire at the same moments: shifted, some always fall close together.
+    firing = np.zeros((40, 600))
+    firing[:, np.cumsum(np.random.default_rng(0).integers(25, 60, 13))] = 1
+    passed = 0
+    for seed in range(4):
+        turns = np.random.default_rng(seed).integers(600, size=40)
+        shifted = np.stack([np.roll(cell, turn) for cell, turn in zip(firing, turns, strict=True)])
+        video = paint_traces(shifted, seed, shape=(72, 72)).video
+        passed += any(v in BELIEVED for v in assess(nl.find_motifs(video, 2, 20), video).verdicts)
+    assert passed <= 1
+
+
 def test_a_shifted_duplicate_is_a_copy():
     twice = fitted().select([0, 0, 1])
     twice.activations[1] = np.roll(twice.activations[1], 9)
@@ -106,7 +120,7 @@ def test_odds_that_are_too_low_are_pointed_out():
 
 def test_surrogates_keep_each_components_rises():
     small = compress(scene().video, fitted().grid, nl.Settings(), Monitor())
-    shuffled = next(surrogates(small, 31, np.random.default_rng(0)))
+    shuffled = next(surrogates(small.rises, units(small), 31, np.random.default_rng(0)))
     np.testing.assert_array_equal(np.sort(shuffled, axis=0), np.sort(small.rises, axis=0))
     assert np.corrcoef(shuffled.ravel(), small.rises.ravel())[0, 1] < 0.2
 

@@ -1,14 +1,14 @@
 """Which motifs to believe. docs/significance.md gives the reasoning and the error rates."""
 
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from napari_lemonade.analysis.artefacts import artefact
 from napari_lemonade.analysis.order import Order, firing_order
-from napari_lemonade.analysis.similarity import coincidences, pair_f1
+from napari_lemonade.analysis.similarity import coincidences
+from napari_lemonade.analysis.trial import LEVEL, Trial
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.engines.assemble import signature
 from napari_lemonade.engines.render import regress_on_events
@@ -20,15 +20,11 @@ from napari_lemonade.prepare.limits import check_job
 from napari_lemonade.result import Assessment, Result
 from napari_lemonade.result.parts import Verdict
 from napari_lemonade.result.result import MIN_REPEATS
-from napari_lemonade.search.grow import best_motif, seed_motifs
 from napari_lemonade.search.space import Space, default_tolerance
-from napari_lemonade.search.surrogates import surrogates
 from napari_lemonade.settings import DEFAULT_SURROGATES, check_surrogates
 from napari_lemonade.threads import one_blas_thread
 from napari_lemonade.video import as_video
 
-LEVEL = 0.05
-_RESTARTS = 3
 _SAME_EVENTS = 0.6  # A motif with this share of its events locked to another's is a part of it.
 
 
@@ -42,9 +38,9 @@ def assess(
 ) -> Result:
     """Test each motif of `result` against the `video` that it was found in.
 
-    The whole search is repeated on `n_surrogates` copies of the recording in which cells fire
-    independently, and each motif is compared with the best motif of every copy. So p-values allow
-    for the search and for the number of motifs, and none is below 1 / (1 + `n_surrogates`).
+    The whole search is repeated on two kinds of copy of the recording in which cells fire
+    independently, `n_surrogates` of each, and a motif is compared with the best of every copy. So
+    p-values allow for the search and the number of motifs. None is below 1 / (1 + `n_surrogates`).
 
     Returns
     -------
@@ -69,11 +65,11 @@ def assess(
     small = compressed(source, grid, settings, monitor)
     length = grid.binned_length(result.motif_length)
     events = [np.unique(grid.to_grid_frames(starts)) for starts in result.events()]
-    trial = _Trial(small, length, result.n_motifs, n_surrogates, settings.seed, monitor)
+    trial = Trial(small, length, result.n_motifs, n_surrogates, settings.seed, monitor)
 
     tolerance = result.signature.tolerance if result.signature else default_tolerance(length)
     timed = Space(small.rises, length, tolerance)
-    p_values = [trial.p_value(trial.space, starts) for starts in events]
+    p_values = trial.p_values(events).tolist()
     verdicts = _verdicts(result, trial, timed, events, p_values)
     assessments = tuple(
         Assessment(
@@ -90,42 +86,8 @@ def assess(
     return replace(result, assessments=assessments, signature=known)
 
 
-class _Trial:
-    """The search, repeated on the recording itself and on its surrogates."""
-
-    def __init__(
-        self, video: Compressed, length: int, n_motifs: int, count: int, seed: int, monitor: Monitor
-    ) -> None:
-        self.video, self._length = video, length
-        self.space = self.fresh_space()
-        rng, total = np.random.default_rng([seed, 1]), _RESTARTS + count
-        self._restarts: list[list[Ints]] = []
-        for done in range(_RESTARTS):
-            monitor.advance("Testing against chance", done, total)
-            self._restarts.append(list(islice(seed_motifs(self.fresh_space(), rng), n_motifs)))
-        # A motif has had more tuning than a surrogate's, so it counts for no more than one plain
-        # search of the recording finds. That search and the surrogates' are exchangeable.
-        self._ceiling = self.space.score(self._restarts[0][0])
-        self._null = np.empty(count)
-        for done, rises in enumerate(islice(surrogates(video, length, rng), count)):
-            monitor.advance("Testing against chance", _RESTARTS + done, total)
-            space = Space(rises, length, default_tolerance(length))
-            self._null[done] = space.score(best_motif(space, rng))
-
-    def fresh_space(self) -> Space:
-        return Space(self.video.rises, self._length, default_tolerance(self._length))
-
-    def p_value(self, space: Space, starts: Ints) -> float:
-        score = min(space.score(starts), self._ceiling)
-        return float((1 + np.count_nonzero(self._null >= score)) / (1 + len(self._null)))
-
-    def agreement(self, starts: Ints) -> float:
-        closest = [max(pair_f1(starts, s, self._length) for s in run) for run in self._restarts]
-        return float(np.mean(closest))
-
-
 def _verdicts(
-    result: Result, trial: _Trial, timed: Space, events: list[Ints], p_values: list[float]
+    result: Result, trial: Trial, timed: Space, events: list[Ints], p_values: list[float]
 ) -> list[tuple[Verdict, str]]:
     """Judge the motifs from the best down, each on what the believed ones before it leave."""
     grid, rest = result.grid, trial.fresh_space()
@@ -154,7 +116,7 @@ def _verdicts(
             verdicts[m] = "artefact", "It occurs only once or twice: a one-off event."
         elif len(starts) == MIN_REPEATS and _is_burst(order, trial.space.n_components):
             verdicts[m] = "artefact", "Most of the field lights up at once, only three times."
-        elif locked or (significant and trial.p_value(rest, starts) > LEVEL):
+        elif locked or (significant and not trial.stands_out(rest, starts)):
             original = result.notes[max(shared, key=shared.__getitem__)].name
             verdicts[m] = "copy", f"It is a shifted duplicate, or a part, of {original}."
         elif not significant:

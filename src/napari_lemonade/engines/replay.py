@@ -12,7 +12,7 @@ from napari_lemonade.prepare.compress import Compressed
 from napari_lemonade.result.events import find_events
 from napari_lemonade.result.parts import Signature
 from napari_lemonade.search.space import Space
-from napari_lemonade.search.surrogates import surrogates
+from napari_lemonade.search.surrogates import surrogates, units
 from napari_lemonade.threads import one_blas_thread
 
 _LEAST_MATCH = 0.45  # of a typical event in the recording that the motif was learnt on
@@ -30,7 +30,7 @@ def replay(
     """
     length = known.templates.shape[1]
     chance = []
-    shuffled = surrogates(video, length, np.random.default_rng([seed, 2]))
+    shuffled = surrogates(video.rises, units(video), length, np.random.default_rng([seed, 2]))
     for done, rises in enumerate(islice(shuffled, _SURROGATES)):
         monitor.advance("Measuring chance matches", done, _SURROGATES)
         chance.append(_match(Space(rises, length, known.tolerance), known.templates).max(axis=1))

@@ -55,7 +55,7 @@ def methods_paragraph(result: Result) -> str:
     if result.assessments:
         lines.append(
             "Each motif was tested by repeating the search on "
-            f"{count(result.assessments[0].n_surrogates, 'surrogate')} of the recording in which "
+            f"{count(result.assessments[0].n_surrogates, 'surrogate')} of each kind, in which "
             "cells fire independently, which corrects for the search and for the number of motifs."
         )
     elif result.n_motifs:

@@ -14,21 +14,22 @@ _CROSSTALK = 0.25  # Touching components that correlate this much may be seeing 
 _LARGEST_UNIT = 4
 
 
-def surrogates(video: Compressed, length: int, rng: np.random.Generator) -> Iterator[Floats]:
-    """Yield `video.rises` again and again, each unit rotated in time within each block.
+def surrogates(
+    rises: Floats, unit: Ints, length: int | None, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Yield (T, K) `rises` again and again, with each `unit` rotated in time by a random amount.
 
-    Rises have no decay to break, so the cuts leave no trace. A fresh rotation in each block keeps
-    even strictly periodic firing from lining up again.
+    Given a motif `length`, units are rotated afresh within each block. Otherwise they are rotated
+    whole. Rises have no decay to break, so the cuts leave no trace.
     """
-    unit = units(video)
-    n_frames = len(video.rises)
-    edges = np.linspace(0, n_frames, max(2, round(n_frames / (_BLOCK * length))) + 1).astype(int)
+    blocks = 1 if length is None else max(2, round(len(rises) / (_BLOCK * length)))
+    edges = np.linspace(0, len(rises), blocks + 1).astype(int)
     while True:
-        shuffled = np.empty_like(video.rises)
+        shuffled = np.empty_like(rises)
         for first, stop in pairwise(edges):
             turns = rng.integers(stop - first, size=unit.max() + 1)[unit]
             frames = (np.arange(stop - first)[:, None] + turns) % (stop - first)
-            shuffled[first:stop] = np.take_along_axis(video.rises[first:stop], frames, axis=0)
+            shuffled[first:stop] = np.take_along_axis(rises[first:stop], frames, axis=0)
         yield shuffled
 
 
