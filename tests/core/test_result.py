@@ -57,6 +57,12 @@ def test_the_reconstruction_is_the_convolution_however_it_is_sliced(key):
     np.testing.assert_allclose(lazy[key], expected[:12][key], atol=1e-5)
 
 
+def test_the_reconstruction_leaves_out_nothing():
+    result, t = fitted(), int(fitted().events()[0][1]) + 12
+    expected = np.tensordot(result.activations[:, t - np.arange(31)], result.motifs, 2)
+    np.testing.assert_allclose(result.reconstruction[t], expected, atol=1e-6)
+
+
 def assert_equal(one, other):
     if isinstance(one, np.ndarray):
         np.testing.assert_array_equal(one, other)

@@ -16,6 +16,9 @@ from napari_lemonade.search.space import Space
 from napari_lemonade.settings import Settings
 from napari_lemonade.video import Video
 
+# Activation below this share of its peak is set to zero. Most is, so that a frame of the
+# reconstruction needs only a few of the motifs' images.
+_NEGLIGIBLE = 3e-3
 _OUTSIDE = 0.1  # A motif has outgrown its window when this share of its evidence lies beyond it.
 
 
@@ -86,7 +89,8 @@ def signature(small: Compressed, space: Space, events: list[Ints]) -> Signature:
 def in_source_frames(activations: Floats, grid: Grid) -> Floats:
     """Put (M, T) grid `activations` at the first source frame of each grid frame."""
     out = np.zeros((len(activations), grid.source_shape[0]), np.float32)
-    out[:, grid.to_source_frames(np.arange(grid.shape[0]))] = activations
+    faint = activations < _NEGLIGIBLE * activations.max(axis=1, keepdims=True)
+    out[:, grid.to_source_frames(np.arange(grid.shape[0]))] = np.where(faint, 0, activations)
     return out
 
 

@@ -8,8 +8,6 @@ from napari_lemonade.arrays import Floats
 from napari_lemonade.lazy import LazyFrames
 from napari_lemonade.prepare.grid import Grid
 
-_NEGLIGIBLE = 1e-3  # of a motif's peak activation
-
 
 class Reconstruction(LazyFrames):
     """(M, F, Y, X) `motifs` convolved with (M, T) `activations`, with the shape of the source."""
@@ -19,12 +17,10 @@ class Reconstruction(LazyFrames):
         self._images = motifs.reshape(motifs.shape[0] * motifs.shape[1], np.prod(motifs.shape[2:]))
         self._length, self._grid = motifs.shape[1], grid
         self._padded = np.pad(activations, ((0, 0), (self._length - 1, 0))).astype(np.float32)
-        self._faint = _NEGLIGIBLE * self._padded.max(axis=1, initial=0).repeat(self._length)
 
     def read(self, frames: NDArray[np.intp]) -> Floats:
         starts = frames[:, None] + np.arange(self._length)[::-1]
         weights = self._padded[:, starts].transpose(1, 0, 2).reshape(len(frames), -1)
-        weights *= weights > self._faint  # Most are, so a frame needs few of the motifs' images.
         if np.count_nonzero(weights) < 0.2 * weights.size or len(frames) == 1:
             images = sparse.csr_array(weights) @ self._images
         else:
