@@ -13,6 +13,7 @@ import napari
 import numpy as np
 from qtpy.QtWidgets import QApplication, QCheckBox, QSlider
 
+from napari_lemonade.engines.assemble import in_source_frames
 from napari_lemonade.plugin.launch import open_viewer
 from napari_lemonade.plugin.placement import Placement
 from napari_lemonade.prepare.grid import Grid
@@ -31,14 +32,15 @@ def made_up_result(side: int, rng: np.random.Generator) -> Result:
         spikes = np.zeros(N_FRAMES)
         spikes[rng.choice(N_FRAMES, 90, replace=False)] = rng.uniform(0.2, 1, 90)
         trace += np.convolve(spikes, [0.25, 0.5, 0.25], "same")
+    grid = Grid.whole((N_FRAMES, side, side))
     return Result(
         motifs=rng.random((N_MOTIFS, LENGTH, side, side), np.float32) ** 20,
-        activations=activations,
+        activations=in_source_frames(activations, grid),  # as the engines hand them over
         thresholds=np.full(N_MOTIFS, 0.08, np.float32),
         notes=default_notes(N_MOTIFS),
         outgrown=(False,) * N_MOTIFS,
         settings=Settings(n_motifs=N_MOTIFS),
-        grid=Grid.whole((N_FRAMES, side, side)),
+        grid=grid,
         frame_rate=30.0,
     )
 

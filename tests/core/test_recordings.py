@@ -10,7 +10,7 @@ from scenes import SHARED, Counting, assert_same, coverage, f1, fitted, needs_sh
 import napari_lemonade as nl
 from napari_lemonade.analysis.similarity import event_f1
 from napari_lemonade.prepare import cache, grid
-from napari_lemonade.simulate import plant_motifs
+from napari_lemonade.simulate import plant_motifs, simulate
 
 quiet = pytest.mark.filterwarnings("ignore::napari_lemonade.LemonadeWarning")
 
@@ -29,6 +29,14 @@ quiet = pytest.mark.filterwarnings("ignore::napari_lemonade.LemonadeWarning")
 )
 def test_motifs_are_found_under(faults):
     assert f1(fitted(**faults), scene(**faults)) >= 0.9
+
+
+def test_a_large_field_is_searched_and_its_motion_noticed():
+    large = {"n_frames": 200, "shape": (390, 400), "n_cells": 60, "camera": True}
+    truth = plant_motifs(simulate(200, n_motifs=0, **large).video, gain=4)
+    assert f1(nl.find_motifs(truth.video, 2, 15), truth) >= 0.9
+    with pytest.warns(nl.LemonadeWarning, match="image moves"):
+        nl.find_motifs(simulate(200, motion=1, **large).video, 1)
 
 
 def test_jitter_raises_the_timing_tolerance():

@@ -36,6 +36,38 @@ def separable(frames: Floats, rows: Floats, columns: Floats) -> Floats:
     return rows @ across.reshape(len(frames), frames.shape[1], -1)
 
 
+class Blur:
+    """`separable` for two `blur` matrices. Large ones are mostly zeros, which are skipped."""
+
+    def __init__(self, rows: Floats, columns: Floats) -> None:
+        self._shape = len(rows), len(columns)
+        self._rows, self._columns = _bands(rows), _bands(columns)
+
+    def __call__(self, frames: Floats) -> Floats:
+        lines = frames.reshape(-1, frames.shape[2])
+        across = np.empty((len(lines), self._shape[1]), np.float32)
+        for to, at, band in self._columns:
+            np.matmul(lines[:, at], band.T, out=across[:, to])
+        across = across.reshape(len(frames), frames.shape[1], -1)
+        out = np.empty((len(frames), *self._shape), np.float32)
+        for to, at, band in self._rows:
+            np.matmul(band, across[:, at], out=out[:, to])
+        return out
+
+
+def _bands(matrix: Floats) -> list[tuple[slice, slice, Floats]]:
+    """Runs of rows, each with the run of columns outside which it is zero."""
+    if max(matrix.shape) <= 256:
+        return [(slice(None), slice(None), matrix)]
+    bands = []
+    for first in range(0, len(matrix), 32):
+        to = slice(first, first + 32)
+        used = np.flatnonzero(matrix[to].any(axis=0))
+        at = slice(used[0], used[-1] + 1)
+        bands.append((to, at, np.ascontiguousarray(matrix[to, at])))
+    return bands
+
+
 def project_out(data: Floats, courses: Floats) -> None:
     """Remove from each column of (T, N) `data`, in place, what (T, R) `courses` explain."""
     basis = np.linalg.qr(courses)[0].astype(np.float32)

@@ -111,7 +111,8 @@ class Grid:
         Frames are float32, or still integers if unbinned. They may be views: don't write to them.
         """
         n_frames, pixels = self.shape[0], self.shape[1] * self.shape[2] * self.spatial_bin**2
-        block = max(2, BLOCK_PIXELS // (pixels * self.temporal_bin))
+        fitting = BLOCK_PIXELS // (pixels * self.temporal_bin)
+        block = max(2, fitting, min(2 * fitting, 32))  # Each block costs a few frames' work.
         chunk = min(_chunk_length(data), _LARGEST_READ // pixels) // self.temporal_bin
         stride = chunk * max(1, block // chunk) if chunk > 1 else block
         for first in range(0, n_frames, stride):

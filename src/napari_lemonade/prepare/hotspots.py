@@ -9,7 +9,7 @@ from scipy import ndimage
 from scipy.special import ndtri
 
 from napari_lemonade.arrays import Bools, Floats
-from napari_lemonade.prepare.bases import blur, separable
+from napari_lemonade.prepare.bases import Blur, blur
 from napari_lemonade.threads import side_by_side
 
 # Blur and sample spacing of each level. A spot is one level minus the next.
@@ -32,20 +32,25 @@ def score_maps(digest: Floats, valid: Bools) -> list[Floats]:
     levels = _LEVELS if min(valid.shape) >= _LARGE_FIELD else _LEVELS[:-1]
     places = [[np.arange(0.0, n, step) for n in valid.shape] for _, step in levels]
     downs = [
-        [blur(to, at, np.sqrt(wide**2 - narrow**2)) for to, at in zip(coarse, fine, strict=True)]
+        Blur(
+            *(
+                blur(to, at, np.sqrt(wide**2 - narrow**2))
+                for to, at in zip(coarse, fine, strict=True)
+            )
+        )
         for (fine, coarse), ((narrow, _), (wide, _)) in zip(
             pairwise(places), pairwise(levels), strict=True
         )
     ]
     ups = [
-        [blur(to, at, 0.5 * step) for to, at in zip(fine, coarse, strict=True)]
+        Blur(*(blur(to, at, 0.5 * step) for to, at in zip(fine, coarse, strict=True)))
         for fine, coarse, (_, step) in zip(places, places[1:], levels[1:], strict=False)
     ]
 
     def pyramid(frames: Floats) -> list[Floats]:
         out = [_soften(frames)]
-        for rows, columns in downs:
-            out.append(separable(out[-1], rows, columns))
+        for down in downs:
+            out.append(down(out[-1]))
         return out
 
     cover = [np.maximum(c, 0.05) for c in pyramid(valid[None].astype(np.float32))]
@@ -55,7 +60,7 @@ def score_maps(digest: Floats, valid: Bools) -> list[Floats]:
         if not valid.all():
             means = [mean / share for mean, share in zip(means, cover, strict=True)]
         for fine, coarse, up in zip(means, means[1:], ups, strict=False):
-            fine -= separable(coarse, *up)
+            fine -= up(coarse)
         return means[:-1]
 
     starts = np.linspace(0, len(digest) - 2, min(24, len(digest) - 1)).astype(int)

@@ -9,17 +9,18 @@ NOTICEABLE_MOTION = 0.3  # pixels, root mean square
 _AGREEMENT = 0.4  # Motion is the same in all quadrants, while activity that mimics it is not.
 
 
-def motion_filters(mean: Floats, weight: Floats) -> Floats:
+def motion_filters(mean: Floats, weight: Floats, every: int) -> Floats:
     """(8, pixels) filters that read a frame's shift, along each axis and in each quadrant.
 
-    They follow the slopes of the `mean` image, and apply to centred frames times `weight`.
+    They follow the slopes of the `mean` image, and apply to one row in `every` of centred
+    frames times `weight`.
     """
     valid = weight != 0
     image = np.where(valid, mean, np.median(mean[valid]))
     detail = ndimage.gaussian_filter(image, 1.0) - ndimage.gaussian_filter(image, 6.0)
     y, x = np.indices(mean.shape)
     quadrant = 2 * (y >= mean.shape[0] // 2) + (x >= mean.shape[1] // 2)
-    interior = ndimage.binary_erosion(valid, iterations=2)
+    interior = ndimage.binary_erosion(valid, iterations=2) & (y % every == 0)
     filters = np.zeros((2, 4, *mean.shape), np.float32)
     for axis, q in np.ndindex(2, 4):
         inside = interior & (quadrant == q)
@@ -29,7 +30,7 @@ def motion_filters(mean: Floats, weight: Floats) -> Floats:
         response = -probe @ np.gradient(image, axis=axis)[inside]
         if response < 0:
             filters[axis, q][inside] = probe / weight[inside] / response
-    return filters.reshape(8, -1)
+    return filters[:, :, ::every].reshape(8, -1)
 
 
 def rigid_motion(readings: Floats) -> Floats:

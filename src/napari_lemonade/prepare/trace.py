@@ -17,6 +17,7 @@ from napari_lemonade.prepare.unmix import Unmixer
 from napari_lemonade.threads import side_by_side
 
 _MOST_KNOTS = 12  # of each pixel's baseline
+_LARGE = 384  # From this many pixels a side, a quarter of the rows show the level and motion.
 _SAMPLE = 1000  # frames, at the least, that the background's patterns are fitted to
 
 
@@ -49,10 +50,9 @@ def trace(
     """Read `data` once. `weight` takes pixels to units of noise, and `modes` filter the field."""
     n_frames = grid.shape[0]
     baseline = hats(n_frames, max(BASELINE_FRAMES, n_frames / _MOST_KNOTS))
-    probes = np.vstack(
-        [found.valid.ravel() / found.valid.sum(), motion_filters(found.mean, weight)]
-    )
-    probes = probes.astype(np.float32)
+    every = 4 if min(weight.shape) >= _LARGE else 1
+    even = found.valid[::every].ravel() / max(found.valid[::every].sum(), 1)
+    probes = np.vstack([even, motion_filters(found.mean, weight, every)]).astype(np.float32)
     sampled = ~found.blank & (np.arange(n_frames) % max(1, n_frames // _SAMPLE) == 0)
 
     def read(piece: tuple[int, NDArray[Any]]) -> tuple[Floats, ...]:
@@ -64,7 +64,7 @@ def trace(
             frame *= weight
         here, flat = slice(first, first + len(block)), block.reshape(len(block), -1)
         traces, field = unmixer.solve(block)
-        readings = flat @ probes.T
+        readings = block[:, ::every].reshape(len(block), -1) @ probes.T
         courses = np.hstack([baseline[here], field @ modes, readings[:, :1]])
         return traces, courses, readings[:, 1:], courses[sampled[here]], flat[sampled[here]]
 

@@ -93,12 +93,19 @@ class Space:
         """
         taps = templates[:, ::every]
         weights = np.ascontiguousarray(self.weights(taps).transpose(1, 0, 2))
+        together = max(1, 256 // len(templates))  # A product with few rows is slow for its size.
 
         def stretch(first: int) -> Floats:
             count = min(_STRETCH, self.n_frames - first)
             evidence = np.zeros((len(templates), count), np.float32)
-            for tap, weight in enumerate(weights):
-                evidence += weight @ self._padded[self._margin + first + tap * every :][:count].T
+            for tap in range(0, len(weights), together):
+                group = weights[tap : tap + together]
+                values = self._padded[self._margin + first + tap * every :]
+                products = (
+                    group.reshape(-1, self.n_components) @ values[: count + len(group) * every].T
+                )
+                for lag, product in enumerate(np.split(products, len(group))):
+                    evidence += product[:, lag * every :][:, :count]
             return evidence
 
         evidence = np.hstack(list(side_by_side(stretch, range(0, self.n_frames, _STRETCH))))
