@@ -48,10 +48,10 @@ class Blur:
         across = np.empty((len(lines), self._shape[1]), np.float32)
         for to, at, band in self._columns:
             np.matmul(lines[:, at], band.T, out=across[:, to])
-        across = across.reshape(len(frames), frames.shape[1], -1)
+        half = across.reshape(len(frames), frames.shape[1], -1)
         out = np.empty((len(frames), *self._shape), np.float32)
         for to, at, band in self._rows:
-            np.matmul(band, across[:, at], out=out[:, to])
+            np.matmul(band, half[:, at], out=out[:, to])
         return out
 
 
