@@ -93,7 +93,8 @@ class Space:
         """
         taps = templates[:, ::every]
         weights = np.ascontiguousarray(self.weights(taps).transpose(1, 0, 2))
-        together = max(1, 256 // len(templates))  # A product with few rows is slow for its size.
+        # Several lags go into one product, since one with few rows is slow for its size.
+        together = max(1, 256 // max(len(templates), 1))
 
         def stretch(first: int) -> Floats:
             count = min(_STRETCH, self.n_frames - first)
