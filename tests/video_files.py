@@ -96,18 +96,18 @@ def write_zarr(path, data, **options):
     return path
 
 
-def write_movie(path, data, codec="ffv1", pixels="gray", rate=20, **options):
+def write_movie(path, data, codec="ffv1", pixels="gray", rate=20, stamps=None, **options):
     av = pytest.importorskip("av")
     source = "rgb24" if data.ndim == 4 else "gray" if data.dtype == np.uint8 else "gray16le"
     if pixels.startswith("yuv") and data.ndim == 3:
         data, source = np.repeat(data[..., None], 3, -1), "rgb24"
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, rate=rate, options=options)
-        stream.height, stream.width = data.shape[1:3]
-        stream.pix_fmt = pixels
+        stream.codec_context.height, stream.codec_context.width = data.shape[1:3]
+        stream.codec_context.pix_fmt = pixels
         for n, image in enumerate(data):
             frame = av.VideoFrame.from_ndarray(image, format=source)
-            frame.pts, frame.time_base = n, Fraction(1, rate)
+            frame.pts, frame.time_base = n if stamps is None else int(stamps[n]), Fraction(1, rate)
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
     return path

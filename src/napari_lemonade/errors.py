@@ -1,5 +1,6 @@
 """The one error and the one warning that the package raises."""
 
+import traceback
 from importlib import import_module
 from types import ModuleType
 
@@ -24,3 +25,30 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs the package '{module}', which is not installed. In the "
             f'napari-lemonade folder, run: pip install ".[{extra}]"'
         ) from error
+
+
+def raised_in(error: Exception) -> str:
+    """The name of the module that raised `error`, as far as that is known."""
+    modules = [
+        frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(error.__traceback__)
+    ]
+    return next(filter(None, reversed(modules)), "")
+
+
+def unreadable(name: object, error: Exception) -> LemonadeError:
+    """The refusal for an `error` that came while reading a file, and is no proof against it."""
+    if isinstance(error, MemoryError):
+        return LemonadeError(
+            f"Reading {name} needs more memory than there is ({error}). Read fewer frames at once."
+        )
+    if isinstance(error, OSError) and type(error).__module__ == "builtins" and error.errno:
+        return LemonadeError(
+            f"Cannot read {name}: {error.strerror}. Check that it is still there, that you may "
+            "read it, and that no other program is writing it."
+        )
+    place = f" in {module}" if (module := raised_in(error)) else ""
+    return LemonadeError(
+        f"Cannot read {name} ({type(error).__name__}{place}: {error}). If other programs open it, "
+        "the fault is in napari-lemonade or in a library: upgrade them, and report this message "
+        "if that does not help."
+    )

@@ -128,6 +128,73 @@ def test_nwb_orientation_rate_and_pixel_size(tmp_path, kind):
     assert_holds(open_video(path, dataset="s"), frames())
 
 
+def write_nwb(path, series):
+    """`series` gives the type, and the arrays, of each group."""
+    with h5py.File(path, "w") as file:
+        file.attrs["neurodata_type"] = "NWBFile"
+        for name, (kind, arrays) in series.items():
+            group = file.create_group(name)
+            group.attrs["neurodata_type"] = kind
+            group.update(arrays)
+    return path
+
+
+MASKS = {"processing/ophys/cells": ("PlaneSegmentation", {"image_mask": frames()})}
+STIMULUS = {"stimulus/presentation/film": ("ImageSeries", {"data": frames()})}
+CAMERA = {"acquisition/face": ("ImageSeries", {"data": frames()})}
+LINKED = {"acquisition/scan": ("TwoPhotonSeries", {"external_file": [b"scan.tif"]})}
+
+
+@pytest.mark.parametrize(
+    ("series", "message"),
+    [
+        (MASKS, "no imaging series, only .*image_mask.*PlaneSegmentation"),
+        (STIMULUS, "no imaging series, only .*stimulus/presentation/film"),
+        (MASKS | CAMERA | LINKED, "acquisition/scan .*other files"),
+    ],
+)
+def test_nwb_without_frames_says_what_it_holds(tmp_path, series, message):
+    with pytest.raises(LemonadeError, match=message):
+        open_video(write_nwb(tmp_path / "a.nwb", series))
+
+
+def test_a_plain_image_series_is_read_with_a_doubt(tmp_path):
+    path = write_nwb(tmp_path / "a.nwb", MASKS | STIMULUS | CAMERA)
+    with pytest.warns(LemonadeWarning, match="behaviour camera"):
+        assert_holds(open_video(path), frames().transpose(0, 2, 1))
+    assert open_video(path, dataset="face").warnings == ()
+
+
+@pytest.mark.parametrize("store", ["hdf5", "zarr"])
+def test_nwb_timestamps_are_the_times(tmp_path, store):
+    seconds = np.r_[:5, 9:13] / 15
+    arrays = {"data": frames().transpose(0, 2, 1), "timestamps": 5 + seconds}
+    series = MASKS | {"acquisition/scan": ("TwoPhotonSeries", arrays)}
+    if store == "hdf5":
+        path = write_nwb(tmp_path / "a.nwb", series)
+    else:
+        path = tmp_path / "a.nwb.zarr"
+        root = pytest.importorskip("zarr").create_group(
+            path, attributes={"neurodata_type": "NWBFile"}
+        )
+        for name, (kind, held) in series.items():
+            root.create_group(name, attributes={"neurodata_type": kind})
+            for key, values in held.items():
+                write_zarr(path / name / key, values)
+    with pytest.warns(LemonadeWarning, match="1 gap"):
+        video = open_video(path)
+    assert_holds(video, frames())
+    np.testing.assert_allclose(video.times, seconds, atol=1e-9)
+
+
+def test_a_sharded_store_is_complete_until_it_loses_a_shard(tmp_path):
+    path = write_zarr(tmp_path / "a.zarr", frames(), chunks=(1, 6, 10), shards=(3, 12, 20))
+    assert_holds(open_video(path), frames())
+    (path / "c/1/0/0").unlink()
+    with pytest.warns(LemonadeWarning, match="only 2 of its 3"):
+        open_video(path)
+
+
 @pytest.mark.parametrize("version", ["5", "7.3"])
 def test_both_matlab_versions_agree(tmp_path, version):
     data = frames()

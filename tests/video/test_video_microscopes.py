@@ -92,6 +92,72 @@ def test_a_slow_scanimage_stack_has_time_within_planes(tmp_path):
     assert video.frame_rate == 8
 
 
+def write_numbered(path, pages, settings, numbers, seconds=None):
+    """One channel, with each page's number in its acquisition."""
+    texts = [f"frameNumberAcquisition = {n}\n" for n in numbers]
+    if seconds is not None:
+        texts = [f"{a}frameTimestamps_sec = {b:.9f}" for a, b in zip(texts, seconds, strict=True)]
+    return write_pages(path, pages.reshape(-1, 12, 20), texts, software=settings)
+
+
+ONE_CHANNEL = VOLUMES.replace("[1;2]", "1")
+
+
+def test_a_list_of_depths_beats_a_stale_number_of_slices(tmp_path):
+    settings = VOLUMES_2016.replace("numSlices = 3", "numSlices = 5")
+    write_scanimage(tmp_path, frames(6, 4, 2), settings + "SI.hStackManager.slicesPerAcq = 3", [])
+    assert_holds(open_stack(tmp_path), frames(6, 4, 2)[:, :3])
+
+
+@pytest.mark.parametrize("one_file", [False, True])
+def test_a_cycle_starts_wherever_the_frame_numbers_do(tmp_path, one_file):
+    data = frames(7, 4)
+    pages = np.delete(data.reshape(-1, 12, 20), [14, 15], axis=0)
+    numbers, seconds = np.r_[1:15, 1:13], np.r_[:14, 300:312] / 30
+    for n, part in enumerate([slice(None)] if one_file else [slice(14), slice(14, None)]):
+        path = tmp_path / f"fov_{n + 1:05}.tif"
+        write_numbered(path, pages[part], ONE_CHANNEL, numbers[part], seconds[part])
+    with pytest.warns(LemonadeWarning, match="Left out 1 time point"):
+        video = open_video(tmp_path, plane=0)
+    assert_holds(video, data[[0, 1, 2, 4, 5, 6], 0])
+    np.testing.assert_allclose(video.times, np.array([0, 4, 8, 300, 304, 308]) / 30)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_frames_dropped_within_a_file_shift_neither_planes_nor_times(tmp_path, seed):
+    data, lost = frames(20, 4), np.random.default_rng(seed).choice(np.r_[4:76], 3, replace=False)
+    kept = np.delete(np.arange(80), lost)
+    path = write_numbered(tmp_path / "a.tif", data.reshape(-1, 12, 20)[kept], ONE_CHANNEL, kept + 1)
+    with pytest.warns(LemonadeWarning):
+        video = open_video(path, plane=2)
+    whole = np.setdiff1d(np.arange(20), lost[lost % 4 < 3] // 4)
+    assert_holds(video, data[whole, 2])
+    np.testing.assert_allclose(video.times, whole / 7.5)
+
+
+def averaging(planes, flyback, averaged):
+    settings = ONE_CHANNEL.replace("Slices = 3", f"Slices = {planes}")
+    settings = settings.replace("PerSlice = 1", f"PerSlice = {averaged}")
+    settings = settings.replace("Volume = 3", f"Volume = {planes * averaged}")
+    settings = settings.replace("Flyback = 4", f"Flyback = {planes * averaged + flyback}")
+    return f"{settings}SI.hScan2D.logAverageFactor = {averaged}"
+
+
+@pytest.mark.parametrize(("planes", "flyback", "averaged"), [(3, 2, 2), (2, 6, 3), (1, 1, 1)])
+def test_flyback_is_counted_in_averaged_frames(tmp_path, planes, flyback, averaged):
+    data, settings = frames(6, planes + flyback // averaged), averaging(planes, flyback, averaged)
+    numbers = averaged * np.arange(1, 6 * data.shape[1] + 1)
+    video = open_video(write_numbered(tmp_path / "a.tif", data, settings, numbers), plane=0)
+    assert_holds(video, data[:, 0])
+    assert video.frame_rate == pytest.approx(30 / (planes * averaged + flyback))
+
+
+def test_averaging_that_mixes_planes_is_refused(tmp_path):
+    path = write_numbered(tmp_path / "a.tif", frames(), averaging(3, 1, 2), range(2, 20, 2))
+    with pytest.raises(LemonadeError, match="does not divide"):
+        open_video(path, plane=0)
+
+
 def write_bruker(folder, data, kind=None, extra=""):
     """Write (cycle, index, channel, Y, X) as one file per image, and XML if `kind` is given."""
     for cycle, n, channel in np.ndindex(data.shape[:3]):
@@ -131,6 +197,69 @@ def test_bruker_volumes(tmp_path, bidirectional):
         data[1::2] = data[1::2, ::-1].copy()
     assert_holds(open_stack(tmp_path), data)
     assert open_stack(tmp_path).frame_rate == pytest.approx(2.5)
+
+
+@pytest.mark.parametrize(("kind", "planes"), [("Timed", 1), ("ZSeries", 3)])
+def test_prairie_view_with_all_pages_in_one_file(tmp_path, kind, planes):
+    name, data = "T-001_Cycle00001_Ch2_000001.ome.tif", frames(12)
+    seconds = np.r_[:6, 9:15] / 10
+    listed = [
+        f'<Frame absoluteTime="{2 + t}"><File filename="{name}" page="{n + 1}"/></Frame>'
+        for n, t in enumerate(seconds)
+    ]
+    cycles = np.reshape(listed, (-1, planes if planes > 1 else 12))
+    (tmp_path / "T-001.xml").write_text(
+        '<PVScan><PVStateValue key="micronsPerPixel"><IndexedValue index="XAxis" value="0.5"/>'
+        '<IndexedValue index="YAxis" value="0.25"/></PVStateValue>'
+        + "".join(
+            f'<Sequence type="TSeries {kind} Element">{"".join(c)}</Sequence>' for c in cycles
+        )
+        + "</PVScan>"
+    )
+    for given in (write_pages(tmp_path / name, data), tmp_path):
+        with pytest.warns(LemonadeWarning, match="1 gap"):
+            video = open_video(given, plane=0)
+        assert_holds(video, data[::planes])
+        assert (video.frame_rate, *video.pixel_size) == pytest.approx((10 / planes, 0.25, 0.5))
+        np.testing.assert_allclose(video.times, seconds[::planes], atol=1e-9)
+
+
+@pytest.mark.parametrize("described", [False, True])
+def test_thorimage_planes_and_channels_without_the_previews(tmp_path, described):
+    data, names = frames(5, 3, 2), {}
+    for t, z, c in np.ndindex(5, 3, 2):
+        names[t, z, c] = f"Chan{'AB'[c]}_0001_0001_{z + 1:04}_{t + 1:04}.tif"
+    links = "".join(
+        f'<TiffData FirstT="{t}" FirstZ="{z}" FirstC="{c}"><UUID FileName="{name}"/></TiffData>'
+        for (t, z, c), name in names.items()
+    )
+    header = ome_xml('SizeT="5" SizeZ="3" SizeC="2"', links) if described else None
+    for place, name in names.items():
+        write_pages(tmp_path / name, [data[place]], None if any(place) else header)
+    for letter in "AB":
+        write_pages(tmp_path / f"Chan{letter}_Preview.tif", frames(1))
+    assert_holds(open_stack(tmp_path), data)
+    assert_holds(open_stack(list(tmp_path.iterdir())), data)
+
+
+@pytest.mark.parametrize(("step", "rate"), [(80, 12.5), (0, 100)])
+def test_micro_manager_is_timed_by_what_the_camera_managed(tmp_path, step, rate):
+    planes = "".join(
+        f'<Plane TheT="{t}" TheZ="0" TheC="0" DeltaT="{7 + step * t}" DeltaTUnit="ms"/>'
+        for t in range(9)
+    )
+    header = ome_xml('SizeT="9" TimeIncrement="10" TimeIncrementUnit="ms"', planes)
+    video = open_video(write_pages(tmp_path / "a_MMStack.ome.tif", frames(), [header, *[None] * 8]))
+    assert video.frame_rate == pytest.approx(rate)
+    np.testing.assert_allclose(video.times, np.arange(9) / rate)
+
+
+def ome_xml(attributes, content):
+    return (
+        '<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06"><Image><Pixels '
+        f'DimensionOrder="XYCZT" SizeX="20" SizeY="12" {attributes}>{content}'
+        "</Pixels></Image></OME>"
+    )
 
 
 def test_bruker_without_xml_says_what_it_assumed(tmp_path):

@@ -113,7 +113,54 @@ def test_dropped_frames_are_reported_and_leave_the_rate(miniscope):
     rows = (f"{n},{round(t * 1000 / 30)},0" for n, t in enumerate([*range(20), *range(25, 35)]))
     (miniscope / "timeStamps.csv").write_text("\n".join([HEADER, *rows]))
     with pytest.warns(LemonadeWarning, match=r"1 gap\(s\), the longest 0.2 s"):
-        assert open_video(miniscope).frame_rate == pytest.approx(30, abs=0.05)
+        whole, last = open_video(miniscope), open_video([miniscope / "0.avi", miniscope / "10.avi"])
+        overruled = open_video(miniscope, frame_rate=10)
+    assert whole.frame_rate == pytest.approx(30, abs=0.05)
+    np.testing.assert_allclose(whole.times, np.r_[:20, 25:35] / 30, atol=1e-3)
+    np.testing.assert_allclose(last.times, np.r_[:10, 25:35] / 30, atol=1e-3)
+    np.testing.assert_allclose(overruled.times, np.arange(30) / 10)
+
+
+@pytest.mark.parametrize("stated", ['"20FPS"', "20", '"20.0 fps"'])
+def test_without_timestamps_the_settings_beat_the_header(miniscope, stated):
+    (miniscope / "metaData.json").write_text(f'{{"frameRate": {stated}}}', "utf-8-sig")
+    assert open_video(miniscope).frame_rate == 20
+    (miniscope / "timeStamps.csv").write_text(STAMPS)
+    assert open_video(miniscope).frame_rate == pytest.approx(25)
+
+
+@pytest.mark.parametrize("scope", [0, 1])
+def test_version_3_tells_the_microscope_from_the_behaviour_camera(tmp_path, scope):
+    for n, part in enumerate(np.split(DATA, 2)):
+        write_movie(tmp_path / f"msCam{n + 1}.avi", part)
+    write_movie(tmp_path / "behavCam1.avi", DATA[:12])
+    with pytest.warns(LemonadeWarning, match=r"timestamp\.dat is missing"):
+        assert open_video(tmp_path).frame_rate is None
+    rows = [(t * 40, scope, t) for t in range(30)] + [(t * 100, 1 - scope, t) for t in range(12)]
+    # Each camera's first stamp is left over from before the recording.
+    lines = [f"{cam}\t{t + 1}\t{ms if t else 987654}\t1" for ms, cam, t in sorted(rows)]
+    (tmp_path / "timestamp.dat").write_text(
+        "\n".join(["camNum\tframeNum\tsysClock\tbuffer", *lines])
+    )
+    video = open_video(tmp_path)
+    assert_holds(video, DATA)
+    np.testing.assert_allclose(video.times, np.arange(30) / 25, atol=1e-9)
+    assert open_video(tmp_path / "behavCam1.avi").frame_rate == pytest.approx(10)
+
+
+@pytest.mark.parametrize("name", ["a.avi", "a.mkv"])
+def test_a_movies_own_gaps_are_in_its_times(tmp_path, name):
+    taken = np.r_[:20, 25:35]
+    write_movie(tmp_path / f"1{name}", DATA, stamps=taken)
+    write_movie(tmp_path / f"2{name}", DATA)
+    with pytest.warns(LemonadeWarning, match="gap"):
+        np.testing.assert_allclose(open_video(tmp_path).times, np.r_[taken, 35:65] / 20)
+
+
+def test_a_title_in_another_encoding_is_no_obstacle(tmp_path):
+    path = write_movie(tmp_path / "a.avi", DATA)
+    path.write_bytes(path.read_bytes().replace(b"Lavf", b"L\xe4vf"))
+    assert_holds(open_video(path), DATA)
 
 
 def test_a_missing_movie_is_noticed(miniscope):

@@ -69,3 +69,40 @@ def test_nikon(tmp_path):
     (tmp_path / "cut.nd2").write_bytes(path.read_bytes()[:300_000])
     with pytest.raises(LemonadeError, match=r"cut\.nd2"):
         open_stack(tmp_path / "cut.nd2")
+
+
+MISREAD = FILES / "misread"
+
+
+@pytest.mark.filterwarnings("ignore:Left out")
+@pytest.mark.parametrize("name", ["arbitrary_zs.tif", "averaged.tif", "two_acquisitions"])
+def test_scanimage_planes_stay_apart(name):
+    corners = open_stack(MISREAD / f"scanimage_{name}").data[:, :, 0, 0]
+    assert corners.tolist() == [[0, 1, 2]] * (10 if name == "two_acquisitions" else 12)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "count", "rate"),
+    [
+        ("miniscope_v3", {}, 200, pytest.approx(30, abs=0.01)),
+        ("imagej_playback_100fps.tif", {}, 50, None),
+        ("imagej_composite.tif", {}, 80, None),
+        ("no_frame_times.nd2", {"dataset": "position 1", "channel": 0, "plane": 1}, 6, None),
+    ],
+)
+def test_lengths_and_rates(name, options, count, rate):
+    video = open_video(MISREAD / name, **options)
+    assert (len(video.data[:]), video.frame_rate) == (count, rate)
+    assert (video.times is None) == (rate is None)
+
+
+def test_nikon_times_are_the_librarys():
+    with pytest.importorskip("nd2").ND2File(FILES / "nikon.nd2") as file:
+        stamps = [file.frame_metadata(n).channels[0].time.relativeTimeMs for n in (0, 10, 20)]
+    times = open_stack(FILES / "nikon.nd2").select(0, 0).times
+    np.testing.assert_allclose(1000 * times, np.subtract(stamps, stamps[0]))
+
+
+def test_masks_are_no_video():
+    with pytest.raises(LemonadeError, match=r"no imaging series.*image_mask"):
+        open_video(MISREAD / "masks_only.nwb")

@@ -238,3 +238,16 @@ def test_a_chunk_costs_only_its_own_memory(tmp_path):
     finally:
         tracemalloc.stop()
     assert peak < 1.05 * chunk.nbytes
+
+
+@pytest.mark.parametrize("count", [5, 80])
+def test_tifffiles_unlabelled_imagej_stack_is_time(tmp_path, count):
+    assert_holds(
+        open_video(write_tiff(tmp_path / "a.tif", frames(count), imagej=True)), frames(count)
+    )
+
+
+@pytest.mark.parametrize(("interval", "rate"), [("", None), ("finterval=0.25\n", 4)])
+def test_imagejs_playback_speed_is_no_frame_rate(tmp_path, interval, rate):
+    header = f"ImageJ=1.53t\nimages=9\nslices=9\nfps=100\n{interval}"
+    assert open_video(write_pages(tmp_path / "a.tif", frames(), header)).frame_rate == rate

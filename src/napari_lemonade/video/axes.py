@@ -77,7 +77,9 @@ def arrange(stored: Stored, axes: str | None, name: str) -> Stored:
     check_limit(array.shape[0], MAX_FRAMES, "frames", name)
     check_limit(math.prod(array.shape[3:5]), MAX_PIXELS, "pixels per image", name)
     check_limit(math.prod(array.shape[1:]), MAX_TIME_POINT, "values per time point", name)
-    return replace(stored, array=array, axes=ORDER, guess=guess)
+    same_time = stored.stamps is not None and len(stored.stamps) == array.shape[0]
+    stamps = stored.stamps if same_time else None
+    return replace(stored, array=array, axes=ORDER, guess=guess, stamps=stamps)
 
 
 def looks_grey(array: Any) -> bool:
@@ -183,6 +185,7 @@ def _separate(stored: Stored, axes: str, name: str) -> Stored:
         stored,
         array=Indexed(View(stored.array, (0, 3, 4, 5), {1: 0, 2: 0}, name=name), grid),
         frame_rate=stored.frame_rate and stored.frame_rate / cycle,
+        stamps=None if stored.stamps is None else stored.stamps[grid[:, 0, 0]],
         warnings=stored.warnings + warnings,
         guess=None,
     )

@@ -1,6 +1,7 @@
 """Work out which files make up a recording, and in what order."""
 
 import os
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,6 +29,7 @@ FORMATS = {
 }
 SUFFIXES = tuple(FORMATS)
 ZARR_MARKERS = ("zarr.json", ".zarray", ".zgroup")
+_PREVIEW = re.compile(r"(?:image_)?chan[a-d]_preview\.tiff?", re.I)  # ThorImage's
 _natural = natsort_keygen(alg=ns.IGNORECASE)
 
 
@@ -70,7 +72,8 @@ def list_files(paths: list[Path]) -> Listing:
         folders |= path.is_dir()
         for file in _contents(path) if path.is_dir() else filter(Path.is_file, [path]):
             kind = FORMATS.get(file.suffix.lower())
-            if kind and (not file.name.startswith(".") or paths == [file]):
+            stray = file.name.startswith(".") or _PREVIEW.fullmatch(file.name)
+            if kind and (not stray or paths == [file]):
                 found.setdefault(kind, []).append(file)
     if not found:
         raise _nothing_in(paths[0])

@@ -11,10 +11,14 @@ from napari_lemonade.errors import LemonadeError
 from napari_lemonade.video.axes import ORDER
 from napari_lemonade.video.compose import Joined
 from napari_lemonade.video.stored import Stored, times
+from napari_lemonade.video.timing import join_stamps
 
 _MARKS = {
     "C": re.compile(r"(?<![a-z])(?:(?:channel|chan|ch)[_-]?(\d+|[a-d](?![a-z]))|c(\d+))", re.I),
-    "Z": re.compile(r"(?<![a-z])(?:plane[_-]?(\d+)|z(\d+))", re.I),
+    # The last form is ThorImage's, which numbers each file by tile, tile, plane and time.
+    "Z": re.compile(
+        r"(?<![a-z])(?:plane[_-]?(\d+)|z(\d+)|chan[a-d]_\d+_\d+_(\d+)_\d+(?:\.ome)?$)", re.I
+    ),
 }
 MAX_WARNINGS = 3  # from the files of one recording; thousands may have the same oddity
 
@@ -48,8 +52,13 @@ def join(parts: Sequence[tuple[str, Stored]], along: str = "T") -> Stored:
             f"The files joined to {name} have rates from {min(rates):.4g} to {max(rates):.4g} Hz. "
             "Check that they are one recording, and set frame_rate= (--frame-rate)."
         )
+    if along == "T":
+        stamps = join_stamps(stored, rates[0]) if rates else None
+    else:
+        stamps = None if first.stamps is None else first.stamps[: min(lengths)]
     return replace(
         first,
+        stamps=stamps,
         array=Joined([part.array for part in stored], axis),
         frame_rate=rates[0] if rates else None,
         pixel_size=next((part.pixel_size for part in stored if part.pixel_size), None),

@@ -6,6 +6,7 @@ import warnings
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
+from itertools import groupby
 from operator import index
 from pathlib import Path
 from typing import Any
@@ -57,7 +58,7 @@ def open_video(
     frame_shape
         (Y, X), for suite2p's ``data.bin``.
     frame_rate
-        In Hz, overriding the file's.
+        In Hz, overriding the file's rate and timestamps.
 
     Raises
     ------
@@ -65,11 +66,7 @@ def open_video(
         If the file is unreadable, or ambiguous. Lesser oddities are issued as `LemonadeWarning`
         and kept in `Video.warnings`.
     """
-    rate = positive(frame_rate)
-    if frame_rate is not None and rate is None:
-        raise LemonadeError(
-            f"frame_rate={frame_rate!r} (--frame-rate) is not a rate. Give a number of Hz above 0."
-        )
+    rate = _checked_rate(frame_rate)
     video = _open(path, _request(dataset, axes, frame_shape)).select(channel, plane)
     if rate is not None:
         source = replace(video.source, options=video.source.options | {"frame_rate": rate})
@@ -92,14 +89,15 @@ def open_stack(
     return stack
 
 
-def as_video(obj: Any) -> Video:
-    """Return a `Video` as it is, open paths, or wrap a (T, Y, X) array without reading it."""
-    if isinstance(obj, Video):
-        return obj
+def as_video(obj: Any, frame_rate: float | None = None) -> Video:
+    """Take a `Video`, open paths, or wrap a (T, Y, X) array without reading it."""
+    rate = _checked_rate(frame_rate)
     if isinstance(obj, str | os.PathLike | list | tuple):
-        return open_video(obj)
-    check_video(obj)
-    return Video(obj)
+        obj = open_video(obj)
+    elif not isinstance(obj, Video):
+        check_video(obj)
+        obj = Video(obj)
+    return obj if rate is None else replace(obj, frame_rate=rate)
 
 
 def datasets(path: Paths) -> list[str]:
@@ -135,6 +133,16 @@ def source_files(source: Source) -> list[Path]:
         if listing.format == "movie":
             return files + miniscope.sidecars(files)
         return files + bruker.sidecars(files) if listing.format == "tiff" else files
+
+
+def _checked_rate(frame_rate: Any) -> float | None:
+    rate = positive(frame_rate)
+    if frame_rate is not None and rate is None:
+        raise LemonadeError(
+            f"The frame rate cannot be {frame_rate!r}. Give frame_rate= (--frame-rate) in Hz, "
+            "above 0."
+        )
+    return rate
 
 
 def _request(dataset: Any, axes: Any, frame_shape: Any) -> Request:
@@ -198,8 +206,22 @@ def _read(listing: Listing, request: Request, name: str) -> Stored:
         return arrange(_read(listing, replace(request, axes=None), name), request.axes, name)
     if listing.format == "tiff" and bruker.is_series(listing.files):
         return arrange(bruker.read(listing.files, request), request.axes, name)
-    stored = read_marked(listing.files, partial(_read_in_turn, listing.format, request))
-    return miniscope.with_timestamps(stored, listing.files) if listing.format == "movie" else stored
+    if listing.format == "tiff" and (linked := _reader("tiff").read_linked(listing.files, request)):
+        return arrange(linked, request.axes, listing.files[0].name)
+    if listing.format == "movie":
+        return read_marked(listing.files, partial(_read_movies, request))
+    return read_marked(listing.files, partial(_read_in_turn, listing.format, request))
+
+
+def _read_movies(request: Request, files: list[Path]) -> Stored:
+    """Read movies that follow one another in time, each folder with its own timestamps."""
+    parts = []
+    for _, beside in groupby(files, key=lambda file: file.parent):
+        movies = list(beside)
+        stored = _read_in_turn("movie", request, movies)
+        timed = miniscope.with_timing(stored, movies, _reader("movie").count_frames)
+        parts.append((movies[0].name, timed))
+    return join(parts)
 
 
 def _read_in_turn(kind: str, request: Request, files: list[Path]) -> Stored:

@@ -19,7 +19,10 @@ def read_into(file: RawIOBase, offset: int, out: NDArray[Any]) -> None:
     rest = out.reshape(-1).view(np.uint8).data
     while rest:
         if not (count := file.readinto(rest)):
-            raise EOFError("the file ends early")
+            raise LemonadeError(
+                f"{getattr(file, 'name', 'The file')} ends early: it has been cut or replaced "
+                "since it was opened. Open it again."
+            )
         rest = rest[count:]
 
 

@@ -6,6 +6,7 @@ from numbers import Integral
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.video.axes import ORDER, looks_grey
 from napari_lemonade.video.stored import Stored, times
+from napari_lemonade.video.timing import Timestamps, timestamps
 from napari_lemonade.video.video import Source, Video
 from napari_lemonade.video.view import View
 
@@ -29,6 +30,7 @@ class Stack:
     pixel_size: tuple[float, float] | None
     source: Source
     warnings: tuple[str, ...]
+    timestamps: Timestamps | None = None
 
     def select(self, channel: int | None = None, plane: int | None = None) -> Video:
         """Return one channel of one plane, counted from 0. Each is needed if there are several."""
@@ -63,7 +65,8 @@ class Stack:
         if needed:
             raise LemonadeError(" ".join([f"{name} has {', and '.join(needed)}.", *self.warnings]))
         source = replace(self.source, options=options)
-        return Video(self.data.at(indices), self.frame_rate, self.pixel_size, source, self.warnings)
+        data = self.data.at(indices)
+        return Video(data, self.frame_rate, self.pixel_size, source, self.warnings, self.timestamps)
 
     def _layout(self) -> str:
         return f"{self.axes} {times(self.data.shape)}"
@@ -97,4 +100,5 @@ def make_stack(stored: Stored, source: Source) -> Stack:
     fixed = {axis: 0 for axis in range(len(ORDER)) if axis not in (*kept.values(), colour)}
     data = View(stored.array, list(kept.values()), fixed, colour, source.name)
     unique = tuple(dict.fromkeys(warnings))
-    return Stack(data, "".join(kept), stored.frame_rate, stored.pixel_size, source, unique)
+    stamps = timestamps(stored, stored.array.shape[homes["T"]])
+    return Stack(data, "".join(kept), stored.frame_rate, stored.pixel_size, source, unique, stamps)

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from napari_lemonade.arrays import Floats
 from napari_lemonade.errors import LemonadeError
 
 
@@ -35,6 +35,8 @@ class Stored:
         A warning about `axes`, which the user's own ``axes=`` makes needless.
     column_major
         Whether unlabelled axes follow MATLAB's habit, Y x X x T.
+    stamps
+        The time of each entry along T, in seconds on the file's own clock.
     """
 
     array: Any
@@ -44,6 +46,7 @@ class Stored:
     warnings: tuple[str, ...] = ()
     guess: str | None = None
     column_major: bool = False
+    stamps: Floats | None = None
 
 
 class SeveralVideosError(LemonadeError):
@@ -102,21 +105,3 @@ def positive(value: Any) -> float | None:
     except (TypeError, ValueError):
         return None
     return number if math.isfinite(number) and number > 0 else None
-
-
-def rate_from_times(seconds: ArrayLike, name: str) -> tuple[float | None, tuple[str, ...]]:
-    """Return the frame rate that timestamps imply, and a warning if they have gaps."""
-    steps = np.diff(np.asarray(seconds, float).ravel())
-    steps = steps[np.isfinite(steps)]
-    if not steps.size or not (usual := positive(np.quantile(steps, 0.5, method="lower"))):
-        return None, ()
-    # A mean, since rounded stamps make the median 33 ms for 30 Hz.
-    step = steps[np.abs(steps - usual) <= usual / 2].mean()
-    gaps = int((steps > 1.5 * usual).sum())
-    # A frame that was only stamped late is followed by a short step, and loses no time.
-    if not gaps or steps.sum() - step * steps.size < step / 2:
-        return float(1 / step), ()
-    return float(1 / step), (
-        f"The timestamps of {name} have {gaps} gap(s), the longest {steps.max():.3g} s. Frames "
-        "are treated as evenly spaced, so times after a gap are too early.",
-    )

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from napari_lemonade.arrays import Floats
+from napari_lemonade.video.timing import Timestamps, frame_times
+
 
 @dataclass(frozen=True)
 class Source:
@@ -39,3 +42,9 @@ class Video:
     pixel_size: tuple[float, float] | None = None
     source: Source = field(default_factory=Source)
     warnings: tuple[str, ...] = ()
+    timestamps: Timestamps | None = field(default=None, repr=False)
+
+    @property
+    def times(self) -> Floats | None:
+        """(T,) seconds from the first frame, by timestamps or else the rate. None if unknown."""
+        return frame_times(self.data.shape[0], self.frame_rate, self.timestamps)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_lemonade.errors import LemonadeError
+from napari_lemonade.errors import LemonadeError, unreadable
 from napari_lemonade.lazy import LazyFrames
 
 LUMA = np.array([0.299, 0.587, 0.114])  # ITU-R BT.601, as ImageJ and OpenCV weigh colours
@@ -99,17 +99,10 @@ def grey(colours: NDArray[Any]) -> NDArray[Any]:
 
 @contextmanager
 def reading(name: object) -> Iterator[None]:
-    """Turn whatever a format's library raises on a bad file into a refusal."""
+    """Turn whatever goes wrong while reading into a refusal."""
     try:
         yield
     except LemonadeError:
         raise
-    except MemoryError as error:
-        raise LemonadeError(
-            f"Reading {name} needs more memory than there is ({error}). Read fewer frames at once."
-        ) from error
     except Exception as error:
-        raise LemonadeError(
-            f"Cannot read {name} ({type(error).__name__}: {error}). Check that it is still there "
-            "and complete, or copy or export it again."
-        ) from error
+        raise unreadable(name, error) from error

@@ -13,7 +13,8 @@ from napari_lemonade.video import units
 from napari_lemonade.video.compose import Indexed, grid_of
 from napari_lemonade.video.formats.tiff_pages import Image, Pages, scan
 from napari_lemonade.video.limits import MAX_SIDECAR_BYTES, check_limit
-from napari_lemonade.video.stored import Request, Stored, rate_from_times, some
+from napari_lemonade.video.stored import Request, Stored, some
+from napari_lemonade.video.timing import rate_from_times
 
 _NAME = re.compile(r"(.*)_Cycle(\d+)_(?:\w+_)?Ch(\d+)_(\d+)(?:\.ome)?\.tiff?", re.I)
 MAX_PLANES = 64  # without the XML, a longer cycle is taken for a stretch of time
@@ -21,26 +22,33 @@ MAX_PLANES = 64  # without the XML, a longer cycle is taken for a stretch of tim
 
 @dataclass
 class _Scan:
-    """What the XML says. `volumes` is None where it does not tell planes from time."""
+    """What the XML says. `volumes` is None where it does not tell planes from time.
+
+    `times` has a list for each cycle. `places` gives the cycle, and the index within it, of each
+    page that the XML lists by its file's name and its number.
+    """
 
     volumes: bool | None = None
     bidirectional: bool = False
     times: list[list[float]] = field(default_factory=list)
+    places: dict[tuple[str, int], tuple[int, int]] = field(default_factory=dict)
     period: str | None = None
     microns: dict[str | None, str | None] = field(default_factory=dict)
 
 
 def is_series(files: list[Path]) -> bool:
-    """Whether these are several files, all named as Prairie View names them."""
-    return len(files) > 1 and all(_NAME.fullmatch(file.name) for file in files)
+    """Whether these are named as Prairie View names them, and are several or have their XML."""
+    named = all(_NAME.fullmatch(file.name) for file in files)
+    return named and (len(files) > 1 or _xml(files[0]).is_file())
 
 
 def sidecars(files: list[Path]) -> list[Path]:
     """The XML file of a series, if it is there."""
-    if not is_series(files):
-        return []
-    xml = files[0].with_name(_NAME.sub(r"\1.xml", files[0].name))
-    return [xml] if xml.is_file() else []
+    return [_xml(files[0])] if is_series(files) and _xml(files[0]).is_file() else []
+
+
+def _xml(file: Path) -> Path:
+    return file.with_name(_NAME.sub(r"\1.xml", file.name))
 
 
 def read(files: list[Path], request: Request) -> Stored:
@@ -60,9 +68,17 @@ def read(files: list[Path], request: Request) -> Stored:
     index = np.arange(len(pages))
     page = index - np.repeat(pages.starts[:-1], lengths)
     within = np.unique(number * lengths.max() + page, return_inverse=True)[1]
-    depth = int(within.max()) + 1
 
     meta, warnings = _read_xml(files)
+    owners = np.repeat(np.arange(len(files)), lengths)
+    listed = [meta.places.get((files[f].name, n)) for f, n in zip(owners, page, strict=True)]
+    if all(listed):  # From version 5.8, a file holds many pages, and its name places none of them.
+        cycle, within = np.array(listed).T
+    taken = np.full(len(pages), np.nan)
+    if all(listed) or sum(map(len, meta.times)) * len(set(channel)) == len(pages):
+        known_times = {(c, n): t for c, ts in enumerate(meta.times, 1) for n, t in enumerate(ts)}
+        taken[:] = [known_times.get(place, np.nan) for place in zip(cycle, within, strict=True)]
+    depth = int(within.max()) + 1
     volumes, guess = meta.volumes, None
     if request.axes is not None:
         volumes = "Z" in request.axes
@@ -87,7 +103,8 @@ def read(files: list[Path], request: Request) -> Stored:
         rate /= grid.shape[1]
     size = units.pixel_size(meta.microns.get("YAxis"), meta.microns.get("XAxis"))
     warnings += pages.warnings + incomplete + gaps
-    return Stored(Indexed(pages, grid), "TZC" + pages.axes, rate, size, warnings, guess)
+    array, axes = Indexed(pages, grid), "TZC" + pages.axes
+    return Stored(array, axes, rate, size, warnings, guess, stamps=taken[grid].min(axis=(1, 2)))
 
 
 def _read_xml(files: list[Path]) -> tuple[_Scan, tuple[str, ...]]:
@@ -107,6 +124,9 @@ def _read_xml(files: list[Path]) -> tuple[_Scan, tuple[str, ...]]:
 def _note(element: ElementTree.Element, meta: _Scan, stamps: list[float]) -> list[float]:
     """Record what a finished element says. `stamps` holds the times of the current cycle."""
     if element.tag == "Frame":
+        for file in element.iterfind("File"):
+            page = file.get("filename", ""), int(file.get("page", 1)) - 1
+            meta.places[page] = len(meta.times) + 1, len(stamps)
         stamps.append(float(element.get("absoluteTime") or element.get("relativeTime") or "nan"))
         element.clear()
     elif element.tag == "Sequence":

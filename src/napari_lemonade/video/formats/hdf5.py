@@ -2,8 +2,6 @@
 
 import json
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_lemonade.errors import LemonadeError
+from napari_lemonade.hdf5_file import open_hdf5
 from napari_lemonade.video import units
 from napari_lemonade.video.compose import Key, reversed_axes
-from napari_lemonade.video.formats import attributes
+from napari_lemonade.video.formats import attributes, nwb
 from napari_lemonade.video.limits import MAX_FRAMES, MAX_OBJECTS, check_limit
-from napari_lemonade.video.stored import Request, Stored, choose, positive, rate_from_times, some
+from napari_lemonade.video.stored import Request, Stored, choose, positive, some
+from napari_lemonade.video.timing import rate_from_times
 
 _MAX_LINKS = 16  # soft links followed in a row, as in the HDF5 library
 
@@ -29,22 +29,26 @@ class _Dataset:
         self.shape, self.dtype = dataset.shape, dataset.dtype
 
     def __getitem__(self, key: Key) -> NDArray[Any]:
-        with _open(self.path) as file:
+        with open_hdf5(self.path) as file:
             dataset = _local(file, self.name)
             if dataset is None or dataset.dtype != self.dtype:
-                raise ValueError(f"{self.name} has changed since it was opened")
+                raise LemonadeError(
+                    f"{self.path.name} has changed since it was opened. Open it again."
+                )
             return dataset[key]
 
 
 def read(path: Path, request: Request, matlab: bool = False) -> Stored:
-    with _open(path) as file:
+    with open_hdf5(path) as file:
         shapes, elsewhere = _search(file, path)
         wanted = request.dataset
+        doubts: tuple[str, ...] = ()
         if wanted is not None and isinstance(target := _local(file, wanted), h5py.Dataset):
             wanted = target.name
         elif wanted is None:
-            photon = [n for n in shapes if _nwb_type(file[n]).endswith("PhotonSeries")]
-            shapes = {name: shapes[name] for name in photon} or shapes
+            kinds = {n: _kind(file[n.rpartition("/")[0] or "/"]) for n in (*shapes, *elsewhere)}
+            if _kind(file) == "NWBFile" or any(map(nwb.is_imaging, kinds.values())):
+                shapes, doubts = nwb.recordings(shapes, kinds, elsewhere, path.name)
         if elsewhere and (not shapes or (wanted or "").strip("/") in elsewhere):
             raise LemonadeError(
                 f"{path.name} only points to data in other files ({some(elsewhere, 3)}), and such "
@@ -56,22 +60,12 @@ def read(path: Path, request: Request, matlab: bool = False) -> Stored:
         array, warnings = _Dataset(path, dataset), _check_written(dataset, path)
         if matlab:
             return Stored(reversed_axes(array), None, warnings=warnings, column_major=True)
-        if _nwb_type(dataset):
-            return _nwb(array, dataset.parent, warnings)
+        if dataset.name.endswith("/data") and _kind(dataset.parent):
+            return _nwb(array, dataset.parent, doubts + warnings)
         own = _attributes(dataset)
         rate = attributes.frame_rate(own, _attributes(dataset.parent), _attributes(file))
         axes = attributes.axes(own, dataset.ndim)
         return Stored(array, axes, rate, attributes.pixel_size(own), warnings)
-
-
-@contextmanager
-def _open(path: Path) -> Iterator[h5py.File]:
-    try:
-        file = h5py.File(path, "r")
-    except OSError:
-        file = h5py.File(path, "r", locking=False)  # many network drives cannot lock
-    with file:
-        yield file
 
 
 def _local(group: h5py.Group, name: str, links: int = _MAX_LINKS) -> Any:
@@ -89,7 +83,7 @@ def _local(group: h5py.Group, name: str, links: int = _MAX_LINKS) -> Any:
     return None if outside else item
 
 
-def _search(file: h5py.File, path: Path) -> tuple[dict[str, tuple[int, ...]], list[str]]:
+def _search(file: h5py.File, path: Path) -> tuple[nwb.Shapes, list[str]]:
     """Return the shape of each possible video, and the names that lead to other files."""
     shapes, elsewhere, count = {}, [], 0
     groups, seen = [file["/"]], {file["/"]}
@@ -141,24 +135,20 @@ def _attributes(item: h5py.HLObject) -> dict[str, Any]:
     return found
 
 
-def _nwb_type(dataset: h5py.Dataset) -> str:
-    """The type of the NWB series whose data this is, or an empty string."""
-    is_data = dataset.name.endswith("/data")
-    return _text(dataset.parent.attrs.get("neurodata_type")) if is_data else ""
+def _kind(group: h5py.Group) -> str:
+    """The NWB type of a group, or an empty string."""
+    return _text(group.attrs.get("neurodata_type"))
 
 
 def _nwb(array: _Dataset, series: h5py.Group, warnings: tuple[str, ...]) -> Stored:
-    """An NWB image series is (frame, x, y) or (frame, x, y, z); a camera's z is its colour."""
-    rate = size = None
+    rate = size = stamps = None
     if (start := _local(series, "starting_time")) is not None:
         rate = positive(start.attrs.get("rate"))
-    if rate is None and (stamps := _local(series, "timestamps")) is not None:
-        rate, gaps = rate_from_times(stamps[:MAX_FRAMES], array.path.name)
+    if rate is None and (listed := _local(series, "timestamps")) is not None:
+        stamps = np.asarray(listed[:MAX_FRAMES], float).ravel()
+        rate, gaps = rate_from_times(stamps, array.path.name)
         warnings += gaps
     if (grid := _local(series, "imaging_plane/grid_spacing")) is not None and grid.size in (2, 3):
         x, y = np.ravel(grid)[:2]
         size = units.pixel_size(y, x, _text(grid.attrs.get("unit", "meters")))
-    photon = _text(series.attrs["neurodata_type"]).endswith("PhotonSeries")
-    fourth = "S" if array.shape[-1] == 3 and not photon else "Z"
-    axes = {3: "TXY", 4: "TXY" + fourth}.get(len(array.shape))
-    return Stored(array, axes, rate, size, warnings)
+    return Stored(array, nwb.axes(_kind(series), array.shape), rate, size, warnings, stamps=stamps)

@@ -1,114 +1,110 @@
-"""The UCLA Miniscope's ``timeStamps.csv``, which knows the rate better than the movies do."""
+"""UCLA Miniscope folders. Their movies state a fixed rate, whatever the true one was.
 
-import codecs
+Version 3 of the software writes ``msCam1.avi`` and ``timestamp.dat``, with the rows of all cameras
+mixed. Version 4 writes ``0.avi``, ``timeStamps.csv`` and ``metaData.json``.
+"""
+
 import csv
+import json
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
+from natsort import natsorted
 
-from napari_lemonade.video import units
-from napari_lemonade.video.files import FORMATS
-from napari_lemonade.video.limits import MAX_SIDECAR_BYTES, check_limit
-from napari_lemonade.video.stored import Stored, rate_from_times
+from napari_lemonade.arrays import Floats
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.video.formats.stamp_table import read_text, read_timestamps
+from napari_lemonade.video.join import name_pattern
+from napari_lemonade.video.stored import Stored, positive
+from napari_lemonade.video.timing import rate_from_times
 
-_HEADER = re.compile(r"time[\s_-]*stamps?[\s_-]*[(\[]?\s*([a-zµμ]*)\s*[)\]]?", re.I)
-_GROUPED = re.compile(r"-?[1-9]\d{0,2}([.,'’\s])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_TABLES, _SETTINGS = ("timestamps.csv", "timestamp.dat"), "metadata.json"
+_REMEDY = "Restore the file, or set frame_rate= (--frame-rate)."
 
 
 def sidecars(files: list[Path]) -> list[Path]:
-    """The timestamps beside these movies, in any letter case."""
+    """The timestamps and settings beside these movies, in any letter case."""
     folders = dict.fromkeys(file.parent for file in files)
-    return [p for f in folders for p in sorted(f.iterdir()) if p.name.lower() == "timestamps.csv"]
+    beside = (path for folder in folders for path in sorted(folder.iterdir()))
+    return [path for path in beside if path.name.lower() in (*_TABLES, _SETTINGS)]
 
 
-def with_timestamps(stored: Stored, files: list[Path]) -> Stored:
-    """Replace the rate in the movies' headers with that of their timestamps, if they have any."""
-    found = sidecars(files)
-    if not found:
-        return stored
-    path = found[0]
-    check_limit(path.stat().st_size, MAX_SIDECAR_BYTES, "bytes", path.name)
+def with_timing(stored: Stored, files: list[Path], count_frames: Callable[[Path], int]) -> Stored:
+    """`stored`, which holds these movies of one folder, timed by the files beside them."""
+    found = {path.name.lower(): path for path in sidecars(files)}
+    stated = _stated_rate(found[_SETTINGS]) if _SETTINGS in found else None
+    untimed = replace(stored, frame_rate=stated, stamps=None)
+    table = next((found[name] for name in _TABLES if name in found), None)
+    if table is None:
+        if stated is None and files[0].name.startswith("msCam"):
+            return _warning(untimed, f"timestamp.dat is missing, so the rate is unknown. {_REMEDY}")
+        return untimed if stated else stored
+    movies = _same_camera(files)
+    lengths = [stored.array.shape[0]] if movies == files else list(map(count_frames, movies))
     try:
-        seconds = read_timestamps(path)
+        seconds = _own_camera(read_timestamps(table), sum(lengths))
     except (ValueError, csv.Error, OSError) as error:
-        warning = (
-            f"{path.name} is unreadable ({error}), so the frame rate is unknown. Restore the file, "
-            "or set frame_rate= (--frame-rate)."
+        outcome = f"is that of {found[_SETTINGS].name}" if stated else "is unknown"
+        return _warning(
+            untimed, f"{table.name} is unreadable ({error}), so the frame rate {outcome}. {_REMEDY}"
         )
-        return replace(stored, frame_rate=None, warnings=(*stored.warnings, warning))
-    rate, warnings = rate_from_times(seconds, path.name)
-    movies = {
-        file
-        for file in path.parent.iterdir()
-        if FORMATS.get(file.suffix.lower()) == "movie" and not file.name.startswith(".")
-    }
-    if movies == set(files) and len(seconds) != stored.array.shape[0]:
-        warnings += (
-            f"{path.name} lists {len(seconds)} frames, but the movies hold "
-            f"{stored.array.shape[0]}. Check that no file is missing or cut off.",
+    rate, gaps = rate_from_times(seconds, table.name)
+    timed = replace(untimed, frame_rate=rate, warnings=stored.warnings + gaps)
+    if len(seconds) != sum(lengths):
+        in_step = _numbered_in_turn(movies)
+        timed = _warning(
+            timed,
+            f"{table.name} lists {len(seconds)} frames, but the movies hold {sum(lengths)}. "
+            + ("" if in_step else "Frames are taken to be evenly spaced. ")
+            + "Check that no file is missing or cut off.",
         )
-    return replace(stored, frame_rate=rate, warnings=stored.warnings + warnings)
+        if not in_step:
+            return timed
+        seconds = np.append(seconds, np.full(sum(lengths), np.nan))[: sum(lengths)]
+    if movies != files:
+        seconds = seconds[np.repeat([movie in files for movie in movies], lengths)]
+    return replace(timed, stamps=seconds)
 
 
-def read_timestamps(path: Path) -> NDArray[np.float64]:
-    """Return the time of each frame in seconds, however a spreadsheet has saved the file."""
-    lines = _decode(path.read_bytes()).splitlines()
-    start, delimiter, column, scale = _find_header(lines)
-    rows = csv.reader(lines[start + 1 :], delimiter=delimiter, skipinitialspace=True)
-    cells = {}
-    for row in rows:
-        cell = row[column].strip().lstrip("'") if column < len(row) else ""
-        if cell and not _HEADER.fullmatch(cell):
-            cells[start + 1 + rows.line_num] = cell
-    if scale < 1 and cells and all(map(_GROUPED.fullmatch, cells.values())):
-        raise ValueError(f"the mark in {next(iter(cells.values()))!r} may be decimal or thousands")
+def _warning(stored: Stored, message: str) -> Stored:
+    return replace(stored, warnings=(*stored.warnings, message))
+
+
+def _stated_rate(path: Path) -> float | None:
+    """The rate that was asked of the camera, which is written as 20 or as "20FPS"."""
     try:
-        return _times(cells) * scale
-    except ValueError:
-        # Read as decimals, 967 followed by 1,000 goes backwards.
-        return _times({line: _ungrouped(cell) for line, cell in cells.items()}) * scale
+        rate = str(json.loads(read_text(path))["frameRate"])
+    except (ValueError, TypeError, LookupError, OSError, RecursionError, LemonadeError):
+        return None  # Many programs write a file of this name.
+    return positive(re.sub(r"(?i)fps|hz", "", rate).replace(",", "."))
 
 
-def _ungrouped(cell: str) -> str:
-    found = _GROUPED.fullmatch(cell)
-    return cell.replace(found[1], "") if found else cell
+def _same_camera(files: list[Path]) -> list[Path]:
+    """All movies of the recording that `files` belong to, in order."""
+    first = files[0]
+    alike = (
+        path
+        for path in first.parent.iterdir()
+        if (path.suffix, name_pattern(path)) == (first.suffix, name_pattern(first))
+        and not path.name.startswith(".")
+    )
+    movies = {*alike, *files}
+    return files if len(movies) == len(files) else natsorted(movies, key=lambda path: path.stem)
 
 
-def _times(cells: dict[int, str]) -> NDArray[np.float64]:
-    """Parse the cell of each line, and check that time advances."""
-    stamps: list[float] = []
-    for line, cell in cells.items():
-        try:
-            stamps.append(float(cell.replace(",", ".").replace("−", "-")))
-        except ValueError:
-            raise ValueError(f"line {line} has {cell!r} for a time") from None
-        # The first stamp may be left over from before the recording.
-        if not np.isfinite(stamps[-1]) or (len(stamps) > 2 and stamps[-1] < stamps[-2]):
-            raise ValueError(f"time does not advance at line {line}, {cell!r}")
-    if len(stamps) < 2 or np.quantile(np.diff(stamps), 0.5, method="lower") <= 0:
-        raise ValueError("it has too few distinct times")
-    return np.array(stamps)
+def _numbered_in_turn(movies: list[Path]) -> bool:
+    """Whether these are the software's own files, with none missing but perhaps the last."""
+    stems, turns = [movie.stem for movie in movies], range(len(movies))
+    return stems in ([f"{n}" for n in turns], [f"msCam{n + 1}" for n in turns])
 
 
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be")
-    return data.decode("utf-8-sig", errors="replace").rstrip("\x1a\0")
-
-
-def _find_header(lines: list[str]) -> tuple[int, str, int, float]:
-    """Return the header's line, the delimiter, the column of times, and their unit in seconds."""
-    for n, line in enumerate(lines[:20]):
-        delimiter = max(";\t,|", key=line.count)
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        for column, cell in enumerate(cells):
-            if (found := _HEADER.fullmatch(cell.strip())) and (scale := units.seconds_in(found[1])):
-                return n, delimiter, column, scale
-    raise ValueError("it has no column 'Time Stamp (ms)'")
+def _own_camera(cameras: list[Floats], n_frames: int) -> Floats:
+    """The table does not say which camera is the microscope, so go by the number of frames."""
+    best, *others = sorted(cameras, key=lambda seconds: abs(len(seconds) - n_frames))
+    for other in others:
+        if len(other) == len(best) and np.ptp(other - best) > 2 * np.median(np.diff(best)):
+            raise ValueError("two cameras have this many frames, at different times")
+    return best

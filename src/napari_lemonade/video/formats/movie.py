@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from napari_lemonade.errors import LemonadeError, import_extra
 from napari_lemonade.lazy import LazyFrames
 from napari_lemonade.video.limits import MAX_FRAMES, MAX_PIXELS, check_limit
-from napari_lemonade.video.stored import NoFramesError, Request, Stored, positive, rate_from_times
+from napari_lemonade.video.stored import NoFramesError, Request, Stored, positive
+from napari_lemonade.video.timing import rate_from_times
+from napari_lemonade.video.view import reading
 
 _MP4_BOXES = (b"ftyp", b"moov", b"mdat", b"free", b"wide", b"skip")
 _CHROMA_NOISE = 3  # lossy codecs move the colour of a grey video by up to this much, of 255
@@ -49,7 +51,8 @@ class _Frames(LazyFrames):
 
 def read(path: Path, request: Request) -> Stored:
     with _open(path) as (container, stream):
-        check_limit(stream.width * stream.height, MAX_PIXELS, "pixels per image", path.name)
+        codec = stream.codec_context
+        check_limit(codec.width * codec.height, MAX_PIXELS, "pixels per image", path.name)
         rate = positive(float(stream.average_rate or stream.guessed_rate or 0))
         claimed, tick = stream.frames, float(stream.time_base)
         if not claimed and rate and container.duration and len(container.streams) == 1:
@@ -59,11 +62,16 @@ def read(path: Path, request: Request) -> Stored:
     if not count:
         raise NoFramesError(f"{path.name} holds no whole frame. Copy or export it again.", path)
     warnings: tuple[str, ...] = ()
+    stamps, spanned = None, count
     if index.keys is not None:
         measured, warnings = rate_from_times(index.stamps * tick, path.name)
         if measured and not (rate and abs(measured / rate - 1) < 0.02):
             rate, claimed = measured, 0
-    if cut or claimed > count + hidden:
+        # Stamps that only round an even rate to the container's clock say less than the rate.
+        if rate and np.ptp(index.stamps - np.arange(count) / (rate * tick)) > 0.99:
+            stamps = index.stamps * tick
+            spanned = round(np.ptp(stamps) * rate) + 1  # The header counts dropped frames too.
+    if cut or claimed > max(count, spanned) + hidden:
         warnings += (
             f"{path.name} is cut off or has fewer frames than its header claims. "
             f"Its {count} whole frames were read.",
@@ -71,7 +79,16 @@ def read(path: Path, request: Request) -> Stored:
     samples = list(_decode(path, index, [0] if index.keys is None else [0, count // 2, count - 1]))
     colour = any(map(_has_colour, samples))
     frames = _Frames(path, index, _pixels(samples[0], colour))
-    return Stored(frames, "TYXS" if colour else "TYX", rate, warnings=warnings)
+    return Stored(frames, "TYXS" if colour else "TYX", rate, warnings=warnings, stamps=stamps)
+
+
+def count_frames(path: Path) -> int:
+    """The whole frames of a movie. One that cannot be read has none."""
+    try:
+        with reading(path), _open(path) as (container, stream):
+            return len(_index(container, stream, path)[0].stamps)
+    except LemonadeError:
+        return 0
 
 
 @contextmanager
@@ -93,7 +110,12 @@ def _open(path: Path) -> Iterator[tuple[Any, Any]]:
                 f"{path.name} is not an AVI, Matroska or MP4 movie. Copy or export it again."
             )
         file.seek(0)
-        with av.open(file, "r", format=kind, metadata_errors="ignore") as container:
+        try:
+            container = av.open(file, "r", format=kind)
+        except UnicodeDecodeError:  # Only those versions of PyAV that raise this have the option.
+            file.seek(0)
+            container = av.open(file, "r", format=kind, metadata_errors="ignore")
+        with container:
             if not container.streams.video:
                 raise LemonadeError(f"{path.name} has no video track. Open the recording itself.")
             yield container, container.streams.video[0]

@@ -3,18 +3,19 @@
 import math
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_lemonade.arrays import Floats
 from napari_lemonade.errors import LemonadeError, import_extra
 from napari_lemonade.lazy import LazyFrames
 from napari_lemonade.video import units
 from napari_lemonade.video.compose import Indexed, grid_of
 from napari_lemonade.video.limits import MAX_FRAMES, check_limit
-from napari_lemonade.video.stored import Request, Stored, choose, rate_from_times
-
-_TIMED = 200  # time points whose stamps give the rate; each is a separate read
+from napari_lemonade.video.stored import Request, Stored, choose
+from napari_lemonade.video.timing import rate_from_times
 
 
 class _Frames(LazyFrames):
@@ -59,19 +60,23 @@ def read(path: Path, request: Request) -> Stored:
             warnings += (
                 f"{path.name} claims {claimed} images but holds {count}. Those were read.",
             )
-        rate, gaps = rate_from_times(_times(file, grid[:_TIMED, 0, 0]), path.name)
+        stamps = _times(file, grid[:, 0, 0])
+        rate, gaps = rate_from_times(stamps, path.name)
         voxel = file.voxel_size()
         # The library reports 1 for an uncalibrated file.
         size = None if voxel.x == voxel.y == 1 else units.pixel_size(voxel.y, voxel.x)
         frames = _Frames(path, (count, *image.values()), file.dtype)
-    return Stored(Indexed(frames, grid[..., 0]), "TZ" + "".join(image), rate, size, warnings + gaps)
+    array, axes = Indexed(frames, grid[..., 0]), "TZ" + "".join(image)
+    return Stored(array, axes, rate, size, warnings + gaps, stamps=stamps)
 
 
 def _library(path: Path) -> Any:
     return import_extra("nd2", "nd2", f"Reading {path.name}")
 
 
-def _times(file: Any, frames: NDArray[np.intp]) -> list[float]:
-    if file.is_legacy:
-        return []
-    return [file.frame_metadata(int(n)).channels[0].time.relativeTimeMs / 1000 for n in frames]
+def _times(file: Any, frames: NDArray[np.intp]) -> Floats:
+    """When these frames were taken, in seconds, or NaN where the file does not say."""
+    with catch_warnings(action="ignore", category=UserWarning):  # that there are no times
+        records = [] if file.is_legacy else file.events()
+    taken = {record.get("Index"): record.get("Time [s]") for record in records}
+    return np.array([taken.get(frame) for frame in frames.tolist()], float)

@@ -13,7 +13,8 @@ from napari_lemonade.video import units
 from napari_lemonade.video.axes import MAX_CHANNELS
 from napari_lemonade.video.compose import Indexed, grid_of
 from napari_lemonade.video.formats.tiff_pages import Chain, Pages
-from napari_lemonade.video.stored import Request, Stored, choose, rate_from_times
+from napari_lemonade.video.stored import Request, Stored, choose
+from napari_lemonade.video.timing import rate_from_times
 
 
 @dataclass(frozen=True)
@@ -67,16 +68,25 @@ def read(described: Description, files: list[list[Chain]], request: Request) -> 
             f"The header of {path.name} describes {sizes['T']} time points, and {len(grid)} were "
             f"found in {len(pages)} pages. If the recording has more files, open their folder.",
         )
-    rate = units.rate(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
-    if rate is None:
-        rate, gaps = rate_from_times(_times(pixels), path.name)
-        warnings += gaps
+    taken = _times(pixels)
+    time_of = dict(zip(index.tolist(), time.tolist(), strict=True))
+    stamps = np.array([taken.get(time_of[page], np.nan) for page in grid[:, 0, 0].tolist()])
+    measured, gaps = rate_from_times(stamps, path.name)
+    # TimeIncrement is the interval that was asked for, which the camera may not have managed.
+    asked = units.rate(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
     size = units.pixel_size(
         pixels.get("PhysicalSizeY"),
         pixels.get("PhysicalSizeX"),
         pixels.get("PhysicalSizeXUnit", "um"),
     )
-    return Stored(Indexed(pages, grid), "TZC" + pages.axes, rate, size, pages.warnings + warnings)
+    return Stored(
+        Indexed(pages, grid),
+        "TZC" + pages.axes,
+        measured or asked,
+        size,
+        pages.warnings + warnings + gaps,
+        stamps=stamps if measured else None,
+    )
 
 
 def _sizes(pixels: Element) -> dict[str, int]:
@@ -135,11 +145,10 @@ def _image_size(chain: Chain) -> tuple[int, ...]:
     return tuple(chain.image.shape[chain.image.axes.index(letter)] for letter in "YX")
 
 
-def _times(pixels: Element) -> list[float]:
+def _times(pixels: Element) -> dict[int, float]:
     """When the first image of each time point was taken, in seconds."""
-    stamps = {
+    return {
         int(plane.get("TheT", 0)): float(plane.attrib["DeltaT"]) * scale
         for plane in pixels.iterfind("{*}Plane[@DeltaT][@TheZ='0'][@TheC='0']")
         if (scale := units.seconds_in(plane.get("DeltaTUnit", "s")))
     }
-    return [stamps[t] for t in sorted(stamps)]

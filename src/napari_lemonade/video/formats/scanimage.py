@@ -2,23 +2,33 @@
 
 import re
 from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import tifffile
 
+from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.errors import LemonadeError
 from napari_lemonade.video.compose import Indexed, grid_of
 from napari_lemonade.video.formats.tiff_pages import Chain, Pages, open_tiff, page_at
+from napari_lemonade.video.join import MAX_WARNINGS
 from napari_lemonade.video.stored import Stored, positive
 
 _PREFIX = r"(?:scanimage\.SI\d*|SI\d*|state)\."
 _SETTING = re.compile(rf"(?:^|[\r\n])\s*{_PREFIX}([\w.]+) *= *([^\r\n]*)")
+_NUMBERS = (r"frameNumberAcquisition *= *(\d+)", r"(?:frameNumbers|Frame Number) *= *(\d+)")
+_SECONDS = r"frameTimestamps_sec *= *(\d+\.?\d*)"
 _SPLIT_FILE = re.compile(r"(.*_\d{3,})_\d{3,}")  # name_acquisition_file
 
 
 @dataclass(frozen=True)
 class _Cycle:
-    """One volume. `frames` counts flyback too, and `repeats` is the frames saved per plane."""
+    """One volume, in saved frames: `frames` with flyback, and `repeats` for each plane.
+
+    `rate` is that of one plane, and `saved_rate` that of the saved frames, whatever their plane.
+    """
 
     channels: int
     planes: int
@@ -26,6 +36,19 @@ class _Cycle:
     frames: int
     averaged: int
     rate: float | None
+    saved_rate: float | None
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """`count` pages with none missing between them.
+
+    `before` pages of their acquisition precede them, and the first has the timestamp `seconds`.
+    """
+
+    count: int
+    before: int | None = None
+    seconds: float | None = None
 
 
 def settings(tiff: tifffile.TiffFile) -> dict[str, str]:
@@ -44,22 +67,11 @@ def settings(tiff: tifffile.TiffFile) -> dict[str, str]:
 
 def read(chains: list[Chain], settings: dict[str, str]) -> Stored:
     """Separate the channels and planes of consecutive files, which may end in mid-cycle."""
-    pages, cycle, name = Pages(chains), _cycle(settings), chains[0].path.name
-    per_volume = cycle.frames * cycle.channels
-    warnings, spans = pages.warnings, []
-    at, origin, acquisition = 0, 0, None
-    for chain in chains:
-        split = _SPLIT_FILE.fullmatch(chain.path.stem)
-        if split and split[1] != acquisition:
-            at = origin = -(-at // per_volume) * per_volume
-            acquisition = split[1]
-        if per_volume > 1 and (start := origin + _pages_before(chain, cycle)) > at:
-            if at > origin:
-                warnings += (f"{start - at} images are missing before {chain.path.name}.",)
-            at = start
-        spans.append(np.arange(at, at + len(chain)))
-        at += len(chain)
-    frame, channel = np.divmod(np.concatenate(spans), cycle.channels)
+    pages, name = Pages(chains), chains[0].path.name
+    cycle = _cycle(settings, name)
+    places, pauses, missing = _place(chains, cycle)
+    warnings = pages.warnings + missing
+    frame, channel = np.divmod(places, cycle.channels)
     volume, within = np.divmod(frame, cycle.frames)
     plane, repeat = np.divmod(within, cycle.repeats)
     kept = np.flatnonzero(plane < cycle.planes)
@@ -74,8 +86,44 @@ def read(chains: list[Chain], settings: dict[str, str]) -> Stored:
         warnings += (
             f"{name} has several scan regions, which are read as stored: one above another.",
         )
-    array = Indexed(pages, grid)
-    return Stored(array, "TZC" + pages.axes, cycle.rate, warnings=warnings + incomplete)
+    first = grid[:, 0, 0]
+    stamps = frame[first] / cycle.saved_rate + pauses[first] if cycle.saved_rate else None
+    array, axes = Indexed(pages, grid), "TZC" + pages.axes
+    return Stored(array, axes, cycle.rate, warnings=warnings + incomplete, stamps=stamps)
+
+
+def _place(chains: list[Chain], cycle: _Cycle) -> tuple[Ints, Floats, tuple[str, ...]]:
+    """Each page's place in an unbroken run of cycles, and the seconds of pause before it.
+
+    Each acquisition starts a new cycle, wherever the last one stopped.
+    """
+    per_volume = cycle.frames * cycle.channels
+    places, pauses, warnings = [], [], []
+    at, origin, acquisition, pause, zero = 0, 0, None, 0.0, None
+    for chain in chains:
+        split = _SPLIT_FILE.fullmatch(chain.path.stem)
+        for stretch in _stretches(chain, cycle):
+            renamed = split is not None and split[1] != acquisition
+            if renamed or (stretch.before is not None and origin + stretch.before < at):
+                at = origin = -(-at // per_volume) * per_volume
+                acquisition = split[1] if split else None
+            if (start := origin + (stretch.before or 0)) > at:
+                if at > origin:
+                    warnings.append(
+                        f"{start - at} images are missing in or before {chain.path.name}."
+                    )
+            else:
+                start = at
+            if at == origin and stretch.seconds is not None and cycle.saved_rate:
+                late = stretch.seconds - start // cycle.channels / cycle.saved_rate
+                zero = late if zero is None else zero
+                pause = max(pause, late - zero)
+            at = start + stretch.count
+            places.append(np.arange(start, at))
+            pauses.append(np.full(stretch.count, pause))
+    if len(warnings) > MAX_WARNINGS:
+        warnings[MAX_WARNINGS:] = [f"So are images in {len(warnings) - MAX_WARNINGS} more places."]
+    return np.concatenate(places), np.concatenate(pauses), tuple(warnings)
 
 
 def _value(settings: dict[str, str], *names: str) -> Any:
@@ -84,7 +132,7 @@ def _value(settings: dict[str, str], *names: str) -> Any:
     return next((tifffile.matlabstr2py(text) for text in texts if text not in ("", "[]")), None)
 
 
-def _cycle(settings: dict[str, str]) -> _Cycle:
+def _cycle(settings: dict[str, str], name: str) -> _Cycle:
     def count(*names: str) -> int:
         return int(positive(_value(settings, *names)) or 0)
 
@@ -98,48 +146,82 @@ def _cycle(settings: dict[str, str]) -> _Cycle:
     if period := positive(_value(settings, "hRoiManager.scanFramePeriod", "scanFramePeriod")):
         rate = rate or 1 / period
     rate = rate and rate / averaged
-    single = _Cycle(channels, 1, 1, 1, averaged, rate)
+    single = _Cycle(channels, 1, 1, 1, averaged, rate, rate)
 
     stack = "hStackManager."
+    # With a list of depths, numSlices keeps whatever value it last had.
     planes = count(
-        f"{stack}actualNumSlices", f"{stack}numSlices", "stackNumSlices", "acq.numberOfZSlices"
+        f"{stack}actualNumSlices",
+        f"{stack}slicesPerAcq",
+        f"{stack}numSlices",
+        "stackNumSlices",
+        "acq.numberOfZSlices",
     ) or np.size(_value(settings, f"{stack}zs"))
     enabled = _value(settings, f"{stack}enable")
-    if planes < 2 or (enabled is not None and not enabled):
+    if enabled is not None and not enabled:
         return single
     mode = _value(settings, f"{stack}stackMode")
     fast = mode == "fast" if mode else _value(settings, "hFastZ.enable", "fastZEnable")
     per_plane = (f"{stack}framesPerSlice", "acqNumFrames", "acq.numberOfFrames")
     if not fast and _value(settings, *per_plane) == np.inf:
         return single  # the first plane never ends
-    repeats = max(1, count(*per_plane) // averaged) if enabled or not fast else 1
+    # Frames scanned, before any averaging. Older versions move on after each frame of a volume.
+    dwell = max(1, count(*per_plane)) if enabled or not fast or averaged > 1 else 1
     flyback = 0
     if fast:
-        if listed := count(f"{stack}numFramesPerVolume"):
-            repeats = max(1, listed // planes // averaged)
+        dwell = count(f"{stack}numFramesPerVolume") // planes or dwell
         if total := count(f"{stack}numFramesPerVolumeWithFlyback"):
-            flyback = total - (listed or planes * repeats * averaged)
+            flyback = max(0, total - planes * dwell)
         elif _value(settings, "hFastZ.discardFlybackFrames", "fastZDiscardFlybackFrames") != 0:
             flyback = count("hFastZ.numDiscardFlybackFrames", "fastZNumDiscardFrames")
-    frames = planes * repeats + max(0, flyback)
-    if repeats == 1:
-        rate = positive(_value(settings, "hRoiManager.scanVolumeRate")) or (rate and rate / frames)
-    return _Cycle(channels, planes, repeats, frames, averaged, rate)
+    if planes < 2 and not flyback:
+        return single
+    if fast and (dwell % averaged or flyback % averaged):
+        raise LemonadeError(
+            f"{name} averages {averaged} frames at a time, which does not divide its {dwell} per "
+            f"plane and {flyback} of flyback, so its images mix planes and cannot be separated. "
+            "Record with an averaging factor that divides both."
+        )
+    repeats = max(1, dwell // averaged)
+    frames = planes * repeats + flyback // averaged
+    volume_rate = positive(_value(settings, "hRoiManager.scanVolumeRate"))
+    if repeats > 1:
+        return _Cycle(channels, planes, repeats, frames, averaged, rate, rate)
+    rate = volume_rate or (rate and rate / frames)
+    return _Cycle(channels, planes, repeats, frames, averaged, rate, rate and rate * frames)
 
 
-def _pages_before(chain: Chain, cycle: _Cycle) -> int:
-    """How many pages of its acquisition precede a file, by its frame numbers, or 0 if unknown."""
-    numbers = []
+def _stretches(chain: Chain, cycle: _Cycle) -> list[_Stretch]:
+    """Cut a file where its frame numbers jump or start again. Only a few pages are parsed."""
+    channels = cycle.channels
     with open_tiff(chain.path) as tiff:
-        for offset in chain.headers[: 2 * cycle.channels]:
-            text = page_at(tiff, offset).description
-            found = re.search(r"frameNumberAcquisition *= *(\d+)", text) or re.search(
-                r"(?:frameNumbers|Frame Number) *= *(\d+)", text
-            )
-            if not found:
-                return 0
-            numbers.append(int(found[1]))
-    lead = numbers.count(numbers[0])
-    if lead > cycle.channels or len(set(numbers[lead : lead + cycle.channels])) > 1:
-        return 0  # the numbers do not count frames
-    return ((numbers[0] - 1) // cycle.averaged + 1) * cycle.channels - lead
+
+        @cache
+        def field(page: int, *patterns: str) -> float | None:
+            text = page_at(tiff, chain.headers[page]).description
+            found = next(filter(None, (re.search(pattern, text) for pattern in patterns)), None)
+            return float(found[1]) if found else None
+
+        numbers = [field(page, *_NUMBERS) for page in range(min(len(chain), 2 * channels))]
+        lead = numbers.count(numbers[0])
+        steps = set(np.diff(np.array(numbers, float)) % cycle.averaged)
+        if not all(numbers) or lead > channels or len(set(numbers[lead:][:channels])) > 1:
+            return [_Stretch(len(chain))]  # the numbers do not count frames
+        if steps - {0}:
+            return [_Stretch(len(chain))]  # nor do they count the frames scanned
+
+        def before(page: int) -> int | None:
+            number = field(page, *_NUMBERS)
+            if not number:
+                return None
+            return (int(number) - 1) // cycle.averaged * channels + (page - lead) % channels
+
+        def breaks(first: int, last: int) -> list[int]:
+            start, end = before(first), before(last)
+            if start is None or end is None or end - start == last - first:
+                return []
+            middle = (first + last) // 2
+            return [last] if middle == first else breaks(first, middle) + breaks(middle, last)
+
+        edges = pairwise([0, *breaks(0, len(chain) - 1), len(chain)])
+        return [_Stretch(stop - at, before(at), field(at, _SECONDS)) for at, stop in edges]

@@ -16,7 +16,9 @@ from napari_lemonade.video.formats import ome, scanimage
 from napari_lemonade.video.formats.tiff_pages import Chain, Image, Pages, open_tiff, page_at, scan
 from napari_lemonade.video.limits import MAX_FRAMES, check_limit
 from napari_lemonade.video.stored import Request, Stored, choose, positive, some
+from napari_lemonade.video.view import reading
 
+_MOST_COMPOSED = 8  # channels that ImageJ shows in one composite
 _ALIGNMENT = 16  # writers pad to at most this many bytes between pixels and the tags after them
 
 
@@ -69,15 +71,26 @@ def read(path: Path, request: Request) -> Stored:
     return _lay_out(Pages([chain]), header, warnings, path.name)
 
 
+def read_linked(files: list[Path], request: Request) -> Stored | None:
+    """Read several files as the OME header of the first describes them, if it lists them all."""
+    if len(files) == 1:
+        return None
+    with reading(files[0]), open_tiff(files[0]) as tiff:
+        described = ome.parse(tiff.pages.first.description)
+    if not (described and described.links(files)):
+        return None
+    known: dict[Any, Image] = {}
+    return ome.read(described, [scan(file, known) for file in files], request)
+
+
 def read_series(files: list[Path], request: Request) -> Stored | None:
     """Read files that only make sense together, or one frame each. Return None for others."""
+    if linked := read_linked(files, request):
+        return linked
     with open_tiff(files[0]) as tiff:
-        described = ome.parse(tiff.pages.first.description)
         settings = scanimage.settings(tiff)
         pixel_size = _resolution(tiff.pages.first)
     known: dict[Any, Image] = {}
-    if described and described.links(files):
-        return ome.read(described, [scan(file, known) for file in files], request)
     if settings:
         stored = scanimage.read([scan(file, known)[0] for file in files], settings)
         return replace(stored, pixel_size=pixel_size)
@@ -154,6 +167,8 @@ def _imagej(meta: dict[str, Any], first: tifffile.TiffPage, chain: Chain) -> _He
     if sizes["C"] == first.samplesperpixel and images != math.prod(sizes.values()):
         sizes["C"] = 1  # Bio-Formats counts the colours of a page as channels
     guess = None
+    # tifffile calls any stack a composite, whereas ImageJ means it.
+    composed = meta.get("mode") == "composite" and not first.software.startswith("tifffile")
     if sizes["T"] == 1 and sizes["Z"] > 1:
         sizes["T"], sizes["Z"] = sizes["Z"], 1
         if "spacing" in meta and "finterval" not in meta:
@@ -161,13 +176,13 @@ def _imagej(meta: dict[str, Any], first: tifffile.TiffPage, chain: Chain) -> _He
                 f"The slices of {chain.path.name} have a z spacing, but were read as time. "
                 "Confirm or correct that with axes= (--axes)."
             )
-    elif sizes["T"] == 1 and sizes["C"] > MAX_CHANNELS and meta.get("mode") != "composite":
+    elif sizes["T"] == 1 and sizes["C"] > (_MOST_COMPOSED if composed else MAX_CHANNELS):
         sizes["T"], sizes["C"] = sizes["C"], 1  # tifffile's label for a stack without one
     order = str(meta.get("order", "czt")).upper()[::-1]
     axes = "".join(a for a in (order if sorted(order) == [*"CTZ"] else "TZC") if sizes[a] > 1)
     product = math.prod(sizes.values())
     pixel_size = _resolution(first, meta["unit"]) if "unit" in meta else None
-    rate = units.rate(meta.get("finterval"), meta.get("tunit", "s")) or positive(meta.get("fps"))
+    rate = units.rate(meta.get("finterval"), meta.get("tunit", "s"))  # "fps" is only for playback
     count = max(images, product) if images or product > 1 else None
     return _Header(count, tuple(sizes[a] for a in axes), axes, rate, pixel_size, guess)
 

@@ -29,12 +29,30 @@ _BITS, _DESCRIPTION, _STRIP_OFFSETS = 258, 270, 273
 _OFFSET_TYPES = {3: "H", 4: "I", 16: "Q"}
 # Pages that agree in these tags have the same size, type and encoding.
 _FORMAT_TAGS = (254, 256, 257, 259, 262, 266, 277, 278, 284, 317, 322, 339, 32997)
+_MALFORMED = (tifffile.TiffFileError, struct.error)
 _MAX_TAGS = 4096  # more means that these bytes are not a page
+
+
+@dataclass(frozen=True)
+class _Form:
+    """A TIFF's byte order, and the layouts of a page's count of tags, of a tag and of an offset."""
+
+    order: str
+    count: struct.Struct
+    tag: struct.Struct
+    offset: struct.Struct
+
+    @classmethod
+    def of(cls, order: str, big: bool) -> "_Form":
+        layouts = ("Q", "HHQ8s", "Q") if big else ("H", "HHI4s", "I")
+        return cls(order, *(struct.Struct(order + layout) for layout in layouts))
+
+
 _MAGIC = {
-    b"II*\0": tifffile.TIFF.CLASSIC_LE,
-    b"MM\0*": tifffile.TIFF.CLASSIC_BE,
-    b"II+\0": tifffile.TIFF.BIG_LE,
-    b"MM\0+": tifffile.TIFF.BIG_BE,
+    b"II*\0": _Form.of("<", big=False),
+    b"MM\0*": _Form.of(">", big=False),
+    b"II+\0": _Form.of("<", big=True),
+    b"MM\0+": _Form.of(">", big=True),
 }
 
 # Every file from Prairie View has blank MetaMorph dates, of which tifffile would log each.
@@ -98,7 +116,7 @@ class Chain:
 @contextmanager
 def open_tiff(path: Path) -> Iterator[tifffile.TiffFile]:
     """Open one file, without following its links to others or indexing its pages."""
-    with tifffile.TiffFile(path, _multifile=False, is_scanimage=False, is_lsm=False) as tiff:
+    with tifffile.TiffFile(path, is_scanimage=False, is_lsm=False) as tiff:
         yield tiff
 
 
@@ -126,11 +144,14 @@ def scan(path: Path, known: dict[Any, Image] | None = None) -> list[Chain]:
                 lost = length > len(value) > 0 and _number(form, value) + length > size
                 second = following
             bits = tags.get(_BITS, (0, 1, b""))
-            key = (form.byteorder, bits if bits[1] == 1 else None, *map(tags.get, _FORMAT_TAGS))
+            key = (form.order, bits if bits[1] == 1 else None, *map(tags.get, _FORMAT_TAGS))
             if key != last_key:
                 try:
                     image = known.get(key) or known.setdefault(key, _describe(path, offset))
-                except (ValueError, TypeError, IndexError, struct.error):
+                except (ValueError, TypeError, IndexError, struct.error) as error:
+                    # Until one page has been parsed, the fault may as well be the parser's.
+                    if not (found or isinstance(error, _MALFORMED)):
+                        raise
                     cut = True
                     break
                 headers, pixels = found.setdefault(image, (array("q"), array("q")))
@@ -139,8 +160,8 @@ def scan(path: Path, known: dict[Any, Image] | None = None) -> list[Chain]:
             pixels.append(_pixels_at(file, form, tags, image, size) if image.plain else 0)
             check_limit(len(headers), MAX_FRAMES, "pages", path.name)
         # Offsets in a classic TIFF wrap at 4 GB, and the pages beyond are lost.
-        cut |= following != 0 or (size > 2**32 and not form.is_bigtiff and bool(second))
-        swapped = not np.dtype(f"{form.byteorder}u2").isnative
+        cut |= following != 0 or (size > 2**32 and form.offset.size == 4 and bool(second))
+        swapped = not np.dtype(f"{form.order}u2").isnative
         chains = [
             _whole(
                 Chain(path, size, swapped, image, np.array(h), np.array(p), cut, second or 0, lost)
@@ -159,14 +180,13 @@ def scan(path: Path, known: dict[Any, Image] | None = None) -> list[Chain]:
     return sorted(full, key=lambda chain: (len(chain), chain.image.nbytes), reverse=True)
 
 
-def _walk(file: BinaryIO, form: Any, size: int) -> Iterator[tuple[int, dict[int, Any], int]]:
+def _walk(file: BinaryIO, form: _Form, size: int) -> Iterator[tuple[int, dict[int, Any], int]]:
     """Yield each page's offset, raw tags and link to the next, until the chain ends or breaks."""
-    entry = struct.Struct(form.tagheaderformat)
-    file.seek(form.offsetsize)
-    offset = _number(form, file.read(form.offsetsize))
+    file.seek(form.offset.size)
+    offset = _number(form, file.read(form.offset.size))
     highest, earlier = 0, array("q")
     seen: set[int] = set()  # filled only once a link points backwards, as any loop must
-    while 8 <= offset <= size - form.tagnosize:
+    while 8 <= offset <= size - form.count.size:
         if offset <= highest:
             seen.update(earlier)
             del earlier[:]
@@ -175,26 +195,29 @@ def _walk(file: BinaryIO, form: Any, size: int) -> Iterator[tuple[int, dict[int,
         highest = max(highest, offset)
         earlier.append(offset)
         file.seek(offset)
-        (count,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
-        length = count * entry.size
-        if not 0 < count <= _MAX_TAGS or offset + form.tagnosize + length + form.offsetsize > size:
+        (count,) = form.count.unpack(file.read(form.count.size))
+        length = count * form.tag.size
+        if (
+            not 0 < count <= _MAX_TAGS
+            or offset + form.count.size + length + form.offset.size > size
+        ):
             return
-        tags = {tag[0]: tag[1:] for tag in entry.iter_unpack(file.read(length))}
-        following = _number(form, file.read(form.offsetsize))
+        tags = {tag[0]: tag[1:] for tag in form.tag.iter_unpack(file.read(length))}
+        following = _number(form, file.read(form.offset.size))
         yield offset, tags, following
         offset = following
 
 
-def _number(form: Any, offset: bytes) -> int:
-    return struct.unpack(form.offsetformat, offset)[0]
+def _number(form: _Form, offset: bytes) -> int:
+    return form.offset.unpack(offset)[0]
 
 
-def _pixels_at(file: BinaryIO, form: Any, tags: dict[int, Any], image: Image, size: int) -> int:
+def _pixels_at(file: BinaryIO, form: _Form, tags: dict[int, Any], image: Image, size: int) -> int:
     """Where a page's pixels start, or 0 unless its strips follow one another."""
     kind, count, value = tags.get(_STRIP_OFFSETS, (0, 0, b""))
     if kind not in _OFFSET_TYPES or not 0 < count < size:
         return 0
-    layout = f"{form.byteorder}{count}{_OFFSET_TYPES[kind]}"
+    layout = f"{form.order}{count}{_OFFSET_TYPES[kind]}"
     if (length := struct.calcsize(layout)) > len(value):
         table = _number(form, value)
         if table + length > size:
@@ -211,7 +234,7 @@ def _describe(path: Path, offset: int) -> Image:
     with open_tiff(path) as tiff:
         page = page_at(tiff, offset)
         if page.dtype is None or len(page.shape) < 2 or not all(page.shape):
-            raise ValueError("not an image")
+            raise tifffile.TiffFileError("not an image")
         check_limit(page.size, 4 * MAX_PIXELS, "values per page", path.name)
         plain = page.is_final and page.bitspersample == 8 * page.dtype.itemsize
         strip = max(1, page.rowsperstrip * page.shaped[3] * page.shaped[4] * page.dtype.itemsize)
@@ -236,10 +259,11 @@ def _is_whole(chain: Chain, n: int) -> bool:
     with open_tiff(chain.path) as tiff:
         try:
             page = page_at(tiff, chain.headers[n])
-            ends = [a + b for a, b in zip(page.dataoffsets, page.databytecounts, strict=True)]
-            return max(ends) <= chain.size and any(page.databytecounts)
-        except (ValueError, TypeError, IndexError, struct.error):
+        except _MALFORMED:
             return False
+    starts, lengths = page.dataoffsets, page.databytecounts
+    listed = len(starts) == len(lengths) and any(lengths)
+    return listed and max(map(sum, zip(starts, lengths, strict=True))) <= chain.size
 
 
 class Pages(LazyFrames):
@@ -283,5 +307,5 @@ def _decode(chain: Chain, pages: NDArray[np.intp], out: NDArray[Any]) -> None:
         for image, offset in zip(out, chain.headers[pages], strict=True):
             page = page_at(tiff, offset)
             if page.shape != image.shape or max(page.databytecounts) > chain.size:
-                raise ValueError("a page is damaged")
+                raise LemonadeError(f"A page of {chain.path.name} is damaged. Copy it again.")
             image[...] = page.asarray()

@@ -1,51 +1,93 @@
 """Zarr stores of version 2 and 3, including the full resolution of OME-Zarr."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from napari_lemonade.errors import LemonadeError, import_extra
 from napari_lemonade.video import units
 from napari_lemonade.video.axes import from_labels
-from napari_lemonade.video.formats import attributes
-from napari_lemonade.video.limits import MAX_OBJECTS, check_limit
-from napari_lemonade.video.stored import Request, Stored, choose
+from napari_lemonade.video.formats import attributes, nwb
+from napari_lemonade.video.limits import MAX_FRAMES, MAX_OBJECTS, check_limit
+from napari_lemonade.video.stored import Request, Stored, choose, positive
+from napari_lemonade.video.timing import rate_from_times
 
 Metadata = dict[str, Any]
 
 
 def read(path: Path, request: Request) -> Stored:
-    zarr = import_extra("zarr", "zarr", f"Reading {path.name}")
+    _library(path.name)
     nodes = _search(path)
     arrays = {
         folder.relative_to(path).as_posix(): folder
         for folder, meta in nodes.items()
         if len(meta.get("shape", ())) > 2 and _level(folder, nodes)[0] == 0
     }
-    shapes = {name: nodes[folder]["shape"] for name, folder in arrays.items()}
+    shapes: nwb.Shapes = {name: nodes[folder]["shape"] for name, folder in arrays.items()}
+    warnings: tuple[str, ...] = ()
+    if request.dataset is None and _kind(path, nodes) == "NWBFile":
+        kinds = {name: _kind(folder.parent, nodes) for name, folder in arrays.items()}
+        shapes, warnings = nwb.recordings(shapes, kinds, (), path.name)
     folder = arrays[choose(shapes, request.dataset, path)]
     meta = nodes[folder]
-    if "pickle" in json.dumps([meta.get(key) for key in ("filters", "compressor", "codecs")]):
-        raise LemonadeError(
-            f"{path.name} is encoded with pickle, which could run code and is never loaded. "
-            "Save it again with another codec."
-        )
-    array = zarr.open_array(store=folder, mode="r")
-    written = array.nchunks_initialized
-    if array.size and not written:
-        raise LemonadeError(
-            f"{path.name} claims {array.nbytes:,} bytes, but holds no data. Export it again."
-        )
-    warnings = attributes.unwritten(written, array.nchunks, path.name)
+    array = _open(folder, meta, path.name)
+    warnings += _check_written(array, folder, path.name)
     if found := _level(folder, nodes)[1]:
         return _ome(array, found, warnings)
+    if folder.name == "data" and _kind(folder.parent, nodes):
+        return _nwb(array, folder.parent, nodes, path.name, warnings)
     own = meta["attributes"] | {"dimension_names": meta.get("dimension_names")}
     parent = nodes.get(folder.parent, {}).get("attributes", {})
     axes = attributes.axes(own, array.ndim)
-    if "neurodata_type" in parent and folder.name == "data":
-        axes = {3: "TXY", 4: "TXYZ"}.get(array.ndim)
     rate = attributes.frame_rate(own, parent)
     return Stored(array, axes, rate, attributes.pixel_size(own), warnings)
+
+
+def _library(name: str) -> Any:
+    return import_extra("zarr", "zarr", f"Reading {name}")
+
+
+def _open(folder: Path, meta: Metadata, name: str) -> Any:
+    if "pickle" in json.dumps([meta.get(key) for key in ("filters", "compressor", "codecs")]):
+        raise LemonadeError(
+            f"{name} is encoded with pickle, which could run code and is never loaded. "
+            "Save it again with another codec."
+        )
+    return _library(name).open_array(store=folder, mode="r")
+
+
+def _check_written(array: Any, folder: Path, name: str) -> tuple[str, ...]:
+    """Count the files, since versions of zarr disagree on whether a shard is one chunk."""
+    written = sum(
+        file.name.lstrip("c.")[:1].isdecimal() and file.is_file() for file in folder.rglob("*")
+    )
+    if array.size and not written:
+        raise LemonadeError(
+            f"{name} claims {array.nbytes:,} bytes, but holds no data. Export it again."
+        )
+    pieces = zip(array.shape, array.shards or array.chunks, strict=True)
+    return attributes.unwritten(written, math.prod(-(-n // size) for n, size in pieces), name)
+
+
+def _kind(group: Path, nodes: dict[Path, Metadata]) -> str:
+    """The NWB type of a group, or an empty string."""
+    return str(nodes.get(group, {}).get("attributes", {}).get("neurodata_type", ""))
+
+
+def _nwb(
+    array: Any, series: Path, nodes: dict[Path, Metadata], name: str, warnings: tuple[str, ...]
+) -> Stored:
+    rate = positive(nodes.get(series / "starting_time", {}).get("attributes", {}).get("rate"))
+    stamps, listed = None, series / "timestamps"
+    if rate is None and listed in nodes:
+        stamps = np.asarray(_open(listed, nodes[listed], name)[:MAX_FRAMES], float).ravel()
+        rate, gaps = rate_from_times(stamps, name)
+        warnings += gaps
+    axes = nwb.axes(_kind(series, nodes), array.shape)
+    return Stored(array, axes, rate, warnings=warnings, stamps=stamps)
 
 
 def _search(store: Path) -> dict[Path, Metadata]:
