@@ -23,6 +23,10 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
         scratch.replace(target)
     except OSError as error:
         raise _refusal(target, error) from error
+    except MemoryError as error:
+        raise LemonadeError(
+            f"Cannot write {target}: the memory ran out. Close other programs, and try again."
+        ) from error
     finally:
         with suppress(OSError):
             scratch.unlink()

@@ -19,8 +19,8 @@ from napari_lemonade.engines.fast import fit_fast
 from napari_lemonade.engines.paper import fit_paper
 from napari_lemonade.engines.replay import replay
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
-from napari_lemonade.model.checkpoint import Checkpoint
-from napari_lemonade.model.device import pick_device
+from napari_lemonade.model.checkpoint import UNSAVED, Checkpoint
+from napari_lemonade.model.device import arithmetic, pick_device
 from napari_lemonade.monitor import Monitor, Stopped
 from napari_lemonade.prepare.cache import compressed
 from napari_lemonade.prepare.compress import Components, Compressed, compress
@@ -93,20 +93,23 @@ def find_motifs(
         beta_kl=beta_kl,
         **settings,
     ).resolved()
-    source = _with_rate(as_video(video), frame_rate)
+    source = as_video(video, frame_rate)
     grid = Grid.choose(source.data.shape, chosen, region)
     check_job(grid, chosen)
     check_surrogates(n_surrogates)
-    began, device, monitor = time.monotonic(), pick_device(chosen.device), monitor or Monitor()
+    began, monitor = time.monotonic(), monitor or Monitor()
+    device, passed_over = pick_device(chosen.device)
     small = compressed(source, grid, chosen, monitor)
-    _announce(small.warnings)  # now, and not after hours of training
+    early = passed_over + small.warnings
+    _announce(early)  # now, and not after hours of training
     run = _Run(source, small, chosen, device, monitor, began)
     if chosen.n_motifs == "auto":
         result = run.fit_significant(n_surrogates, checkpoint)
     else:
         result = run.fit(chosen.n_motifs, checkpoint)
-    _announce(result.warnings[len(source.warnings) + len(small.warnings) :])
-    return result
+    issued = (*source.warnings, *early)
+    _announce(tuple(w for w in result.warnings if w not in issued and not w.startswith(UNSAVED)))
+    return replace(result, warnings=passed_over + result.warnings)
 
 
 def apply_motifs(
@@ -117,7 +120,7 @@ def apply_motifs(
     The new result has the same motifs, and activations and thresholds for `video`. A motif that is
     absent there has no events.
     """
-    source, known = _with_rate(as_video(video), frame_rate), result.signature
+    source, known = as_video(video, frame_rate), result.signature
     field, rates = tuple(source.data.shape[1:]), (result.frame_rate, source.frame_rate)
     if field != result.grid.source_shape[1:]:
         raise LemonadeError(
@@ -169,7 +172,8 @@ class _Run:
         settings = self.settings
         saved = None if checkpoint is None else Checkpoint(Path(checkpoint), self._fingerprint())
         engine = partial(fit_paper, self.video.data) if settings.engine == "paper" else fit_fast
-        fitted = engine(self.small, n_motifs, settings, self.device, self.monitor, saved)
+        with arithmetic(settings.precision):
+            fitted = engine(self.small, n_motifs, settings, self.device, self.monitor, saved)
         done = len(fitted.losses)
         details = {
             "device": str(self.device),
@@ -178,6 +182,8 @@ class _Run:
             "seconds": round(time.monotonic() - self.began, 2),
         }
         result = assemble(fitted, self.video, self.small, settings, details)
+        if saved is not None and saved.failure:
+            result = _noting(result, saved.failure)
         if details["stopped"]:
             return _noting(result, f"Training was stopped after {done} of {settings.steps} steps.")
         return result
@@ -214,14 +220,6 @@ class _Run:
 
 def _noting(result: Result, warning: str) -> Result:
     return replace(result, warnings=(*result.warnings, warning))
-
-
-def _with_rate(video: Video, frame_rate: float | None) -> Video:
-    if frame_rate is None:
-        return video
-    if not (isinstance(frame_rate, int | float | np.number) and 0 < frame_rate < math.inf):
-        raise LemonadeError(f"The frame rate cannot be {frame_rate!r}. Give it in Hz, above 0.")
-    return replace(video, frame_rate=float(frame_rate))
 
 
 def _announce(messages: tuple[str, ...]) -> None:

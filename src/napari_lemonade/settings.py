@@ -109,7 +109,8 @@ class Settings(BaseModel):
     precision: Literal["auto", "float32"] = Field(
         default="auto",
         title="Precision",
-        description="'auto' lets the paper engine use bfloat16 where the hardware has it.",
+        description="'auto' lets the paper engine use bfloat16 where the hardware has it. "
+        "'float32' forbids that, and CUDA's TF32 too.",
     )
     low_memory: bool = Field(
         default=False,

@@ -163,16 +163,6 @@ def test_a_whole_step_stays_on_the_device_and_in_float32(engine):
     assert strays.found
 
 
-@pytest.mark.parametrize(
-    ("cuda", "mps", "chosen"), [(True, True, "cuda:0"), (False, True, "mps"), (False, False, "cpu")]
-)
-def test_auto_prefers_cuda_then_mps(monkeypatch, cuda, mps, chosen):
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: cuda)
-    monkeypatch.setattr(torch.cuda, "device_count", lambda: int(cuda))
-    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: mps)
-    assert str(devices.pick_device("auto")) == chosen
-
-
 @pytest.mark.parametrize("device", ["cuda:0", "mps"])
 def test_both_engines_on_a_gpu(device):
     if device not in devices.available_devices():

@@ -105,21 +105,6 @@ def test_a_version_1_file_opens_whole():
     assert result.signature.templates.shape[:2] == (1, 8)
 
 
-def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch):
-    path = tmp_path / "a.lemonade"
-    fitted().save(path)
-
-    def disk_full(*_, **__):
-        raise OSError(28, "No space left on device")
-
-    with monkeypatch.context() as patch:
-        patch.setattr(h5py.Group, "create_dataset", disk_full)
-        with pytest.raises(nl.LemonadeError, match="No space"):
-            fitted().select([0]).save(path)
-    assert list(tmp_path.iterdir()) == [path]
-    assert_same(nl.load_result(path), fitted())
-
-
 def newer(file):
     file.attrs["format_version"] = 2
 

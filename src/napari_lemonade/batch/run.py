@@ -109,7 +109,9 @@ def _gather(
 def _work(job: Job) -> list[Outcome]:
     from napari_lemonade.batch.work import run_job  # Only workers need torch.
 
-    return run_job(job)
+    # A local cluster numbers its workers, and a restarted one keeps its number.
+    name = import_extra("distributed", "batch", "A batch").get_worker().name
+    return run_job(job, name if isinstance(name, int) else 0)
 
 
 def _default_workers(threads: int) -> int:

@@ -25,13 +25,16 @@ from napari_lemonade.settings import Settings
 from napari_lemonade.video import Video, open_video, source_files
 
 
-def run_job(job: Job) -> list[Outcome]:
-    """Fit what is not yet up to date. Nothing is raised: a failure is an outcome."""
+def run_job(job: Job, turn: int = 0) -> list[Outcome]:
+    """Fit what is not yet up to date. Nothing is raised: a failure is an outcome.
+
+    Workers with different `turn` take different GPUs, as far as there are any.
+    """
     os.environ["OMP_NUM_THREADS"] = str(job.threads)
     torch.set_num_threads(job.threads)
     warnings.simplefilter("ignore", LemonadeWarning)  # They are in the outcomes.
     try:
-        recording = _Recording(job)
+        recording = _Recording(job, turn)
     except Exception as error:
         return [job.failed(settings, error) for settings in job.fits]
     outcomes = []
@@ -44,8 +47,8 @@ def run_job(job: Job) -> list[Outcome]:
 
 
 class _Recording:
-    def __init__(self, job: Job) -> None:
-        self._job = job
+    def __init__(self, job: Job, turn: int) -> None:
+        self._job, self._turn = job, turn
         self._video: Video = open_video(job.video, **job.open_options)
         self._files = file_stamps(source_files(self._video.source))
         self._held: Compressed | None = None
@@ -56,10 +59,10 @@ class _Recording:
         status: Literal["done", "skipped"] = "skipped"
         if result is None or result.details["batch_stamp"] != stamp:
             result, status = self._fit(settings), "done"
-            report_path(path).unlink(missing_ok=True)
             replace(result, details=result.details | {"batch_stamp": stamp}).save(path)
-        if not report_path(path).exists():
-            write_report(result, report_path(path), video=self._video)
+        report = report_path(path)
+        if status == "done" or not report.exists() or report.stat().st_mtime < path.stat().st_mtime:
+            write_report(result, report, video=self._video, overwrite=True)
         return Outcome(
             self._job.video,
             settings,
@@ -91,7 +94,7 @@ class _Recording:
         job, video = self._job, self._video
         grid = Grid.choose(video.data.shape, settings, job.region)
         check_job(grid, settings)
-        pick_device(settings.device)
+        device, passed_over = pick_device(settings.device, self._turn)
         # Held, so that other recordings on this worker cannot push it out of the cache.
         self._held = compressed(video, grid, settings, Monitor())
         result = find_motifs(
@@ -99,8 +102,10 @@ class _Recording:
             region=job.region,
             n_surrogates=job.n_surrogates,
             checkpoint=job.folder if settings.engine == "paper" else None,
-            **settings.model_dump(),
+            **settings.model_copy(update={"device": str(device)}).model_dump(),
         )
+        asked = result.settings.model_copy(update={"device": settings.device})
+        result = replace(result, settings=asked, warnings=passed_over + result.warnings)
         if job.assess and result.assessments is None:
             return assess(result, video, n_surrogates=job.n_surrogates)
         return result

@@ -47,6 +47,8 @@ def demo(args: Namespace) -> int:
 
 
 def fit(args: Namespace) -> int:
+    from napari_lemonade.model.checkpoint import UNSAVED  # Only this command needs torch so soon.
+
     settings = make_settings(**_settings(args))
     check_surrogates(args.surrogates)
     video = nl.open_video(args.video, **_open_options(args))
@@ -73,7 +75,8 @@ def fit(args: Namespace) -> int:
             result.save(output)
     show_result(result)
     say(f"Saved {output}")
-    if result.details["stopped"] and checkpoint:
+    unsaved = any(warning.startswith(UNSAVED) for warning in result.warnings)
+    if result.details["stopped"] and checkpoint and not unsaved:
         say("To resume, run the same command with --overwrite.")
     return INTERRUPTED if monitor.stopped else 0
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_lemonade import __version__
+from napari_lemonade.cli.wildcards import expand
 from napari_lemonade.settings import DEFAULT_SURROGATES, PRESETS, VARIED, Settings
 
 OPEN_OPTIONS = ("dataset", "channel", "plane", "axes", "frame_shape", "frame_rate")
@@ -23,7 +24,16 @@ _COMMANDS = {
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     named = argv and argv[0] in (*_COMMANDS, "-h", "--help", "--version")
-    return build_parser().parse_args(argv if named else ["view", *argv])
+    parser = build_parser()
+    args = parser.parse_args(argv if named else ["view", *argv])
+    if getattr(args, "video", None):
+        args.video = expand(args.video)
+    if "result" in args:
+        first, *others = expand([str(args.result)])
+        if others:
+            parser.error(f"{args.result} matches {1 + len(others)} files. Name one result.")
+        args.result = Path(first)
+    return args
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -71,6 +71,7 @@ def about_video(result: Result, video: Video, small: Compressed) -> Result:
         grid=small.grid,
         source=video.source,
         frame_rate=video.frame_rate,
+        timestamps=video.timestamps,
         pixel_size=video.pixel_size,
         background_model=small.background,
         details=details,

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
-import torch
 
 from napari_lemonade.arrays import Floats
 from napari_lemonade.model.checkpoint import Checkpoint
@@ -30,7 +29,7 @@ def train(
         checkpoint.restore(trainer)
     durations: deque[float] = deque(maxlen=20)
     previewed = -_PREVIEW_GAP
-    with _interrupt_stops(monitor), _repeatable():
+    with _interrupt_stops(monitor):
         while len(trainer.losses) < trainer.steps and not monitor.stopped:
             began = time.monotonic()
             trainer.step()
@@ -66,14 +65,3 @@ def _interrupt_stops(monitor: Monitor) -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-@contextmanager
-def _repeatable() -> Iterator[None]:
-    """Keep cuDNN to the algorithms that give the same sums each time."""
-    before = torch.backends.cudnn.deterministic
-    torch.backends.cudnn.deterministic = True
-    try:
-        yield
-    finally:
-        torch.backends.cudnn.deterministic = before

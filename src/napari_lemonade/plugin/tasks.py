@@ -46,7 +46,7 @@ def fit(request: Request, monitor: Monitor) -> Result:
     from napari_lemonade.model.device import pick_device
 
     settings = request.settings
-    monitor.report(OnDevice("Starting", 0, 0, device=str(pick_device(settings.device))))
+    monitor.report(OnDevice("Starting", 0, 0, device=str(pick_device(settings.device)[0])))
     return nl.find_motifs(
         request.video,
         region=request.region,

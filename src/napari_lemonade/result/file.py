@@ -14,6 +14,7 @@ from pydantic import TypeAdapter
 from scipy import sparse
 
 from napari_lemonade.errors import LemonadeError
+from napari_lemonade.hdf5_file import Malformed, blaming, open_hdf5
 from napari_lemonade.prepare.background import Background
 from napari_lemonade.prepare.grid import Grid
 from napari_lemonade.result.events import PAPER_THRESHOLD
@@ -22,6 +23,7 @@ from napari_lemonade.result.result import Result, default_notes
 from napari_lemonade.result.storage import FORMAT, VERSION
 from napari_lemonade.settings import Settings
 from napari_lemonade.video import Source
+from napari_lemonade.video.timing import Timestamps
 
 T = TypeVar("T")
 _NUMBER = r"(\d+(?:\.\d*)?(?:e-?\d+)?)"
@@ -45,20 +47,15 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     foreign = LemonadeError(
         f"{path} is not a LeMoNADe result. Give a .lemonade file; open a recording as a video."
     )
-    try:
+    with blaming(path, "Copy it again, or run the fit again."):
         if not h5py.is_hdf5(path):
             raise foreign
-        with h5py.File(path) as file:
+        with open_hdf5(path) as file:
             if _is_ours(file):
                 return _read_ours(file, path)
             if _is_authors(file):
                 return _read_authors(file, path)
             raise foreign
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, ArithmeticError) as error:
-        raise LemonadeError(
-            f"{path} is damaged or cut short ({str(error).splitlines()[0]}). "
-            "Copy it again, or run the fit again."
-        ) from error
 
 
 def is_result(path: str | os.PathLike[str]) -> bool:
@@ -66,7 +63,7 @@ def is_result(path: str | os.PathLike[str]) -> bool:
     if Path(path).suffix.lower() == ".lemonade":
         return True
     try:
-        with h5py.File(path) as file:
+        with open_hdf5(Path(path)) as file:
             return _is_ours(file) or _is_authors(file)
     except (OSError, RuntimeError, KeyError):
         return False
@@ -92,6 +89,7 @@ def _read_ours(file: h5py.File, path: Path) -> Result:
     grid = Grid(**(about["grid"] | spans), region=region)
     motifs = _array(file, "motifs", (None, None, *grid.shape[1:]))
     count, rate = len(motifs), float(file.attrs["frame_rate"])
+    times = _array(file, "times", grid.source_shape[:1], float) if "times" in file else None
     result = Result(
         motifs=motifs,
         activations=_array(file, "activations", (count, grid.source_shape[0])),
@@ -111,9 +109,10 @@ def _read_ours(file: h5py.File, path: Path) -> Result:
         losses=_array(file, "losses", (None,)),
         details=dict(about["details"]),
         warnings=tuple(map(str, about["warnings"])),
+        timestamps=None if times is None else Timestamps(times, rate),
     )
     if {len(result.notes), len(result.outgrown), len(result.assessments or motifs)} != {count}:
-        raise ValueError("its parts disagree on the number of motifs")
+        raise Malformed("its parts disagree on the number of motifs")
     return result
 
 
@@ -171,15 +170,15 @@ def _dataset(file: h5py.File, name: str) -> h5py.Dataset:
     node = file
     for part in name.split("/"):
         if not isinstance(node, h5py.Group):
-            raise KeyError(f"'{name}' is missing")
+            raise Malformed(f"'{name}' is missing")
         if not isinstance(node.get(part, getlink=True), h5py.HardLink):
-            raise KeyError(f"'{name}' is missing, or is a link")
+            raise Malformed(f"'{name}' is missing, or is a link")
         node = node[part]
     if not isinstance(node, h5py.Dataset) or node.is_virtual or node.external:
-        raise KeyError(f"'{name}' is not stored in the file")
+        raise Malformed(f"'{name}' is not stored in the file")
     # Deflate packs no tighter than about 1000 to 1.
     if node.nbytes > 1100 * file.id.get_filesize():
-        raise ValueError(f"'{name}' claims more than the file holds")
+        raise Malformed(f"'{name}' claims more than the file holds")
     if node.nbytes > psutil.virtual_memory().available:
         raise LemonadeError(
             f"'{name}' in {file.filename} takes {node.nbytes / 1e9:.1f} GB, more than the free "
@@ -188,7 +187,7 @@ def _dataset(file: h5py.File, name: str) -> h5py.Dataset:
     # HDF5 has no checksum on its index of chunks, and reads a lost one as zeros.
     for chunk in node.iter_chunks() if node.fletcher32 and node.size else ():
         if node.id.read_direct_chunk(tuple(span.start for span in chunk))[0]:
-            raise ValueError(f"a chunk of '{name}' has lost its checksum")
+            raise Malformed(f"a chunk of '{name}' has lost its checksum")
     return node
 
 
@@ -198,7 +197,7 @@ def _array(
     dataset = _dataset(file, name)
     sizes = zip(shape, dataset.shape, strict=False)
     if dataset.ndim != len(shape) or any(want not in (None, have) for want, have in sizes):
-        raise ValueError(f"'{name}' has the shape {dataset.shape}")
+        raise Malformed(f"'{name}' has the shape {dataset.shape}")
     if dataset.dtype.kind not in "iuf" or not np.isfinite(values := dataset[()]).all():
-        raise ValueError(f"'{name}' holds something other than finite numbers")
+        raise Malformed(f"'{name}' holds something other than finite numbers")
     return values.astype(dtype, copy=False)

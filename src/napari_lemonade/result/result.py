@@ -19,6 +19,7 @@ from napari_lemonade.result.reconstruction import Reconstruction
 from napari_lemonade.result.storage import write_result
 from napari_lemonade.settings import Settings
 from napari_lemonade.video import Source
+from napari_lemonade.video.timing import Timestamps, frame_times
 
 _ONSET = 0.1  # Activity has started once a frame reaches this share of the motif's brightest.
 MIN_REPEATS = 3
@@ -65,6 +66,7 @@ class Result:
     losses: Floats = field(default_factory=lambda: np.empty(0, np.float32))
     details: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    timestamps: Timestamps | None = None
 
     def __repr__(self) -> str:
         return (
@@ -79,6 +81,11 @@ class Result:
     @property
     def motif_length(self) -> int:
         return self.motifs.shape[1]
+
+    @cached_property
+    def times(self) -> Floats | None:
+        """(T,) seconds from the first frame, as `Video.times`."""
+        return frame_times(self.activations.shape[1], self.frame_rate, self.timestamps)
 
     @property
     def p_values(self) -> Floats | None:

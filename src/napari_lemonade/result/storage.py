@@ -6,10 +6,9 @@ from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
-import h5py
 import numpy as np
 
-from napari_lemonade.atomic import atomic_write
+from napari_lemonade.hdf5_file import write_hdf5
 
 FORMAT, VERSION = "napari-lemonade result", 1
 _GRID_FIELDS = ("source_shape", "start", "stop", "temporal_bin", "spatial_bin")
@@ -37,6 +36,8 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
     }
     for m, starts in enumerate(result.events()):
         arrays[f"events/{m}"] = starts
+    if result.timestamps and result.timestamps.frame_rate == result.frame_rate:
+        arrays["times"] = result.times
     if grid.region is not None:
         arrays["region"] = grid.region.astype(np.uint8)
     if background is not None:
@@ -50,7 +51,7 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
     arrays["about"] = np.array([json.dumps(about, default=lambda value: value.item())], "S")
 
     # HDF5 1.8 has checksums on its headers, and every MATLAB of the last decade reads it.
-    with atomic_write(path) as scratch, h5py.File(scratch, "w", libver=("v108", "v108")) as file:
+    with write_hdf5(path, libver=("v108", "v108")) as file:
         file.attrs["format"] = np.bytes_(FORMAT)
         file.attrs["format_version"] = VERSION
         file.attrs["written_by"] = np.bytes_(f"napari-lemonade {version('napari-lemonade')}")
