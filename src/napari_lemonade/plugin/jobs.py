@@ -80,13 +80,6 @@ class Jobs(QObject):
         self._running: list[tuple[_Job, Callable[[Any], None]]] = []
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
-        running = self._running
-
-        def stop() -> None:  # not a method, as those cannot be called once this is destroyed
-            for job, _ in running:
-                job.monitor.stop()
-
-        self.destroyed.connect(stop)
         application: Any = QApplication.instance()
         application.aboutToQuit.connect(self.abandon)
 
@@ -103,6 +96,8 @@ class Jobs(QObject):
             )
         job: Any = _Job(title, work)
         self._running.append((job, then))
+        # No closure: the garbage collector can empty one before it destroys this, which crashes.
+        self.destroyed.connect(job.monitor.stop)
         self.started.emit(title)
         self.busy_changed.emit(True)
         self._timer.start(_POLL_MS)
@@ -111,9 +106,14 @@ class Jobs(QObject):
     def abandon(self) -> None:
         """Stop the running job, and ignore what it returns."""
         if self._running:
-            self._running.pop()[0].monitor.stop()
-            self._timer.stop()
+            self._release().monitor.stop()
             self.busy_changed.emit(False)
+
+    def _release(self) -> _Job:
+        job = self._running.pop()[0]
+        self._timer.stop()
+        self.destroyed.disconnect(job.monitor.stop)
+        return job
 
     def _poll(self) -> None:
         job, then = self._running[0]
@@ -122,8 +122,7 @@ class Jobs(QObject):
             self.progressed.emit(reports)
         if not done:
             return
-        self._timer.stop()
-        self._running.clear()
+        self._release()
         try:
             if job.error is not None:
                 raise job.error
