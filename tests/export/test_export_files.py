@@ -11,13 +11,14 @@ import tifffile
 from views.made_up import BASELINE, made_up_result, made_up_video
 
 import napari_lemonade as nl
-from napari_lemonade.export import export_all, tiffs, write_figure, write_report
+from napari_lemonade.export import export_all, figures, tiffs, write_figure, write_report
 from napari_lemonade.export.code import as_python
 from napari_lemonade.export.summary import summary_figure
 from napari_lemonade.export.tables import write_csv
 from napari_lemonade.monitor import Stopped
 from napari_lemonade.simulate import simulate
 from napari_lemonade.video import Source
+from napari_lemonade.views.raster import rasters
 
 NAME = '=1+1 <script>alert("x")</script> $\\nosuch{$ ../a 神経'
 RESULT = made_up_result(source=Source("<b>$a_$"), pixel_size=(0.5, 2.0)).with_note(
@@ -222,6 +223,7 @@ def test_an_empty_motif_without_a_frame_rate_exports_without_pyav(tmp_path, monk
 
 @pytest.mark.parametrize("round_region", [False, True])
 def test_the_copied_python_repeats_the_run(tmp_path, round_region):
+    pytest.importorskip("torch")
     path = tmp_path / "it's a slice.tif"
     tifffile.imwrite(path, simulate(0, n_frames=400, shape=(40, 48), n_cells=10).video)
     y, x = np.indices((40, 48))
@@ -235,3 +237,23 @@ def test_the_copied_python_repeats_the_run(tmp_path, round_region):
     assert np.array_equal(again.activations, result.activations)
     assert np.array_equal(again.grid.region, result.grid.region)
     assert (again.assessments, again.frame_rate) == (result.assessments, 12.5)
+
+
+def test_tiffs_tell_imagej_their_range(tmp_path):
+    for path in export_all(made_up_result().select([0]), tmp_path):
+        if path.suffix == ".tif":
+            with tifffile.TiffFile(path) as tiff:
+                stated = tiff.imagej_metadata
+                assert (stated["min"], stated["max"]) == (0, tiff.asarray().max()) == (0, 8)
+
+
+def test_a_motif_without_events_leaves_the_figures_their_size():
+    def widths(result):
+        (raster,) = rasters(result, [1], made_up_video())
+        drawn = [summary_figure(result), figures.raster_figure(result, 1, raster)]
+        for figure in drawn:
+            figure.draw_without_rendering()
+        return [figure.axes[-1].get_position().size for figure in drawn]
+
+    silent = made_up_result(thresholds=np.array([0.5, 2], np.float32))
+    np.testing.assert_allclose(widths(silent), widths(made_up_result()), rtol=0.15)

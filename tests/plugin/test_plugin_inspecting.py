@@ -1,11 +1,14 @@
 """Looking at a result whose numbers are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from full_disk import needs_limits
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
 from qtpy.QtGui import QMouseEvent, QWheelEvent
 from qtpy.QtWidgets import QApplication, QDialog, QScrollArea, QTabWidget
-from views.made_up import BASELINE, CELLS, SHAPE, made_up_video
+from views.made_up import BASELINE, CELLS, DROPPED, SHAPE, made_up_video
 
 import napari_lemonade as nl
 
@@ -271,3 +274,34 @@ def test_a_result_is_shown_beside_a_larger_layer_with_more_axes(made_up, tmp_pat
     assert not other.visible
     assert app.viewer.dims.current_step[1] == 12
     assert (*camera.center, camera.zoom) == pytest.approx(before, rel=0.1)
+
+
+def test_times_in_the_widget_allow_for_dropped_frames(made_up, tmp_path):
+    app = made_up
+    replace(app.result, timestamps=DROPPED).save(tmp_path / "dropped.lemonade")
+    app.drop(tmp_path / "dropped.lemonade")
+    app.widget.workspace.go_to(20)
+    app["next"].click()
+    assert app["event"].text() == "2 of 3, at 4.05 s"
+    plot = app["activation"].parent()
+    assert plot.time_line.value() == pytest.approx(4.05)
+    assert plot.dots.getData()[0] == pytest.approx([0.6, 4.05, 5.55])
+
+
+@needs_limits
+def test_a_run_that_cannot_be_saved_stays_to_be_saved_elsewhere(made_up, tmp_path, answer):
+    import resource
+
+    app, before = made_up, resource.getrlimit(resource.RLIMIT_FSIZE)
+    app["accept"].click()
+    answer(tmp_path / "full/a.lemonade")
+    resource.setrlimit(resource.RLIMIT_FSIZE, (5000, before[1]))
+    try:
+        message = app.press("save")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert "Cannot write" in message
+    assert not list((tmp_path / "full").iterdir())
+    answer(tmp_path / "elsewhere.lemonade")
+    assert "Wrote" in app.press("save")
+    assert nl.load_result(tmp_path / "elsewhere.lemonade").notes[0].decision == "accepted"

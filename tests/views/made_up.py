@@ -10,6 +10,7 @@ from napari_lemonade.result import Assessment, Result
 from napari_lemonade.result.result import default_notes
 from napari_lemonade.settings import Settings
 from napari_lemonade.video import Source
+from napari_lemonade.video.timing import Timestamps
 
 SHAPE, LENGTH, RATE, BASELINE = (120, 20, 30), 10, 20.0, 100.0
 # Per motif, each cell's (row, column) and the frame of the motif at which it peaks.
@@ -17,6 +18,7 @@ CELLS = ([(4, 24, 2), (10, 14, 5), (15, 4, 8)], [(15, 24, 3), (4, 5, 3)])
 ONSETS = (2, 3)
 # Per motif, the activation at each start. The threshold, 0.5, leaves out one of each.
 STARTS = ({10: 1.0, 40: 0.6, 70: 0.8, 100: 0.3}, {25: 1.0, 55: 0.2, 85: 0.9})
+DROPPED = Timestamps(np.r_[:30, 69:159] / RATE, RATE)  # 39 frames were lost after the 30th
 
 
 def made_up_result(**changes):

@@ -111,7 +111,7 @@ def test_thinning_keeps_every_peak():
     kept = traces.outline(trace, 500)
     assert len(kept) <= 1002
     assert {7, 9000, 18_000} <= set(kept)
-    assert traces.pooled(trace[None], 500).sum() == 3
+    assert traces.pooled(trace[None], np.arange(len(trace)) / len(trace), 500).sum() == 3
 
 
 def test_the_source_is_reopened_only_if_it_still_fits(tmp_path):

@@ -1,5 +1,6 @@
 """What all matplotlib figures share: plain text, bare images, and saving."""
 
+import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,9 +18,9 @@ from napari_lemonade.atomic import atomic_write
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.export.targets import PathLike
 from napari_lemonade.result import Result
+from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.motif import latency_map
 from napari_lemonade.views.palette import colour
-from napari_lemonade.views.text import clock
 from napari_lemonade.views.traces import outline
 
 FORMATS = (".png", ".svg", ".pdf")
@@ -33,31 +34,39 @@ def picture(axes: Axes, image: Any, **style: Any) -> Any:
     return axes.imshow(image, interpolation="nearest", **style)
 
 
+def mark(axes: Axes, x: Any, y: Any, marker: str, **style: Any) -> None:
+    """Markers that may overhang the axes.
+
+    The layout must ignore them: it would make room for an empty set at the figure's corner.
+    """
+    axes.plot(x, y, marker, clip_on=False, in_layout=False, **style)
+
+
 def draw_latency(axes: Axes, result: Result, motif: int) -> None:
     """Colour is the time of each pixel's peak, and brightness its strength."""
-    tick, unit = clock(result)
+    clock = Clock.of(result)
     peaks, strength = latency_map(result.motifs[motif])
-    times = (peaks - result.onsets[motif]) * tick
+    times = (peaks - result.onsets[motif]) * clock.tick
     early, late = np.quantile(times[strength >= 0.3 * strength.max()], [0.02, 0.98])
     # At least a few frames, or one frame of noise would look like a sequence.
-    scale = ScalarMappable(Normalize(early, max(late, early + 4 * tick)), _LATENCY)
+    scale = ScalarMappable(Normalize(early, max(late, early + 4 * clock.tick)), _LATENCY)
     picture(axes, scale.to_rgba(times)[..., :3] * np.clip(1.6 * strength - 0.1, 0, 1)[..., None])
     bar = axes.figure.colorbar(scale, cax=axes.inset_axes((1.04, 0, 0.05, 1)))
-    bar.set_label(f"Peak after onset ({unit})", fontsize=8)
+    bar.set_label(f"Peak after onset ({clock.unit})", fontsize=8)
     bar.ax.tick_params(labelsize=8)
 
 
 def draw_activation(axes: Axes, result: Result, motif: int) -> None:
     """The trace, moved so that it peaks where activity starts, with its threshold and events."""
-    tick, unit = clock(result)
+    clock = Clock.of(result)
     trace, delay = result.activations[motif], result.onsets[motif]
     frames, starts = outline(trace, 1500), result.events()[motif]
-    axes.plot((frames + delay) * tick, trace[frames], color=colour(motif), linewidth=0.9)
+    axes.plot(clock.at(frames + delay), trace[frames], color=colour(motif), linewidth=0.9)
     axes.axhline(result.thresholds[motif], color="0.4", linewidth=0.7, linestyle="--")
-    axes.plot((starts + delay) * tick, trace[starts], "k.", markersize=4, clip_on=False)
-    axes.set_xlim(0, len(trace) * tick)
+    mark(axes, clock.at(starts + delay), trace[starts], "k.", markersize=4)
+    axes.set_xlim(0, clock.duration)
     axes.set_ylim(bottom=0)
-    axes.set_xlabel(f"Time ({unit})", fontsize=9)
+    axes.set_xlabel(f"Time ({clock.unit})", fontsize=9)
     axes.set_ylabel("Activation", fontsize=9)
     axes.tick_params(labelsize=8)
     axes.spines[["top", "right"]].set_visible(False)
@@ -71,9 +80,18 @@ def any_script() -> Iterator[None]:
         yield
 
 
+def rendered(figure: Figure, kind: str, dpi: int) -> bytes:
+    """Drawn in memory, where no write fails: matplotlib does not survive one that does."""
+    file = io.BytesIO()
+    with any_script():
+        figure.savefig(file, format=kind, dpi=dpi, facecolor="white")
+    return file.getvalue()
+
+
 def save_figure(figure: Figure, path: PathLike) -> None:
     suffix = Path(path).suffix.lower()
     if suffix not in FORMATS:
         raise LemonadeError(f"Cannot write a figure as {path}. End its name in .png, .svg or .pdf.")
-    with atomic_write(path) as scratch, any_script():
-        figure.savefig(scratch, format=suffix[1:], dpi=150, facecolor="white")
+    content = rendered(figure, suffix[1:], dpi=150)
+    with atomic_write(path) as scratch:
+        scratch.write_bytes(content)

@@ -8,14 +8,15 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from napari_lemonade.arrays import Floats
-from napari_lemonade.export.drawing import PLAIN, draw_activation, draw_latency, picture
+from napari_lemonade.export.drawing import PLAIN, draw_activation, draw_latency, mark, picture
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
+from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.motif import filmstrip_frames, synchronous_difference
 from napari_lemonade.views.palette import colour
 from napari_lemonade.views.raster import Raster
 from napari_lemonade.views.raw import event_change
-from napari_lemonade.views.text import clock, count, lag, short
+from napari_lemonade.views.text import count, lag, short
 from napari_lemonade.views.traces import pooled
 
 _WIDTH = 9.0  # inches
@@ -67,7 +68,7 @@ def raster_figure(result: Result, motif: int, raster: Raster, named: bool = Fals
 
     With `named`, the rows are the user's labels, and are numbered as those.
     """
-    traces, (tick, unit), rows = raster.in_video, clock(result), len(raster.labels)
+    traces, clock, rows = raster.in_video, Clock.of(result), len(raster.labels)
     what = count(rows, "label" if named else "region")
     figure = _figure(result, motif, f"{what} sorted by latency", 3 if traces is None else 5)
     if not rows:
@@ -91,25 +92,26 @@ def raster_figure(result: Result, motif: int, raster: Raster, named: bool = Fals
     length, peaks = result.motif_length, raster.in_motif.max(axis=1, keepdims=True)
     # Faint rows stay faint: a labelled cell that takes no part must not look as if it did.
     scaled = raster.in_motif / np.maximum(peaks, 0.4 * peaks.max() or 1)
-    span = (np.array([-0.5, length - 0.5]) - result.onsets[motif]) * tick
+    span = (np.array([-0.5, length - 0.5]) - result.onsets[motif]) * clock.tick
     draw("motif", scaled, span, "In the motif")
-    panels["motif"].set_xlabel(f"After onset ({unit})", fontsize=9)
+    panels["motif"].set_xlabel(f"After onset ({clock.unit})", fontsize=9)
     if traces is None:
         return figure
-    starts, onsets = result.events()[motif][:_MOST_EVENTS], result.event_onsets()[motif] * tick
+    starts, onsets = result.events()[motif][:_MOST_EVENTS], clock.at(result.event_onsets()[motif])
     if len(starts):
         padded = np.pad(traces, ((0, 0), (0, length)))
         windows = np.hstack([padded[:, start : start + length] for start in starts])
         draw("events", windows, (0, len(starts)), "In the recording, at the first events", 0.8)
-        times = [f"{onset:.5g}" if unit == "frames" else f"{onset:.1f}" for onset in onsets]
+        times = [f"{onset:.5g}" if clock.unit == "frames" else f"{onset:.1f}" for onset in onsets]
         panels["events"].set_xticks(np.arange(len(starts)) + 0.5, times[: len(starts)])
-        panels["events"].set_xlabel(f"Event at ({unit})", fontsize=9)
+        panels["events"].set_xlabel(f"Event at ({clock.unit})", fontsize=9)
         panels["events"].vlines(range(1, len(starts)), 0.5, rows + 0.5, colour(motif))
     else:
         panels["events"].set_axis_off()
-    draw("all", pooled(traces, 900), (0, traces.shape[1] * tick), "In the whole recording", 0.8)
-    panels["all"].plot(onsets, np.full(len(onsets), 0.5), "v", color=colour(motif), clip_on=False)
-    panels["all"].set_xlabel(f"Time ({unit})", fontsize=9)
+    whole = pooled(traces, clock.times / clock.duration, 900)
+    draw("all", whole, (0, clock.duration), "In the whole recording", 0.8)
+    mark(panels["all"], onsets, np.full(len(onsets), 0.5), "v", color=colour(motif))
+    panels["all"].set_xlabel(f"Time ({clock.unit})", fontsize=9)
     return figure
 
 

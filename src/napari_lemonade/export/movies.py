@@ -90,18 +90,21 @@ def _encode(images: Iterable[Image], rate: float, path: PathLike) -> None:
     options = {"crf": "20", "preset": "veryfast"} if codec == "libx264" else {"b": "8M"}
     with atomic_write(path) as scratch:
         try:
-            with scratch.open("wb") as file, av.open(file, "w", format="mp4") as movie:
+            # By name, as PyAV prints and drops the errors of a Python file.
+            with av.open(f"file:{scratch}", "w", format="mp4") as movie:
                 stream = movie.add_stream(codec, Fraction(rate).limit_denominator(1001), options)
+                encoder = stream.codec_context
                 for n, image in enumerate(images):
                     if not n:
-                        stream.height, stream.width = _movie_size(*image.shape[:2])
-                        stream.pix_fmt = "yuv420p"
+                        encoder.height, encoder.width = _movie_size(*image.shape[:2])
+                        encoder.pix_fmt = "yuv420p"
                     frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(image), format="rgb24")
-                    movie.mux(stream.encode(frame.reformat(stream.width, stream.height, "yuv420p")))
+                    frame = frame.reformat(encoder.width, encoder.height, "yuv420p")
+                    movie.mux(stream.encode(frame))
                 movie.mux(stream.encode())
         except av.FFmpegError as error:
             raise LemonadeError(
-                f"Cannot write {path}: {error}. Check the free disk space, or use the TIFFs."
+                f"Cannot write {path}: {error.strerror}. Check the free space, or use the TIFFs."
             ) from error
 
 

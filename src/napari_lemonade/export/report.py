@@ -14,7 +14,7 @@ from PIL import Image
 from napari_lemonade.atomic import atomic_write
 from napari_lemonade.export import figures
 from napari_lemonade.export.code import as_python
-from napari_lemonade.export.drawing import any_script
+from napari_lemonade.export.drawing import rendered
 from napari_lemonade.export.methods import CITATION, methods_paragraph
 from napari_lemonade.export.movies import playback_rate
 from napari_lemonade.export.pages import render
@@ -23,6 +23,7 @@ from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
 from napari_lemonade.settings import Settings
 from napari_lemonade.views import text
+from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.palette import colour, tint
 from napari_lemonade.views.raster import Raster, rasters
 from napari_lemonade.views.raw import source_video
@@ -60,7 +61,7 @@ def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> N
         motifs=motifs,
         no_motifs=text.NO_MOTIFS,
         has_video=data is not None,
-        unit=text.clock(result)[1],
+        unit=Clock.of(result).unit,
         settings=[]
         if imported
         else [(Settings.model_fields[k].title, settings[k]) for k in settings],
@@ -92,7 +93,7 @@ def _motif(result: Result, m: int, raster: Raster, data: Any, monitor: Monitor) 
         "verdict": text.verdict(result, m),
         "reason": text.reason(result, m, len(starts)),
         "threshold": float(result.thresholds[m]),
-        "times": [f"{t:.6g}" for t in (result.event_onsets()[m] * text.clock(result)[0]).round(3)],
+        "times": [f"{t:.6g}" for t in Clock.of(result).at(result.event_onsets()[m]).round(3)],
         "movie": _animation(result, m),
         "latency": _png(figures.latency_figure(result, m)),
         "views": {caption: _png(figure) for caption, figure in views.items()},
@@ -100,10 +101,7 @@ def _motif(result: Result, m: int, raster: Raster, data: Any, monitor: Monitor) 
 
 
 def _png(figure: Figure) -> str:
-    file = io.BytesIO()
-    with any_script():
-        figure.savefig(file, format="png", dpi=100, facecolor="white")
-    return _embedded(file, "png")
+    return _embedded(rendered(figure, "png", dpi=100), "png")
 
 
 def _animation(result: Result, m: int) -> str:
@@ -111,11 +109,11 @@ def _animation(result: Result, m: int) -> str:
     first, *rest = map(Image.fromarray, tint(result.motifs[m, :, ::step, ::step], m))
     file, gap = io.BytesIO(), max(50, round(1000 / playback_rate(result)))
     first.save(file, "gif", save_all=True, append_images=rest, duration=gap, loop=0)
-    return _embedded(file, "gif")
+    return _embedded(file.getvalue(), "gif")
 
 
-def _embedded(file: io.BytesIO, kind: str) -> str:
-    return f"data:image/{kind};base64,{base64.b64encode(file.getvalue()).decode()}"
+def _embedded(content: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
 def _versions() -> Iterator[tuple[str, str]]:

@@ -57,7 +57,7 @@ def write_motif_table(result: Result, path: PathLike) -> None:
 
 
 def _seconds(result: Result, frame: Any) -> float | None:
-    return round(int(frame) / result.frame_rate, 6) if result.frame_rate else None
+    return None if result.times is None else round(float(result.times[frame]), 6)
 
 
 def _cell(value: Any) -> Any:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from napari_lemonade.arrays import Floats
 from napari_lemonade.atomic import atomic_write
 from napari_lemonade.export.targets import PathLike
 from napari_lemonade.monitor import Monitor
@@ -35,23 +34,33 @@ def blocks(frames: Any, stage: str, monitor: Monitor) -> Iterator[slice]:
 
 
 def _write(result: Result, frames: Any, path: PathLike, monitor: Monitor) -> None:
-    def pages() -> Iterator[Floats]:
-        for span in blocks(frames, "Writing a TIFF", monitor):
-            yield from np.asarray(frames[span], np.float32)
+    highest = 0.0
 
-    metadata: dict[str, Any] = {"axes": "TYX"}
+    def pages() -> Iterator[bytes]:  # not arrays: numpy's own writing can miss a full disk
+        nonlocal highest
+        for span in blocks(frames, "Writing a TIFF", monitor):
+            block = np.asarray(frames[span], np.float32)
+            highest = max(highest, float(block.max()))
+            yield from (page.tobytes() for page in block)
+
+    # ImageJ otherwise takes its display range from the first frame, which is nearly black.
+    metadata: dict[str, Any] = {"axes": "TYX", "min": 0.0, "max": f"{1:.8e}"}
     if result.frame_rate:
         metadata |= {"finterval": 1 / result.frame_rate, "fps": result.frame_rate}
     resolution = None
     if result.pixel_size:
         metadata["unit"], resolution = "um", (1 / result.pixel_size[1], 1 / result.pixel_size[0])
-    with atomic_write(path) as scratch, tifffile.TiffWriter(scratch, imagej=True) as file:
-        file.write(
-            pages(),
-            shape=frames.shape,
-            dtype=np.float32,
-            photometric="minisblack",
-            metadata=metadata,
-            resolution=resolution,
-            truncate=4 * frames.size + 256 * len(frames) > _CLASSIC_BYTES,
-        )
+    with atomic_write(path) as scratch:
+        with tifffile.TiffWriter(scratch, imagej=True) as file:
+            file.write(
+                pages(),
+                shape=frames.shape,
+                dtype=np.float32,
+                photometric="minisblack",
+                metadata=metadata,
+                resolution=resolution,
+                truncate=4 * frames.size + 256 * len(frames) > _CLASSIC_BYTES,
+            )
+        # The true maximum is known only now. At the same length, it is written in place.
+        header = str(tifffile.tiffcomment(scratch))
+        tifffile.tiffcomment(scratch, header.replace(f"max={1:.8e}", f"max={highest or 1:.8e}"))

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from napari_lemonade.arrays import Floats
 from napari_lemonade.plugin.run import Run
 from napari_lemonade.plugin.sources import LayerData
+from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.palette import colour, rgb, tint, to_bytes
 from napari_lemonade.views.raw import display_range
-from napari_lemonade.views.text import NO_MOTIFS, clock, short
+from napari_lemonade.views.text import NO_MOTIFS, short
 from napari_lemonade.views.traces import outline
 
 _COLUMNS = 500  # along the time axis: about one for each screen pixel
@@ -95,7 +96,7 @@ class Board:
         return np.concatenate(lines), state, "vectors"
 
     def _names(self) -> LayerData:
-        run, (tick, unit) = self._run, clock(self._run.result)
+        run, clock = self._run, Clock.of(self._run.result)
         texts: list[tuple[Any, str, str]] = []
         for m in run.shown:
             corner = np.array(divmod(m, self._across)) * self._tile + 2 * self._border
@@ -106,11 +107,10 @@ class Board:
                 ((self._top + (m + 0.3) * self._row, self._left), short(name, 11), colour(m))
             )
         bottom = self._top + run.result.n_motifs * self._row
-        duration = run.result.activations.shape[1] * tick
         if run.result.n_motifs:
-            for time in _round_times(duration):
-                at = (bottom, self._start + time / duration * self._width)
-                texts.append((at, f"|{time:g}" if time else f"|0 {unit}", _GREY))
+            for time in _round_times(clock.duration):
+                at = (bottom, self._start + clock.frame_at(time) / len(clock.times) * self._width)
+                texts.append((at, f"|{time:g}" if time else f"|0 {clock.unit}", _GREY))
             # Text has no extent, so an empty one keeps the last line within the view.
             texts.append(((bottom + 0.03 * self._width, self._left), "", _GREY))
         else:

@@ -31,11 +31,11 @@ def memory_needed(grid: Grid, settings: Settings) -> int:
 def describe_job(video: Video, grid: Grid, settings: Settings) -> str:
     """One line on what was understood of `video`, and on the memory that a fit of it needs."""
     n_frames, height, width = grid.source_shape
-    rate = video.frame_rate
-    parts = [
-        f"{n_frames} frames of {height} x {width} pixels",
-        f"{rate:.4g} Hz ({n_frames / rate:.4g} s)" if rate else "frame rate unknown",
-    ]
+    rate, times = video.frame_rate, video.times
+    timed = "frame rate unknown"
+    if rate and times is not None:
+        timed = f"{rate:.4g} Hz ({times[-1] + 1 / rate:.4g} s)"
+    parts = [f"{n_frames} frames of {height} x {width} pixels", timed]
     options = video.source.options
     parts += [
         f"{name} {options[name]}" for name in ("dataset", "channel", "plane") if name in options

@@ -5,11 +5,6 @@ from napari_lemonade.result import Result
 NO_MOTIFS = "No motif repeats beyond chance in this recording."
 
 
-def clock(result: Result) -> tuple[float, str]:
-    """The length of a frame and its unit: seconds where the rate is known, otherwise frames."""
-    return (1 / result.frame_rate, "s") if result.frame_rate else (1.0, "frames")
-
-
 def lag(result: Result, motif: int, frame: int) -> str:
     """When this frame of a motif comes, counted from the start of its activity."""
     frames = int(frame - result.onsets[motif])

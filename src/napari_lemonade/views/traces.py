@@ -16,7 +16,10 @@ def outline(trace: Floats, columns: int) -> Ints:
     return np.unique(np.minimum(kept, len(trace) - 1))
 
 
-def pooled(traces: Floats, columns: int) -> Floats:
-    """(N, T) `traces` in at most this many columns, each the highest of its frames."""
-    step = -(-traces.shape[1] // columns)
-    return np.maximum.reduceat(traces, np.arange(0, traces.shape[1], step), axis=1)
+def pooled(traces: Floats, places: Floats, columns: int) -> Floats:
+    """(N, T) `traces` in this many columns, each the highest of its frames.
+
+    `places` is where each frame starts, from 0 to 1. A frame lasts until the next.
+    """
+    firsts = np.searchsorted(places, np.arange(columns) / columns, side="right") - 1
+    return np.maximum.reduceat(traces, firsts, axis=1)

@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QGraphicsItem, QWidget
 
 from napari_lemonade.plugin.panels.controls import plot, restyle, stack, tooltip
 from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.palette import colour
-from napari_lemonade.views.text import clock
 
 
 class ActivationPlot(QWidget):
@@ -64,16 +64,18 @@ class ActivationPlot(QWidget):
         if run is None or not run.result.n_motifs:
             self._drawn = None
             return
-        m, (tick, unit) = run.selected, clock(run.result)
-        if self._drawn != (run, m, tick):
-            self._drawn, trace = (run, m, tick), run.result.activations[m]
+        m, clock = run.selected, Clock.of(run.result)
+        if self._drawn != (run, m, clock.tick):
+            self._drawn, trace = (run, m, clock.tick), run.result.activations[m]
             top = float(max(trace.max(), run.result.thresholds[m])) or 1.0
-            self.curve.setData((np.arange(len(trace)) + run.onsets[m]) * tick, trace, pen=colour(m))
-            self.graph.setLimits(xMin=0, xMax=len(trace) * tick)
-            self.graph.setRange(
-                xRange=(0, len(trace) * tick), yRange=(-0.04 * top, 1.08 * top), padding=0
+            self.curve.setData(
+                clock.at(np.arange(len(trace)) + run.onsets[m]), trace, pen=colour(m)
             )
-            self.graph.setLabel("bottom", f"Time ({unit})")
+            self.graph.setLimits(xMin=0, xMax=clock.duration)
+            self.graph.setRange(
+                xRange=(0, clock.duration), yRange=(-0.04 * top, 1.08 * top), padding=0
+            )
+            self.graph.setLabel("bottom", f"Time ({clock.unit})")
             with QSignalBlocker(self.line):
                 self.line.setBounds((0, 1.05 * top))
         self._draw_events()
@@ -82,14 +84,14 @@ class ActivationPlot(QWidget):
     def _draw_events(self) -> None:
         run = self._workspace.current
         m, starts = run.selected, run.events[run.selected]
-        times = (starts + run.onsets[m]) * clock(run.result)[0]
+        times = Clock.of(run.result).at(starts + run.onsets[m])
         self.dots.setData(times, run.result.activations[m, starts])
         with QSignalBlocker(self.line):
             self.line.setValue(float(run.result.thresholds[m]))
 
     def _draw_cursor(self) -> None:
         if (run := self._workspace.run) is not None:
-            self.time_line.setValue(self._workspace.frame * clock(run.result)[0])
+            self.time_line.setValue(float(Clock.of(run.result).at(self._workspace.frame)))
 
     def _dragged(self) -> None:
         if self._drawn is not None:
@@ -99,5 +101,4 @@ class ActivationPlot(QWidget):
         if self._drawn is not None and click.button() == Qt.MouseButton.LeftButton:
             result = self._workspace.current.result
             time = self.graph.getViewBox().mapSceneToView(click.scenePos()).x()
-            frame = round(time / clock(result)[0])
-            self._workspace.go_to(min(max(frame, 0), result.activations.shape[1] - 1))
+            self._workspace.go_to(int(Clock.of(result).frame_at(time)))

@@ -12,7 +12,7 @@ from napari_lemonade.plugin.panels.controls import button, row, stack, tooltip
 from napari_lemonade.plugin.qt import QShortcut
 from napari_lemonade.plugin.workspace import Workspace
 from napari_lemonade.result.events import PAPER_THRESHOLD
-from napari_lemonade.views.text import clock, count
+from napari_lemonade.views.text import count
 
 
 class EventsPanel(QWidget):
@@ -97,7 +97,7 @@ class EventsPanel(QWidget):
             self._where.setText(count(len(starts), "event"))
             return
         onset = run.event_frames(run.onsets[run.selected])[n]
-        at = f"{onset * clock(run.result)[0]:.2f} s" if run.result.frame_rate else f"frame {onset}"
+        at = f"frame {onset}" if run.result.times is None else f"{run.result.times[onset]:.2f} s"
         self._where.setText(f"{n + 1} of {len(starts)}, at {at}")
 
     def _step(self, direction: int) -> None:
