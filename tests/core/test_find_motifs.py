@@ -170,6 +170,11 @@ def test_any_small_video_gives_a_whole_finite_result(seed):
         ("import napari_lemonade as nl; nl.open_video, nl.load_result, nl.assess", "torch"),
         ("import napari_lemonade.cli", "torch"),
         ("import napari_lemonade as nl; nl.find_motifs", "qtpy napari PyQt6 PySide6"),
+        (
+            "import numpy, napari_lemonade as nl; video = numpy.random.rand(70, 24, 24); "
+            "nl.find_motifs(video, engine='paper', low_memory=True, steps=1)",
+            "torch._dynamo",
+        ),
     ],
 )
 def test_heavy_imports_wait_until_needed(code, unwanted):

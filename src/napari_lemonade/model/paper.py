@@ -5,11 +5,11 @@ fit the cache, and pooling comes before the ELU, with which it commutes.
 """
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
-from torch.utils.checkpoint import checkpoint
 
 from napari_lemonade.model.latent import Posterior, log_softplus
 from napari_lemonade.model.network import Network
@@ -72,16 +72,8 @@ class PaperNetwork(Network):
         dtype = torch.bfloat16 if self.mixed else frames.dtype
         kernels = [k.contiguous(memory_format=torch.channels_last) for k in self.kernels]
         weights = [*kernels, *self.biases]
-        parts = []
-        for part in frames.to(dtype).split(self.chunk):
-            if self.recompute and torch.is_grad_enabled():
-                parts.append(
-                    checkpoint(
-                        _features, part, *weights, use_reentrant=False, preserve_rng_state=False
-                    )
-                )
-            else:
-                parts.append(_features(part, *weights))
+        encode = _Recomputed.apply if self.recompute and torch.is_grad_enabled() else _features
+        parts = [encode(part, *weights) for part in frames.to(dtype).split(self.chunk)]
         features = torch.cat(parts).to(frames.dtype)
         return (features @ self.temporal.flatten(0, 1).T).unflatten(1, self.temporal.shape[:2])
 
@@ -97,6 +89,27 @@ class PaperNetwork(Network):
         else:
             return False
         return True
+
+
+class _Recomputed(torch.autograd.Function):
+    """`_features`, computed again for the backward pass instead of being kept.
+
+    Not PyTorch's own checkpointing, which imports its compiler. In a CUDA build that loads Triton,
+    which crashes a process that draws with Mesa, as napari does on Linux.
+    """
+
+    @staticmethod
+    def forward(context: Any, frames: Tensor, *weights: Tensor) -> Tensor:
+        context.save_for_backward(frames, *weights)
+        return _features(frames, *weights)
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:  # type: ignore[override]
+        frames, *saved = context.saved_tensors
+        weights = [weight.detach().requires_grad_() for weight in saved]
+        with torch.enable_grad():
+            total = (_features(frames, *weights) * gradient).sum()
+        return None, *torch.autograd.grad(total, weights)
 
 
 def _features(frames: Tensor, *weights: Tensor) -> Tensor:

@@ -33,12 +33,14 @@ def read_timestamps(path: Path) -> list[Floats]:
     lines = read_text(path).splitlines()
     header = _find_header(lines)
     rows = csv.reader(lines[header.line + 1 :], delimiter=header.delimiter, skipinitialspace=True)
-    cameras: dict[str, dict[int, str]] = {}
+    cameras: dict[int, dict[int, str]] = {}
     for row in rows:
         cell = _cell(row, header.time)
         if cell and not _TIME.fullmatch(cell):
-            cells = cameras.setdefault(_cell(row, header.camera), {})
-            cells[header.line + 1 + rows.line_num] = cell
+            line, camera = header.line + 1 + rows.line_num, _cell(row, header.camera)
+            if header.camera is not None and not camera.isdecimal():
+                raise ValueError(f"line {line} has {camera!r} for a camera")
+            cameras.setdefault(int(camera or 0), {})[line] = cell
     # A camera that gave a frame or two before it failed is not the one that is being read.
     columns = [cells for cells in cameras.values() if len(cells) > 2] or [*cameras.values(), {}][:1]
     return [_seconds(cells, header.unit) for cells in columns]
