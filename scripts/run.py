@@ -65,6 +65,14 @@ def install_system_packages(xvfb: bool) -> bool:
     return False
 
 
+def run_lanes(xvfb: list[str]) -> None:
+    """Test with the newest and the lowest libraries, side by side, where their Python is found."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    pythons = sorted(pyenv.glob("versions/3.1[1-9]*/bin/python"), reverse=True)
+    tox = [PYTHON, "-m", "tox", "run-parallel", "--parallel-no-spinner", "-e", "newest,lowest"]
+    run(*xvfb, *tox, "--skip-missing-interpreters", "true", "--discover", *pythons, PYTHON)
+
+
 def main(command: str = "", *arguments: str) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("napari-lemonade needs Python 3.11 or later. Run this script with one.")
@@ -90,7 +98,11 @@ def main(command: str = "", *arguments: str) -> None:
     run(PYTHON, "-m", "mypy")
     virtual = linux and shutil.which("xvfb-run")
     xvfb = ["xvfb-run", "-a", "-s", "-screen 0 1400x900x24"] if virtual else []
+    if not arguments:  # Two processes share the cores, and more threads would wait on each other.
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
     run(*xvfb, PYTHON, "-m", "pytest", *(arguments or ("-n", "2", "--dist", "loadfile")))
+    if not arguments:
+        run_lanes(xvfb)
 
 
 if __name__ == "__main__":

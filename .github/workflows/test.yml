@@ -18,7 +18,8 @@ jobs:
         env: [pyqt6]
         include:
           - { os: ubuntu-latest, python: "3.12", env: pyside6 }
-          - { os: ubuntu-latest, python: "3.11", env: "ruff,mypy" }
+          - { os: ubuntu-latest, python: "3.13", env: newest }
+          - { os: ubuntu-latest, python: "3.11", env: "ruff,mypy,lowest" }
     runs-on: ${{ matrix.os }}
     timeout-minutes: 45
     steps:

@@ -12,7 +12,9 @@ from napari_lemonade.cli import main
 @pytest.fixture(autouse=True)
 def in_a_folder_with_a_video(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    tifffile.imwrite("[red] é.tif", scene().video, imagej=True, metadata={"axes": "TYX", "fps": 30})
+    tifffile.imwrite(
+        "[red] é.tif", scene().video, imagej=True, metadata={"axes": "TYX", "finterval": 1 / 30}
+    )
 
 
 def run(line):

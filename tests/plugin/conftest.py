@@ -1,5 +1,6 @@
 """A real viewer with the widget docked, driven by the names of its controls."""
 
+import gc
 import os
 import sys
 
@@ -85,6 +86,9 @@ def app(qtbot, tmp_path, monkeypatch):
     from napari_lemonade.plugin import tasks
 
     monkeypatch.setattr(tasks, "user_cache_path", lambda name: tmp_path / "cache")
+    # napari collects garbage at each removal of a layer, which is slow among all that is imported.
+    gc.collect()
+    gc.freeze()
     yield App(qtbot)
     napari.Viewer.close_all()
     assert QThreadPool.globalInstance().waitForDone(_PATIENCE_MS)
