@@ -15,15 +15,15 @@ import torch
 
 from napari_lemonade.analysis.assess import assess
 from napari_lemonade.engines.assemble import about_video, assemble, in_source_frames
-from napari_lemonade.engines.fast import fit_fast
+from napari_lemonade.engines.fast import THRESHOLD, fit_fast, replay
+from napari_lemonade.engines.length import choose_length
 from napari_lemonade.engines.paper import fit_paper
-from napari_lemonade.engines.replay import replay
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
-from napari_lemonade.model.checkpoint import UNSAVED, Checkpoint
-from napari_lemonade.model.device import arithmetic, pick_device
+from napari_lemonade.model.checkpoint import Checkpoint
+from napari_lemonade.model.device import arithmetic, available_devices, pick_device
 from napari_lemonade.monitor import Monitor, Stopped
-from napari_lemonade.prepare.cache import compressed
-from napari_lemonade.prepare.compress import Components, Compressed, compress
+from napari_lemonade.prepare.cache import compress_once
+from napari_lemonade.prepare.compress import Compressed, compress
 from napari_lemonade.prepare.grid import Grid
 from napari_lemonade.prepare.limits import AUTO_MOTIFS, check_job
 from napari_lemonade.result import Result
@@ -39,13 +39,14 @@ from napari_lemonade.settings import (
 from napari_lemonade.video import Video, as_video
 
 _DEFAULT = Settings()
+_RELEASE_1 = {"window": 2000, "learning_rate": 3e-3}
 _SAME_RATE = 0.03  # Beyond this, the end of a 30-frame motif is a frame out.
 
 
 def find_motifs(
     video: Any,
     n_motifs: int | Literal["auto"] = _DEFAULT.n_motifs,
-    motif_length: int = _DEFAULT.motif_length,
+    motif_length: int | Literal["auto"] = _DEFAULT.motif_length,
     prior_odds: float = _DEFAULT.prior_odds,
     beta_kl: float = _DEFAULT.beta_kl,
     *,
@@ -69,7 +70,7 @@ def find_motifs(
     n_motifs
         M, or "auto" for only the distinct, significant motifs, already assessed.
     motif_length
-        F, the longest that a motif can last, in frames.
+        F, the longest that a motif can last, in frames, or "auto" to measure it.
     prior_odds, beta_kl
         ã and β_KL: the prior odds of an activation in any one frame, and that prior's weight.
     region
@@ -84,7 +85,7 @@ def find_motifs(
     checkpoint
         A file, or a folder for one, in which training is saved and from which it resumes.
     **settings
-        `engine`, `device`, `seed`, `steps` and the other fields of `Settings`.
+        `max_stretch`, `engine`, `device`, `seed` and the other fields of `Settings`.
     """
     chosen = make_settings(
         n_motifs=n_motifs,
@@ -99,26 +100,37 @@ def find_motifs(
     check_surrogates(n_surrogates)
     began, monitor = time.monotonic(), monitor or Monitor()
     device, passed_over = pick_device(chosen.device)
-    small = compressed(source, grid, chosen, monitor)
-    early = passed_over + small.warnings
+    compressed = compress_once(source, grid, chosen, monitor)
+    early = passed_over + compressed.warnings
     _announce(early)  # now, and not after hours of training
-    run = _Run(source, small, chosen, device, monitor, began)
+    if chosen.motif_length == "auto":
+        guess = AUTO_MOTIFS if chosen.n_motifs == "auto" else chosen.n_motifs
+        length = choose_length(compressed, guess, chosen, device, monitor)
+    else:
+        length = grid.binned_length(chosen.motif_length)
+    run = _Run(source, compressed, length, chosen, device, monitor, began)
     if chosen.n_motifs == "auto":
         result = run.fit_significant(n_surrogates, checkpoint)
     else:
         result = run.fit(chosen.n_motifs, checkpoint)
-    issued = (*source.warnings, *early)
-    _announce(tuple(w for w in result.warnings if w not in issued and not w.startswith(UNSAVED)))
     return replace(result, warnings=passed_over + result.warnings)
 
 
 def apply_motifs(
-    result: Result, video: Any, *, frame_rate: float | None = None, monitor: Monitor | None = None
+    result: Result,
+    video: Any,
+    *,
+    max_stretch: float | Literal["auto"] = "auto",
+    frame_rate: float | None = None,
+    monitor: Monitor | None = None,
 ) -> Result:
     """Find the motifs of `result` in another recording of the same, registered, field.
 
-    The new result has the same motifs, and activations and thresholds for `video`. A motif that is
-    absent there has no events.
+    The new result has the same motifs, and their activations in `video`. A motif that is absent
+    there has no events. The fast engine's own recording gives the events of its fit again.
+
+    `max_stretch` is how many times slower or faster an event may be: 10 finds replay that is
+    compressed tenfold. With "auto", each motif varies as it did where it was learnt.
     """
     source, known = as_video(video, frame_rate), result.signature
     field, rates = tuple(source.data.shape[1:]), (result.frame_rate, source.frame_rate)
@@ -139,22 +151,33 @@ def apply_motifs(
             "This result does not record its cells. Pass it through assess, with the video that "
             "it was found in, and apply the result of that."
         )
-    settings, monitor = result.settings.model_copy(update={"frames": None}), monitor or Monitor()
+    settings = result.settings.model_copy(update={"frames": None})
     grid = Grid.choose(source.data.shape, settings, result.grid.region)
-    check_job(grid, settings.model_copy(update={"engine": "fast"}))
-    components = Components(known.footprints, known.cell_sized)
-    small = compress(source.data, grid, settings, monitor, components)
-    activations, thresholds = replay(small, known, settings.seed, monitor)
+    check_job(
+        grid, settings.model_copy(update={"engine": "fast", "motif_length": result.motif_length})
+    )
+    details = {key: value for key, value in result.details.items() if key != "max_stretch"}
+    # Priors and thresholds that were set for another encoder would mean something else to this one.
+    learnt = known.timing is not None
+    encoder = settings if learnt else _DEFAULT
+    if max_stretch != "auto":
+        details["max_stretch"] = make_settings(max_stretch=max_stretch).max_stretch
+        encoder = encoder.model_copy(update={"max_stretch": details["max_stretch"]})
+    usable = settings.device in available_devices()  # The fit may have run on another machine.
+    device, passed_over = pick_device(settings.device if usable else "auto")
+    compressed = compress(source.data, grid, settings, monitor or Monitor(), known.components)
+    activations, stretches = replay(compressed, known, encoder, device, max_stretch != "auto")
     applied = replace(
         result,
         activations=in_source_frames(activations, grid),
-        thresholds=thresholds,
+        stretch_at=in_source_frames(stretches, grid, 1),
+        thresholds=result.thresholds if learnt else np.full(result.n_motifs, THRESHOLD, np.float32),
         settings=settings,
         assessments=None,
-        details=result.details | {"applied_from": result.source.name},
+        details=details | {"applied_from": result.source.name},
     )
-    _announce(small.warnings)
-    return about_video(applied, source, small)
+    _announce(passed_over + compressed.warnings)
+    return about_video(applied, source, compressed)
 
 
 @dataclass(frozen=True)
@@ -162,7 +185,8 @@ class _Run:
     """A compressed video, ready to be fitted."""
 
     video: Video
-    small: Compressed
+    compressed: Compressed
+    length: int  # F, in the grid's frames
     settings: Settings
     device: torch.device
     monitor: Monitor
@@ -173,20 +197,22 @@ class _Run:
         saved = None if checkpoint is None else Checkpoint(Path(checkpoint), self._fingerprint())
         engine = partial(fit_paper, self.video.data) if settings.engine == "paper" else fit_fast
         with arithmetic(settings.precision):
-            fitted = engine(self.small, n_motifs, settings, self.device, self.monitor, saved)
+            fitted = engine(
+                self.compressed, n_motifs, self.length, settings, self.device, self.monitor, saved
+            )
         done = len(fitted.losses)
         details = {
             "device": str(self.device),
             "steps_done": done,
-            "stopped": done < (settings.steps or 0),
+            "stopped": not fitted.finished,
             "seconds": round(time.monotonic() - self.began, 2),
         }
-        result = assemble(fitted, self.video, self.small, settings, details)
-        if saved is not None and saved.failure:
-            result = _noting(result, saved.failure)
-        if details["stopped"]:
-            return _noting(result, f"Training was stopped after {done} of {settings.steps} steps.")
-        return result
+        result = assemble(fitted, self.video, self.compressed, settings, details)
+        result = replace(result, warnings=(*result.warnings, *(saved.notices if saved else ())))
+        if fitted.finished:
+            return result
+        most = f"{settings.steps}" if settings.engine == "paper" else f"at most {settings.steps}"
+        return _warning(result, f"Training was stopped after {done} of {most} steps.")
 
     def fit_significant(
         self, n_surrogates: int, checkpoint: str | os.PathLike[str] | None
@@ -198,7 +224,7 @@ class _Run:
             try:
                 result = assess(result, self.video, n_surrogates=n_surrogates, monitor=self.monitor)
             except Stopped:
-                return _noting(result, "Stopped before the test, so all candidates are shown.")
+                return _warning(result, "Stopped before the test, so all candidates are shown.")
             kept = [m for m, verdict in enumerate(result.verdicts or ()) if verdict in BELIEVED]
             if len(kept) < count - 1 or count == MAX_MOTIFS or self.settings.engine == "paper":
                 return replace(result.select(kept), notes=default_notes(len(kept)))
@@ -206,9 +232,11 @@ class _Run:
 
     def _fingerprint(self) -> str:
         """What a checkpoint must share with the run that resumes it."""
-        grid = self.small.grid
+        grid = self.compressed.grid
         # Without the defaults, so that a setting added in a later release changes nothing.
-        fixed = self.settings.model_dump_json(
+        # The fast engine of release 1 had these two, and its checkpoints must be recognised.
+        unset = {k: v for k, v in _RELEASE_1.items() if getattr(self.settings, k) is None}
+        fixed = self.settings.model_copy(update=unset).model_dump_json(
             exclude={"steps", "device", "low_memory"}, exclude_defaults=True
         )
         digest = hashlib.sha256(f"{fixed}{grid.start}{grid.stop}".encode())
@@ -218,7 +246,8 @@ class _Run:
         return digest.hexdigest()
 
 
-def _noting(result: Result, warning: str) -> Result:
+def _warning(result: Result, warning: str) -> Result:
+    warnings.warn(warning, LemonadeWarning, stacklevel=4)
     return replace(result, warnings=(*result.warnings, warning))
 
 

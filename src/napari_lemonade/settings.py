@@ -1,5 +1,6 @@
 """Each parameter of a fit, once: default, bounds, label and help."""
 
+import math
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from napari_lemonade.errors import LemonadeError
 
 MAX_MOTIFS = 50
 MAX_MOTIF_LENGTH = 1000
+AUTO_STRETCH, MAX_STRETCH = 2.5, 30
 DEFAULT_SURROGATES = 29
 MIN_SURROGATES = 19  # With fewer, no p-value can reach 0.05.
 MAX_SURROGATES = 9999
@@ -27,13 +29,11 @@ class Settings(BaseModel):
         description=f"How many motifs to look for, 1 to {MAX_MOTIFS}. Guess a little high. "
         "'auto' returns only the distinct, significant ones, which may be none.",
     )
-    motif_length: int = Field(
+    motif_length: Annotated[int, Field(ge=2, le=MAX_MOTIF_LENGTH)] | Literal["auto"] = Field(
         default=31,
-        ge=2,
-        le=MAX_MOTIF_LENGTH,
         title="Motif length (F)",
         description="The longest that a motif can last, in frames of the recording. "
-        "Guess a little high.",
+        "Guess a little high. 'auto' tries several, and measures the motifs that it finds.",
     )
     prior_odds: float = Field(
         default=0.05,
@@ -50,6 +50,13 @@ class Settings(BaseModel):
         title="Prior weight (β_KL)",
         description="How strongly training holds the activations to the event odds. "
         "Raise it for noisy recordings.",
+    )
+    max_stretch: Annotated[float, Field(ge=1, le=MAX_STRETCH)] | Literal["auto"] = Field(
+        default="auto",
+        title="Most stretch",
+        description="How many times slower or faster than its motif an event may be. A motif "
+        f"stretches only if the data support it. 'auto' is {AUTO_STRETCH}, and 1 is the paper's "
+        "rigid motif.",
     )
     engine: Literal["fast", "paper"] = Field(
         default="fast",
@@ -72,25 +79,25 @@ class Settings(BaseModel):
     )
     steps: int | None = Field(
         default=None,
-        ge=1,
+        ge=0,
         le=10**7,
         title="Steps",
-        description="Training steps. Unset, 60 for the fast engine and 5000 for the paper's.",
+        description="The most training steps. The fast engine stops sooner, once it has converged. "
+        "Unset, 200 for the fast engine and 5000 for the paper's.",
     )
     window: int | None = Field(
         default=None,
         ge=2,
         le=10**7,
         title="Window",
-        description="Consecutive frames that one step trains on. "
-        "Unset, 2000 for the fast engine and 500 for the paper's.",
+        description="Consecutive frames that one step of the paper engine trains on. Unset, 500.",
     )
     learning_rate: float | None = Field(
         default=None,
         gt=0,
         le=1,
         title="Learning rate",
-        description="Adam's step size. Unset, 0.003 for the fast engine and 1e-5 for the paper's.",
+        description="The paper engine's step size. Unset, 1e-5.",
     )
     lambda_1: float = Field(
         default=0.6,
@@ -180,7 +187,7 @@ class Settings(BaseModel):
 
 
 _ENGINE_DEFAULTS: dict[str, dict[str, float]] = {
-    "fast": {"steps": 60, "window": 2000, "learning_rate": 3e-3},
+    "fast": {"steps": 200},
     "paper": {"steps": 5000, "window": 500, "learning_rate": 1e-5},
 }
 
@@ -221,7 +228,11 @@ def make_settings(**values: Any) -> Settings:
             f"{field.title} cannot be {values[name]!r}: "
             f"{fault['msg'].replace('Input', name, 1)}. {field.description}"
         ) from None
-    if settings.window is not None and settings.window < settings.motif_length:
+    if settings.engine == "paper" and settings.max_stretch not in ("auto", 1):
+        raise LemonadeError(
+            "The paper engine's motifs are rigid. Leave max_stretch out, or use the fast engine."
+        )
+    if settings.motif_length != "auto" and (settings.window or math.inf) < settings.motif_length:
         raise LemonadeError(
             f"A window of {settings.window} frames cannot hold a motif of "
             f"{settings.motif_length}. Raise window or lower F."

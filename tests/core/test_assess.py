@@ -120,9 +120,9 @@ def test_odds_that_are_too_low_are_pointed_out():
 
 def test_surrogates_keep_each_components_rises():
     small = compress(scene().video, fitted().grid, nl.Settings(), Monitor())
-    shuffled = next(surrogates(small.rises, units(small), 31, np.random.default_rng(0)))
-    np.testing.assert_array_equal(np.sort(shuffled, axis=0), np.sort(small.rises, axis=0))
-    assert np.corrcoef(shuffled.ravel(), small.rises.ravel())[0, 1] < 0.2
+    shuffled = next(surrogates(small.spikes, units(small), 31, np.random.default_rng(0)))
+    np.testing.assert_array_equal(np.sort(shuffled, axis=0), np.sort(small.spikes, axis=0))
+    assert np.corrcoef(shuffled.ravel(), small.spikes.ravel())[0, 1] < 0.2
 
 
 @pytest.mark.parametrize("count", [0, 1, 3])

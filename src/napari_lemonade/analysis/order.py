@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from napari_lemonade.arrays import Floats, Ints
-from napari_lemonade.search.space import Space
+from napari_lemonade.arrays import Floats
+from napari_lemonade.search.blurred import BlurredSpikes, Repeats
 
 _LEVEL = 0.05
 _LEAST_SHARE = 0.1  # of the evidence, that the order must add
@@ -22,13 +22,13 @@ class Order:
     n_members: int
 
 
-def firing_order(space: Space, starts: Ints) -> Order:
+def firing_order(blurred: BlurredSpikes, repeats: Repeats) -> Order:
     """Predict each event from the others twice: with their order, and with it averaged away.
 
-    Only onsets and rises are used, so cells that merely decay at different rates show no order.
+    Only onsets and spikes are used, so cells that merely decay at different rates show no order.
     """
-    template = space.template(starts)
-    strength = space.strength(template).sum(axis=0)
+    starts, template = repeats.starts, blurred.template(*repeats)
+    strength = blurred.strength(template).sum(axis=0)
     members = strength > 0.1 * strength.max()
     if len(starts) < 3 or members.sum() < 2:
         return Order(False, 0, int(members.sum()))
@@ -36,12 +36,13 @@ def firing_order(space: Space, starts: Ints) -> Order:
     early, late = np.quantile(onsets, [0.1, 0.9], weights=strength[members], method="inverted_cdf")
 
     ordered, gains = [], []
-    sample = starts[:: max(1, len(starts) // 40)]
-    for e, window in enumerate(space.windows(sample)):
-        others = space.template(np.delete(sample, e)) * members
+    windows = blurred.windows(*repeats)[:: max(1, len(starts) // 40)]
+    total = windows.sum(axis=0)
+    for window in windows:
+        others = blurred.excess(total - window, len(windows) - 1) * members
         together = np.outer(others.sum(axis=1), others.sum(axis=0)) / max(others.sum(), 1e-9)
-        ordered.append(_evidence(space, window, others))
-        gains.append(ordered[-1] - _evidence(space, window, together))
+        ordered.append(_evidence(blurred, window, others))
+        gains.append(ordered[-1] - _evidence(blurred, window, together))
     t = np.mean(gains) / max(stats.sem(gains), 1e-9)
     reliable = (
         stats.t.sf(t, len(gains) - 1) < _LEVEL
@@ -51,5 +52,5 @@ def firing_order(space: Space, starts: Ints) -> Order:
     return Order(bool(reliable), int(late - early), int(members.sum()))
 
 
-def _evidence(space: Space, window: Floats, template: Floats) -> float:
-    return float(np.sum(window * space.weights(template)) - template.sum() / space.width)
+def _evidence(blurred: BlurredSpikes, window: Floats, template: Floats) -> float:
+    return float(np.sum(window * blurred.weights(template)) - template.sum() / blurred.width)

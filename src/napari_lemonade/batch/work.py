@@ -16,7 +16,7 @@ from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.export import write_report
 from napari_lemonade.model.device import pick_device
 from napari_lemonade.monitor import Monitor
-from napari_lemonade.prepare.cache import compressed, file_stamps
+from napari_lemonade.prepare.cache import compress_once, file_stamps
 from napari_lemonade.prepare.compress import Compressed
 from napari_lemonade.prepare.grid import Grid
 from napari_lemonade.prepare.limits import check_job
@@ -77,6 +77,8 @@ class _Recording:
     def _stamp(self, settings: Settings) -> str:
         """Changes with the input files, and with all that decides the result."""
         job, chosen = self._job, settings.model_dump(exclude={"device", "low_memory"})
+        if chosen["max_stretch"] == "auto":  # so that release 1's long runs stay up to date
+            del chosen["max_stretch"]
         facts = [self._files, job.open_options, job.region, job.n_surrogates, job.assess, chosen]
         return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
 
@@ -96,7 +98,7 @@ class _Recording:
         check_job(grid, settings)
         device, passed_over = pick_device(settings.device, self._turn)
         # Held, so that other recordings on this worker cannot push it out of the cache.
-        self._held = compressed(video, grid, settings, Monitor())
+        self._held = compress_once(video, grid, settings, Monitor())
         result = find_motifs(
             video,
             region=job.region,

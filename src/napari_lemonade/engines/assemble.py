@@ -12,105 +12,93 @@ from napari_lemonade.prepare.grid import Grid
 from napari_lemonade.result.events import find_events
 from napari_lemonade.result.parts import Signature
 from napari_lemonade.result.result import Result, default_notes
-from napari_lemonade.search.space import Space
+from napari_lemonade.search.blurred import BlurredSpikes, Repeats, default_tolerance
 from napari_lemonade.settings import Settings
 from napari_lemonade.video import Video
 
-# Activation below this share of its peak is set to zero. Most is, so that a frame of the
-# reconstruction needs only a few of the motifs' images.
-_NEGLIGIBLE = 3e-3
 _OUTSIDE = 0.1  # A motif has outgrown its window when this share of its evidence lies beyond it.
 
 
 def assemble(
-    fitted: Fitted, video: Video, small: Compressed, settings: Settings, details: dict[str, Any]
+    fitted: Fitted,
+    video: Video,
+    compressed: Compressed,
+    settings: Settings,
+    details: dict[str, Any],
 ) -> Result:
-    grid, length = small.grid, fitted.motifs.shape[1]
-    space = Space(small.rises, length, fitted.tolerance)
-    pairs = zip(fitted.activations, fitted.thresholds, strict=True)
-    events = [find_events(trace, level, length) for trace, level in pairs]
-    if settings.engine == "fast":
-        # Its motifs are the mean event, so an event's activation must sum to 1.
-        unit = np.array(
-            [event_mass(a, e, space) for a, e in zip(fitted.activations, events, strict=True)]
-        )
-        strength = [space.score(starts) for starts in events]
-    else:
-        unit = np.ones(len(events))
-        strength = list(np.sum(fitted.motifs**2, axis=(1, 2, 3)) * fitted.activations.var(axis=1))
+    grid, length, tolerance = compressed.grid, fitted.motifs.shape[1], fitted.signature.tolerance
+    blurred, outgrown = BlurredSpikes(compressed.spikes, length, tolerance), []
+    for m, activation in enumerate(fitted.activations):
+        starts = find_events(activation, fitted.thresholds[m], length)
+        stretches = None if fitted.stretches is None else fitted.stretches[m, starts]
+        outgrown.append(_outgrown(blurred, Repeats(starts, stretches)))
     motifs = fitted.motifs
     if grid.temporal_bin > 1:
-        motifs = motifs.repeat(grid.temporal_bin, axis=1)[:, : settings.motif_length]
+        longest = None if settings.motif_length == "auto" else settings.motif_length
+        motifs = motifs.repeat(grid.temporal_bin, axis=1)[:, :longest]
     result = Result(
         motifs=motifs.astype(np.float32, copy=False),
-        activations=in_source_frames(fitted.activations / unit[:, None], grid),
-        thresholds=(fitted.thresholds / unit).astype(np.float32),
-        notes=default_notes(len(events)),
-        outgrown=tuple(_outgrown(space, starts) for starts in events),
+        activations=in_source_frames(fitted.activations, grid),
+        thresholds=fitted.thresholds.astype(np.float32),
+        notes=default_notes(len(motifs)),
+        outgrown=tuple(outgrown),
         settings=settings,
         grid=grid,
-        signature=signature(small, space, events),
+        signature=fitted.signature,
         losses=np.array(fitted.losses, np.float32),
+        details=details | {"timing_tolerance": tolerance * grid.temporal_bin},
+        stretch_at=None
+        if fitted.stretches is None
+        else in_source_frames(fitted.stretches, grid, 1),
     )
-    ordered = result.select(np.argsort(np.negative(strength), kind="stable").tolist())
-    details = details | {"timing_tolerance": fitted.tolerance * grid.temporal_bin}
-    return about_video(replace(ordered, notes=result.notes, details=details), video, small)
+    return about_video(result, video, compressed)
 
 
-def about_video(result: Result, video: Video, small: Compressed) -> Result:
+def about_video(result: Result, video: Video, compressed: Compressed) -> Result:
     """`result`, with what belongs to this recording and its preparation."""
-    decay = -small.grid.temporal_bin / np.log(np.median(small.decay))
+    decay = -compressed.grid.temporal_bin / np.log(np.median(compressed.decay))
     details = result.details | {
-        "rank": small.traces.shape[1],
+        "rank": compressed.traces.shape[1],
         "decay_frames": round(float(decay), 2),
-        "signals": "cells" if small.components.cell_sized else "regions",
-        "units": "ΔF/F" if small.dff else "ΔF",
+        "signals": "cells" if compressed.components.cell_sized else "regions",
+        "units": "ΔF/F" if compressed.dff else "ΔF",
     }
     return replace(
         result,
-        grid=small.grid,
+        grid=compressed.grid,
         source=video.source,
         frame_rate=video.frame_rate,
         timestamps=video.timestamps,
         pixel_size=video.pixel_size,
-        background_model=small.background,
+        background_model=compressed.background,
         details=details,
-        warnings=(*video.warnings, *small.warnings),
+        warnings=(*video.warnings, *compressed.warnings),
     )
 
 
-def signature(small: Compressed, space: Space, events: list[Ints]) -> Signature:
-    templates = np.zeros((len(events), space.length, space.n_components), np.float32)
+def averaged_signature(compressed: Compressed, events: list[Ints], length: int) -> Signature:
+    """The signature of motifs that the fast engine did not learn: the mean of their events."""
+    blurred = BlurredSpikes(compressed.spikes, length, default_tolerance(length))
+    templates = np.zeros((len(events), length, blurred.n_components), np.float32)
     for template, starts in zip(templates, events, strict=True):
-        template[:] = space.template(starts)
-    parts = small.components
-    return Signature(parts.footprints, parts.cell_sized, templates, space.tolerance)
+        template[:] = blurred.template(starts)
+    return Signature(compressed.components, templates, blurred.tolerance)
 
 
-def in_source_frames(activations: Floats, grid: Grid) -> Floats:
-    """Put (M, T) grid `activations` at the first source frame of each grid frame."""
-    out = np.zeros((len(activations), grid.source_shape[0]), np.float32)
-    faint = activations < _NEGLIGIBLE * activations.max(axis=1, keepdims=True)
-    out[:, grid.to_source_frames(np.arange(grid.shape[0]))] = np.where(faint, 0, activations)
+def in_source_frames(values: Floats, grid: Grid, elsewhere: float = 0) -> Floats:
+    """Put (M, T) `values` at the first source frame of each grid frame."""
+    out = np.full((len(values), grid.source_shape[0]), elsewhere, np.float32)
+    out[:, grid.to_source_frames(np.arange(grid.shape[0]))] = values
     return out
 
 
-def event_mass(activation: Floats, starts: Ints, space: Space) -> float:
-    """The mean sum of `activation` around an event."""
-    if not len(starts):
-        return 1.0
-    reach = max(round(space.width), space.length // 4)
-    return float(np.mean([activation[max(0, t - reach) : t + reach + 1].sum() for t in starts]))
-
-
-def _outgrown(space: Space, starts: Ints) -> bool:
+def _outgrown(blurred: BlurredSpikes, repeats: Repeats) -> bool:
     """Whether reliable activity lies just outside the window, other than the next repeat's."""
-    margin = (
-        min(space.length, int(np.median(np.diff(starts))) - space.length) if len(starts) > 2 else 0
-    )
+    if len(repeats.starts) < 3:
+        return False
+    margin = min(blurred.length, int(np.median(np.diff(repeats.starts))) - blurred.length)
     if margin <= 2:
         return False
-    profile = space.strength(space.template(starts, margin, strictness=1.5)).sum(axis=1)
-    return bool(
-        profile[: margin - 2].sum() + profile[2 - margin :].sum() > _OUTSIDE * profile.sum()
-    )
+    profile = blurred.strength(blurred.template(*repeats, margin=margin, strictness=1.5)).sum(1)
+    beyond = profile[: margin - 2].sum() + profile[2 - margin :].sum()
+    return bool(beyond > _OUTSIDE * profile.sum())

@@ -1,4 +1,4 @@
-"""The fast engine: seed on the compressed video, train the VAE there, and render the motifs."""
+"""The fast engine: search for a start, train the VAE on the spikes, and render the motifs."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,92 +10,132 @@ from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.engines.fitted import Fitted
 from napari_lemonade.engines.render import render_motifs
 from napari_lemonade.model.checkpoint import Checkpoint
-from napari_lemonade.model.fast import FastNetwork
+from napari_lemonade.model.fast import moves
+from napari_lemonade.model.fast.inference import encode_recording
+from napari_lemonade.model.fast.parts import Template
+from napari_lemonade.model.fast.spikes import Spikes
+from napari_lemonade.model.fast.training import Training
+from napari_lemonade.model.fast.vae import Vae
 from napari_lemonade.model.loop import train
-from napari_lemonade.model.trainer import Trainer
 from napari_lemonade.monitor import Monitor, Progress
 from napari_lemonade.prepare.compress import Compressed
-from napari_lemonade.result.events import find_events, suggest_threshold
-from napari_lemonade.search.grow import refine, seed_motifs
-from napari_lemonade.search.space import Space, default_tolerance
+from napari_lemonade.result.events import find_events
+from napari_lemonade.result.parts import Signature
+from napari_lemonade.search.grow import seed_motifs_quickly
 from napari_lemonade.settings import Settings
 from napari_lemonade.threads import one_blas_thread
 
-_SILENT = 0.02  # An encoder that never exceeds this share of a typical event has found none.
+THRESHOLD = 0.4  # of a typical event's activation
+_ANY_STRETCH = 1e3  # a spread under which all stretches are alike
+_LEAD = 3  # An event that starts this many frames before the recording has lost nothing.
 
 
 @contextmanager
-def _one_torch_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
+    """The model's products are small, and their sums must not depend on the number of cores."""
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        yield
+        with one_blas_thread():
+            yield
     finally:
         torch.set_num_threads(before)
 
 
-@one_blas_thread()
-@_one_torch_thread()
+@one_thread()
 def fit_fast(
     video: Compressed,
     n_motifs: int,
+    length: int,
     settings: Settings,
     device: torch.device,
     monitor: Monitor,
     checkpoint: Checkpoint | None,
 ) -> Fitted:
-    length = video.grid.binned_length(settings.motif_length)
-    seeds, tolerance = _seed(video.rises, n_motifs, length, settings.seed, monitor)
-    space = Space(video.rises, length, tolerance)
-    # Each component counts by how surprising its rises are, and the whole has unit variance.
-    scale = 1 / np.sqrt(space.rate)
-    scale /= max(float((space.values * scale).std()), 1e-6)
-    frames = space.values * scale
-    network = _seeded_network(space, seeds, scale, settings.prior_odds).to(device)
-    trainer = Trainer(network, lambda a, b: frames[a:b], len(frames), settings)
-    if len(seeds) < n_motifs:  # stopped while searching: not the run that a checkpoint is of
+    """`length` is F in the grid's frames."""
+    training = start_training(video, n_motifs, length, settings, device, monitor)
+    if len(training.vae.motifs) < n_motifs:  # stopped while searching: not the checkpoint's run
         checkpoint = None
-    brightness = video.traces.max(axis=0) / scale
+    brightness = video.traces.max(axis=0)
     train(
-        trainer, monitor, lambda filters: video.images(filters.max(axis=1) * brightness), checkpoint
+        training, monitor, lambda spikes: video.images(spikes.max(axis=1) * brightness), checkpoint
     )
 
-    activations = trainer.activations()
-    thresholds = np.array([max(suggest_threshold(a, length), _SILENT) for a in activations])
-    events = [find_events(a, t, length) for a, t in zip(activations, thresholds, strict=True)]
-    events = [found if len(found) else seed for found, seed in zip(events, seeds, strict=True)]
-    motifs = render_motifs(video, space, events)
-    return Fitted(motifs, activations, thresholds, trainer.losses, tolerance)
-
-
-def _seed(
-    rises: Floats, n_motifs: int, length: int, seed: int, monitor: Monitor
-) -> tuple[list[Ints], float]:
-    """Each motif's start frames, and the timing tolerance of the best."""
-    search = seed_motifs(
-        Space(rises, length, default_tolerance(length)), np.random.default_rng(seed)
+    strongest_first = np.argsort(np.negative(training.worth()), kind="stable")
+    learnt = [training.vae.motifs[m].template for m in strongest_first]
+    signature = Signature(
+        video.components,
+        training.motifs()[strongest_first],
+        learnt[0].jitter,
+        np.array([(t.jitter, t.spread, t.pace, t.solo) for t in learnt], np.float32),
     )
-    seeds: list[Ints] = []
-    while len(seeds) < n_motifs:
-        monitor.report(Progress("Searching for repeats", len(seeds), n_motifs))
-        if seeds and monitor.stopped:
+    activations, stretches = _encode(training.vae, signature, ())
+    thresholds = np.full(len(learnt), THRESHOLD, np.float32)
+    events = [find_events(activation, THRESHOLD, length) for activation in activations]
+    return Fitted(
+        render_motifs(video, signature.templates, events, stretches),
+        activations,
+        thresholds,
+        signature,
+        training.losses,
+        training.finished,
+        stretches,
+    )
+
+
+def start_training(
+    video: Compressed,
+    n_motifs: int,
+    length: int,
+    settings: Settings,
+    device: torch.device,
+    monitor: Monitor,
+) -> Training:
+    """A model whose motifs are those that the search finds, ready for its first step."""
+    vae = _without_motifs(video, settings, device)
+    seeds = seed_motifs_quickly(video.spikes, length, np.random.default_rng(settings.seed))
+    for m in range(n_motifs):
+        monitor.report(Progress("Searching for repeats", m, n_motifs))
+        if m and monitor.stopped:
             break
-        seeds.append(next(search))
-    return refine(rises, length, seeds)
+        vae = moves.plant(vae, m, next(seeds), length)
+
+    def search(unexplained: torch.Tensor, step: int) -> Ints:
+        left = video.spikes.copy()
+        left[vae.spikes.frame.cpu().numpy(), vae.spikes.cell.cpu().numpy()] *= (
+            unexplained.cpu().numpy()
+        )
+        return next(seed_motifs_quickly(left, length, np.random.default_rng([settings.seed, step])))
+
+    return Training(vae, settings.resolved().steps or 0, search)
 
 
-def _seeded_network(
-    space: Space, seeds: list[Ints], scale: Floats, prior_odds: float
-) -> FastNetwork:
-    templates = np.stack([space.template(starts) for starts in seeds])
-    detectors = space.weights(templates)
-    usual = (detectors @ space.rate).sum(axis=1)
-    matches = [np.tensordot(space.windows(s), d, 2) for s, d in zip(seeds, detectors, strict=True)]
-    typical = np.maximum([np.median(match) for match in matches] - usual, 1e-3)
-    return FastNetwork(
-        detectors / typical[:, None, None] / scale,
-        usual / typical,
-        templates * scale / (0.8 * space.width),  # An event's activation spans about that width.
-        space.values.mean(axis=0) * scale * 0.5 + 1e-3,
-        prior_odds,
-    )
+@one_thread()
+def replay(
+    video: Compressed, signature: Signature, settings: Settings, device: torch.device, free: bool
+) -> tuple[Floats, Floats]:
+    """(M, T) activations and stretches of known motifs, from the encoder that ends a fit.
+
+    If `free`, events may take any stretch that `settings` allow, whatever was learnt.
+    """
+    return _encode(_without_motifs(video, settings, device), signature, (_ANY_STRETCH,) * free)
+
+
+def _without_motifs(video: Compressed, settings: Settings, device: torch.device) -> Vae:
+    return Vae.of(Spikes.of(video.spikes, video.components.cell_sized, device), settings)
+
+
+def _encode(vae: Vae, signature: Signature, spreads: tuple[float, ...]) -> tuple[Floats, Floats]:
+    device, n_frames = vae.spikes.count.device, vae.spikes.n_frames
+    templates = [
+        Template.fixed(torch.tensor(spikes.T, device=device), *timing.tolist())
+        for spikes, timing in zip(signature.expected_spikes, signature.timings, strict=True)
+    ]
+    activations = np.zeros((len(templates), n_frames), np.float32)
+    stretches = np.ones_like(activations)
+    for m, motif in enumerate(encode_recording(vae, templates, spreads).motifs):
+        events = motif.events[(motif.events.start >= -_LEAD) & (motif.events.start < n_frames)]
+        starts = events.start.clamp(min=0).cpu().numpy()
+        activations[m, starts] = vae.activation(events).cpu().numpy()
+        stretches[m, starts] = events.stretch.cpu().numpy()
+    return activations, stretches

@@ -3,14 +3,20 @@
 from dataclasses import dataclass
 
 from napari_lemonade.arrays import Floats
+from napari_lemonade.result.parts import Signature
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """(M, F, Y, X) `motifs`, (M, T) `activations` and (M,) `thresholds`, all on the grid."""
+    """Motifs on the grid, strongest first. `finished` is false if training was stopped.
+
+    `motifs` is (M, F, Y, X), `thresholds` is (M,), and `activations` and `stretches` are (M, T).
+    """
 
     motifs: Floats
     activations: Floats
     thresholds: Floats
+    signature: Signature
     losses: list[float]
-    tolerance: float
+    finished: bool
+    stretches: Floats | None = None

@@ -7,6 +7,7 @@ import psutil
 import torch
 
 from napari_lemonade.arrays import Floats
+from napari_lemonade.engines.assemble import averaged_signature
 from napari_lemonade.engines.fitted import Fitted
 from napari_lemonade.model.checkpoint import Checkpoint
 from napari_lemonade.model.device import has_bfloat16
@@ -17,22 +18,25 @@ from napari_lemonade.monitor import Monitor, Progress
 from napari_lemonade.prepare.background import PreparedFrames
 from napari_lemonade.prepare.compress import Compressed
 from napari_lemonade.prepare.limits import PAPER_FLOATS_PER_PIXEL
-from napari_lemonade.result.events import suggest_threshold
-from napari_lemonade.search.space import default_tolerance
+from napari_lemonade.result.events import find_events, suggest_threshold
 from napari_lemonade.settings import Settings
+
+# Activation below this share of its peak is set to zero. Most is, so that a frame of the
+# reconstruction needs only a few of the motifs' images.
+_NEGLIGIBLE = 3e-3
 
 
 def fit_paper(
     data: Any,
     video: Compressed,
     n_motifs: int,
+    length: int,
     settings: Settings,
     device: torch.device,
     monitor: Monitor,
     checkpoint: Checkpoint | None,
 ) -> Fitted:
     n_frames, field = video.grid.shape[0], video.grid.shape[1:]
-    length = video.grid.binned_length(settings.motif_length)
     mean, spread = _moments(data, video, monitor)
     prepared = PreparedFrames(data, video.background, video.grid)
     network = tuned_network(n_motifs, length, video.grid.shape, settings, device)
@@ -46,7 +50,12 @@ def fit_paper(
     )
     motifs: Floats = spread * trainer.motifs().reshape(n_motifs, length, *field)
     thresholds = np.array([suggest_threshold(a, length) for a in activations])
-    return Fitted(motifs, activations, thresholds, trainer.losses, default_tolerance(length))
+    order = np.argsort(-np.sum(motifs**2, axis=(1, 2, 3)) * activations.var(axis=1), kind="stable")
+    motifs, activations, thresholds = motifs[order], activations[order], thresholds[order]
+    activations[activations < _NEGLIGIBLE * activations.max(axis=1, keepdims=True)] = 0
+    events = [find_events(a, t, length) for a, t in zip(activations, thresholds, strict=True)]
+    signature = averaged_signature(video, events, length)
+    return Fitted(motifs, activations, thresholds, signature, trainer.losses, trainer.finished)
 
 
 def tuned_network(

@@ -21,10 +21,12 @@ def as_python(result: Result) -> str:
         lines.append(f"# First set video to the (T, Y, X) array of {source.name!r}.")
     rate = {"frame_rate": result.frame_rate} if result.frame_rate else {}
     if "applied_from" in result.details:
+        given = result.details.get("max_stretch")
+        most = "" if given is None else f", max_stretch={given!r}"
         lines += [
             f"# And set motifs_file to the saved result of {result.details['applied_from']!r}.",
             "motifs = nl.load_result(motifs_file)",
-            f"result = nl.apply_motifs(motifs, video, frame_rate={result.frame_rate!r})",
+            f"result = nl.apply_motifs(motifs, video, frame_rate={result.frame_rate!r}{most})",
         ]
         return "\n".join([*lines, ""])
     values = {name: getattr(settings, name) for name in _ALWAYS} | settings.changed() | rate

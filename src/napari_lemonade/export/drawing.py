@@ -63,7 +63,7 @@ def draw_activation(axes: Axes, result: Result, motif: int) -> None:
     frames, starts = outline(trace, 1500), result.events()[motif]
     axes.plot(clock.at(frames + delay), trace[frames], color=colour(motif), linewidth=0.9)
     axes.axhline(result.thresholds[motif], color="0.4", linewidth=0.7, linestyle="--")
-    mark(axes, clock.at(starts + delay), trace[starts], "k.", markersize=4)
+    mark(axes, clock.at(result.event_onsets()[motif]), trace[starts], "k.", markersize=4)
     axes.set_xlim(0, clock.duration)
     axes.set_ylim(bottom=0)
     axes.set_xlabel(f"Time ({clock.unit})", fontsize=9)

@@ -11,11 +11,12 @@ from napari_lemonade.arrays import Floats
 from napari_lemonade.export.drawing import PLAIN, draw_activation, draw_latency, mark, picture
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
+from napari_lemonade.result.reconstruction import event_frames
 from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.motif import filmstrip_frames, synchronous_difference
 from napari_lemonade.views.palette import colour
 from napari_lemonade.views.raster import Raster
-from napari_lemonade.views.raw import event_change
+from napari_lemonade.views.raw import event_change, whole_events
 from napari_lemonade.views.text import count, lag, short
 from napari_lemonade.views.traces import pooled
 
@@ -55,9 +56,8 @@ def difference_figure(result: Result, motif: int) -> Figure:
 
 def average_figure(result: Result, motif: int, data: Any, monitor: Monitor) -> Figure:
     """The raw recording's mean over the events, which owes nothing to the model but their times."""
-    starts, length = result.events()[motif], result.motif_length
-    change = event_change(data, starts, length, monitor)
-    events = count(int(np.sum(starts + length <= data.shape[0])), "event")
+    frames = whole_events(result, motif)
+    change, events = event_change(data, frames, monitor), count(len(frames), "event")
     style = _diverging(float(np.quantile(np.abs(change), 0.9995)))
     title = f"raw video averaged over {events}"
     return _strip(result, motif, change, title, "Change from just before", style)
@@ -99,8 +99,8 @@ def raster_figure(result: Result, motif: int, raster: Raster, named: bool = Fals
         return figure
     starts, onsets = result.events()[motif][:_MOST_EVENTS], clock.at(result.event_onsets()[motif])
     if len(starts):
-        padded = np.pad(traces, ((0, 0), (0, length)))
-        windows = np.hstack([padded[:, start : start + length] for start in starts])
+        frames = event_frames(starts, result.stretches_at(motif, starts), np.arange(length)).ravel()
+        windows = traces.take(frames, axis=1, mode="clip") * (frames < traces.shape[1])
         draw("events", windows, (0, len(starts)), "In the recording, at the first events", 0.8)
         times = [f"{onset:.5g}" if clock.unit == "frames" else f"{onset:.1f}" for onset in onsets]
         panels["events"].set_xticks(np.arange(len(starts)) + 0.5, times[: len(starts)])

@@ -2,6 +2,8 @@
 
 from importlib.metadata import version
 
+import numpy as np
+
 from napari_lemonade.result import Result
 from napari_lemonade.views.text import count
 
@@ -11,8 +13,8 @@ CITATION = (
     "imaging videos. International Conference on Learning Representations (ICLR)."
 )
 _ENGINES = {
-    "fast": "its fast engine, which trains the paper's latent and loss on a compressed video "
-    "in place of the published network",
+    "fast": "its fast engine, which trains a VAE with the paper's latent on the deconvolved "
+    "activity of a compressed video, in place of the published network",
     "paper": "the published network",
 }
 
@@ -24,6 +26,8 @@ def methods_paragraph(result: Result) -> str:
     length = f"F = {result.motif_length} frames"
     if result.frame_rate:
         length += f" ({result.motif_length / result.frame_rate:.3g} s)"
+    if settings.motif_length == "auto":
+        length += ", chosen from the data"
     if details.get("imported"):
         lines = [f"{method}, using the authors' program with {length}, and shown with {program}."]
     else:
@@ -37,6 +41,11 @@ def methods_paragraph(result: Result) -> str:
             f"λ2 = {settings.lambda_2:g}, with {details.get('steps_done', settings.steps)} "
             f"training steps and seed {settings.seed}.",
         ]
+    if len(stretches := np.concatenate([[], *result.stretches()])) and np.ptp(stretches):
+        lines.append(
+            f"Each event had its own speed, and lasted {stretches.min():.2g} to "
+            f"{stretches.max():.2g} times as long as its motif."
+        )
     if result.grid.shape != result.grid.source_shape:
         lines.append(
             "After cropping and binning, {} frames of {} x {} pixels were analysed.".format(

@@ -41,7 +41,7 @@ def write_colour_movie(result: Result, path: PathLike, monitor: Monitor) -> None
     """The reconstructions of all motifs but the hidden ones, superposed on black."""
     shown = np.array([not note.hidden for note in result.notes], np.float32)
     weights = result.activations * (shown / event_brightness(result))[:, None]
-    frames = ColourFrames(result.motifs, weights, result.grid)
+    frames = ColourFrames(result.motifs, weights, result.grid, result.stretch_at)
 
     def images() -> Iterator[Image]:
         for span in blocks(frames, "Writing the colour movie", monitor):
@@ -60,7 +60,9 @@ def _panels(result: Result, data: Any, monitor: Monitor) -> Iterator[Image]:
     weights = result.activations / event_brightness(result)[:, None]
     parts = [
         (
-            Reconstruction(result.motifs[m : m + 1], weights[m : m + 1], result.grid),
+            Reconstruction(
+                result.motifs[m : m + 1], weights[m : m + 1], result.grid, result.stretch_of(m)
+            ),
             rgb(m),
             0.0,
             1.0,

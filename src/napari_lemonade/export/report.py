@@ -26,7 +26,7 @@ from napari_lemonade.views import text
 from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.palette import colour, tint
 from napari_lemonade.views.raster import Raster, rasters
-from napari_lemonade.views.raw import source_video
+from napari_lemonade.views.raw import source_video, whole_events
 
 _PACKAGES = ("napari-lemonade", "torch", "numpy", "scipy")
 
@@ -55,6 +55,7 @@ def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> N
         motifs.append(_motif(result, m, raster, data, monitor))
     imported = bool(result.details.get("imported"))
     settings = result.settings.resolved().model_dump()
+    unused = ("window", "learning_rate") if result.settings.engine == "fast" else ("max_stretch",)
     page = render(
         "report.html",
         result=result,
@@ -64,7 +65,7 @@ def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> N
         unit=Clock.of(result).unit,
         settings=[]
         if imported
-        else [(Settings.model_fields[k].title, settings[k]) for k in settings],
+        else [(Settings.model_fields[k].title, settings[k]) for k in settings if k not in unused],
         versions=list(_versions()),
         methods=methods_paragraph(result),
         citation=CITATION,
@@ -84,7 +85,7 @@ def _motif(result: Result, m: int, raster: Raster, data: Any, monitor: Monitor) 
         "Difference from synchronous firing": figures.difference_figure(result, m),
         "Regions sorted by latency": figures.raster_figure(result, m, raster),
     }
-    if data is not None and any(starts + result.motif_length <= data.shape[0]):
+    if data is not None and len(whole_events(result, m)):
         views["Mean of the raw video at events"] = figures.average_figure(result, m, data, monitor)
     return {
         "note": result.notes[m],

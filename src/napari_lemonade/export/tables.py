@@ -25,14 +25,24 @@ def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any
 
 def write_events(result: Result, path: PathLike) -> None:
     """One row for each event, motif by motif."""
-    each = zip(result.notes, result.events(), result.event_onsets(), strict=True)
-    rows = (
-        (m + 1, note.name, onset, _seconds(result, onset), start, result.activations[m, start])
-        for m, (note, starts, onsets) in enumerate(each)
-        for start, onset in zip(starts, onsets, strict=True)
+    each = zip(
+        result.notes, result.events(), result.event_onsets(), result.stretches(), strict=True
     )
-    header = ("motif", "name", "onset_frame", "onset_s", "window_start_frame", "activation")
-    write_csv(path, header, rows)
+    rows = (
+        (
+            m + 1,
+            note.name,
+            onset,
+            _seconds(result, onset),
+            start,
+            result.activations[m, start],
+            stretch,
+        )
+        for m, (note, *events) in enumerate(each)
+        for start, onset, stretch in zip(*events, strict=True)
+    )
+    header = ["motif", "name", "onset_frame", "onset_s", "window_start_frame", "activation"]
+    write_csv(path, [*header, "stretch"], rows)
 
 
 def write_activations(result: Result, path: PathLike) -> None:

@@ -1,1 +1,1 @@
-"""The variational autoencoder: latent and loss, the two networks, and their training."""
+"""The two variational autoencoders, the latent that they share, and their training."""

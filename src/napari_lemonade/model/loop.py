@@ -11,8 +11,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from napari_lemonade.arrays import Floats
-from napari_lemonade.model.checkpoint import Checkpoint
-from napari_lemonade.model.trainer import Trainer
+from napari_lemonade.model.checkpoint import Checkpoint, Trainer
 from napari_lemonade.monitor import Monitor, Progress
 
 _PREVIEW_GAP = 0.25  # seconds
@@ -30,7 +29,7 @@ def train(
     durations: deque[float] = deque(maxlen=20)
     previewed = -_PREVIEW_GAP
     with _interrupt_stops(monitor):
-        while len(trainer.losses) < trainer.steps and not monitor.stopped:
+        while not (trainer.finished or monitor.stopped):
             began = time.monotonic()
             trainer.step()
             durations.append(time.monotonic() - began)
@@ -40,9 +39,11 @@ def train(
             if monitor.watched and began - previewed >= _PREVIEW_GAP:
                 picture, previewed = preview(trainer.motifs()).astype(np.float32), began
             done = len(trainer.losses)
-            left = statistics.median_low(durations) * (trainer.steps - done)
+            left = statistics.median_low(durations) * trainer.steps_left
             monitor.report(
-                Progress("Training", done, trainer.steps, left, trainer.losses[-1], picture)
+                Progress(
+                    "Training", done, done + trainer.steps_left, left, trainer.losses[-1], picture
+                )
             )
     if checkpoint is not None:
         checkpoint.close(trainer)

@@ -1,7 +1,9 @@
 """The published network (Kirschbaum et al. 2019, appendix B), computed the quick way.
 
 The arithmetic is that of the paper's layer table. Frames pass through in channels-last chunks that
-fit the cache, and pooling comes before the ELU, with which it commutes.
+fit the cache, and pooling comes before the ELU, with which it commutes. Both convolutions over time
+span a whole frame, so each is one matrix product. That is several times faster than Conv3d and
+ConvTranspose3d, and runs on every device.
 """
 
 import math
@@ -12,7 +14,6 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from napari_lemonade.model.latent import Posterior, log_softplus
-from napari_lemonade.model.network import Network
 
 # Feature maps, kernel size, and whether 2 x 2 max-pooling follows.
 LAYERS = (
@@ -31,8 +32,10 @@ def feature_size(pixels: int) -> int:
     return ((pixels - 4) // 2 - 4) // 2 - 2
 
 
-class PaperNetwork(Network):
-    """Weights start as PyTorch's own layers would start them.
+class PaperNetwork(nn.Module):
+    """The decoder's (M, F, pixels) `filters` are the motifs.
+
+    Weights start as PyTorch's own layers would start them.
 
     Attributes
     ----------
@@ -68,7 +71,16 @@ class PaperNetwork(Network):
         self.chunk = max(1, CHUNK_PIXELS["cpu"] // pixels)
         self.recompute = self.mixed = False
 
+    def encode(self, frames: Tensor) -> Posterior:
+        return self.posterior(sum_lags(self.responses(frames)))
+
+    def decode(self, z: Tensor) -> Tensor:
+        """(T, values) frames from (M, T + F - 1) activations."""
+        lagged = z.unfold(1, self.filters.shape[1], 1).flip(2).transpose(0, 1).flatten(1)
+        return torch.relu(torch.addmm(self.offset, lagged, self.filters.flatten(0, 1)))
+
     def responses(self, frames: Tensor) -> Tensor:
+        """(T, 2M, F): each frame's product with each tap of the temporal filters."""
         dtype = torch.bfloat16 if self.mixed else frames.dtype
         kernels = [k.contiguous(memory_format=torch.channels_last) for k in self.kernels]
         weights = [*kernels, *self.biases]
@@ -78,10 +90,12 @@ class PaperNetwork(Network):
         return (features @ self.temporal.flatten(0, 1).T).unflatten(1, self.temporal.shape[:2])
 
     def posterior(self, matches: Tensor) -> Posterior:
+        """The latent's parameters, from the (2M, T + F - 1) output of those filters."""
         one, zero = (matches + self.temporal_bias).chunk(2)
         return Posterior(functional.softplus(one), log_softplus(one) - log_softplus(zero))
 
     def economise(self) -> bool:
+        """Trade speed for memory. False if there is nothing left to trade."""
         if not self.recompute:
             self.recompute = True
         elif self.chunk > 1:
@@ -89,6 +103,17 @@ class PaperNetwork(Network):
         else:
             return False
         return True
+
+
+def sum_lags(responses: Tensor) -> Tensor:
+    """Finish a convolution padded by F - 1: (T, channels, F) to (channels, T + F - 1).
+
+    Padding each tap's row and reading the rows back one entry short shifts each by its lag.
+    """
+    n_frames, channels, length = responses.shape
+    rows = functional.pad(responses.permute(1, 2, 0).flip(1), (0, length))
+    width = n_frames + length - 1
+    return rows.flatten(1)[:, : length * width].reshape(channels, length, width).sum(dim=1)
 
 
 class _Recomputed(torch.autograd.Function):
@@ -104,7 +129,7 @@ class _Recomputed(torch.autograd.Function):
         return _features(frames, *weights)
 
     @staticmethod
-    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:  # type: ignore[override]
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
         frames, *saved = context.saved_tensors
         weights = [weight.detach().requires_grad_() for weight in saved]
         with torch.enable_grad():

@@ -1,4 +1,4 @@
-"""One training step, and the activations of a trained network."""
+"""One training step of the published network, and its activations once trained."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -12,14 +12,14 @@ from torch.optim.adam import adam
 from napari_lemonade.arrays import Floats
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.model.device import is_out_of_memory
-from napari_lemonade.model.network import Network, sum_lags
+from napari_lemonade.model.paper import PaperNetwork, sum_lags
 from napari_lemonade.settings import Settings
 
 Reader = Callable[[int, int], Floats]
 T = TypeVar("T")
 
 
-def loss(network: Network, frames: Tensor, uniform: Tensor, settings: Settings) -> Tensor:
+def loss(network: PaperNetwork, frames: Tensor, uniform: Tensor, settings: Settings) -> Tensor:
     """The paper's loss: mean squared error plus β_KL times the mean KL divergence."""
     posterior = network.encode(frames)
     decoded = network.decode(posterior.sample(uniform, settings.lambda_1))
@@ -34,9 +34,13 @@ class Trainer:
     on every device and after resuming.
     """
 
-    def __init__(self, network: Network, read: Reader, n_frames: int, settings: Settings) -> None:
+    version = 1  # of its checkpoints
+
+    def __init__(
+        self, network: PaperNetwork, read: Reader, n_frames: int, settings: Settings
+    ) -> None:
         settings = settings.resolved()
-        assert settings.window and settings.steps and settings.learning_rate
+        assert settings.window and settings.steps is not None and settings.learning_rate
         self.network, self.settings, self.steps = network, settings, settings.steps
         self.losses: list[float] = []
         self._read, self._n_frames, self._rate = read, n_frames, settings.learning_rate
@@ -44,6 +48,19 @@ class Trainer:
         self._device = network.filters.device
         self._weights: list[Tensor] = list(network.parameters())
         self._moments = [[torch.zeros_like(w) for w in self._weights] for _ in range(2)]
+
+    @property
+    def finished(self) -> bool:
+        return self.steps_left <= 0
+
+    @property
+    def steps_left(self) -> int:
+        return self.steps - len(self.losses)
+
+    @torch.no_grad()
+    def restore(self, state: list[Tensor]) -> None:
+        for tensor, saved in zip(self.state(), state, strict=True):
+            tensor.copy_(saved)
 
     def state(self) -> list[Tensor]:
         """The tensors that, with `losses`, determine the rest of the run."""

@@ -29,7 +29,8 @@ OF_ONE_MOTIF = ("motif", "part")
 def overlay_frames(run: Run, role: str, motif: int | None) -> LazyFrames:
     result, m = run.result, motif or 0
     if role == "motif":
-        return MotifFrames(result.motifs[m], run.footprints[m], run.events[m], result.grid)
+        events = run.events[m], result.stretches_at(m, run.events[m])
+        return MotifFrames(result.motifs[m], run.footprints[m], *events, result.grid)
     if role == "background":
         if result.background is None:
             raise LemonadeError(
@@ -38,10 +39,13 @@ def overlay_frames(run: Run, role: str, motif: int | None) -> LazyFrames:
         return result.background
     activations = run.activations()
     if role == "colour":
-        return ColourFrames(result.motifs, activations / run.brightness[:, None], result.grid)
+        weights = activations / run.brightness[:, None]
+        return ColourFrames(result.motifs, weights, result.grid, result.stretch_at)
     if role == "part":
-        return Reconstruction(result.motifs[m : m + 1], activations[m : m + 1], result.grid)
-    whole = Reconstruction(result.motifs, activations, result.grid)
+        return Reconstruction(
+            result.motifs[m : m + 1], activations[m : m + 1], result.grid, result.stretch_of(m)
+        )
+    whole = Reconstruction(result.motifs, activations, result.grid, result.stretch_at)
     return ResidualFrames(result, run.recording().data, whole) if role == "residual" else whole
 
 

@@ -63,8 +63,8 @@ class Run:
         self.events[m] = find_events(trace, thresholds[m], self.result.motif_length)
 
     def event_frames(self, lag: int) -> Ints:
-        """The frames this far into each event of the selected motif."""
-        return np.minimum(self.events[self.selected] + lag, self.result.activations.shape[1] - 1)
+        """The frames at which each event of the selected motif reaches this lag."""
+        return self.result.frames_at(self.selected, self.events[self.selected], lag)
 
     def activations(self) -> Floats:
         """(M, T) from which reconstructions are made: zero for hidden motifs."""

@@ -23,19 +23,19 @@ _recent: deque[Compressed] = deque(maxlen=2)
 _lock = threading.Lock()
 
 
-def compressed(video: Video, grid: Grid, settings: Settings, monitor: Monitor) -> Compressed:
+def compress_once(video: Video, grid: Grid, settings: Settings, monitor: Monitor) -> Compressed:
     """`compress`, unless this very video was lately compressed in the same way."""
     region = None if grid.region is None else hashlib.sha256(grid.region.tobytes()).digest()
     choices = tuple(getattr(settings, name) for name in PREPARATION)
     key = (_identify(video), grid.source_shape, grid.start, grid.stop, grid.bins, region, choices)
     with _lock:
-        small = _known.get(key)
-    small = small or compress(video.data, grid, settings, monitor)
+        compressed = _known.get(key)
+    compressed = compressed or compress(video.data, grid, settings, monitor)
     with _lock:
-        _known[key] = small
-        if small not in _recent:
-            _recent.append(small)
-    return small
+        _known[key] = compressed
+        if compressed not in _recent:
+            _recent.append(compressed)
+    return compressed
 
 
 def forget() -> None:

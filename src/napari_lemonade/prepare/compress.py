@@ -12,9 +12,10 @@ from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare.background import Background
 from napari_lemonade.prepare.bases import hats, project_out
 from napari_lemonade.prepare.components import find_components
+from napari_lemonade.prepare.deconvolve import BASELINE_FRAMES, deconvolve, resting_level
+from napari_lemonade.prepare.footprints import Components
 from napari_lemonade.prepare.grid import Grid
 from napari_lemonade.prepare.motion import NOTICEABLE_MOTION, rigid_motion
-from napari_lemonade.prepare.sharpen import BASELINE_FRAMES, resting_level, sharpen
 from napari_lemonade.prepare.survey import Survey, digest_shape, survey
 from napari_lemonade.prepare.trace import trace
 from napari_lemonade.prepare.unmix import Unmixer
@@ -27,14 +28,6 @@ PREPARATION = ("dff", "background", "invert")
 
 
 @dataclass(frozen=True, eq=False)
-class Components:
-    """(K, pixels) `footprints` on the grid, in the source's units, and whether they are cells."""
-
-    footprints: sparse.csr_array
-    cell_sized: bool
-
-
-@dataclass(frozen=True, eq=False)
 class Compressed:
     """A recording as K components. Arrays over time are (T, ...), in grid frames.
 
@@ -42,8 +35,8 @@ class Compressed:
     ----------
     traces
         (T, K) calcium, at rest at zero and free of background.
-    rises
-        (T, K) `traces` with their `decay` undone. A typical rise sums to 1.
+    spikes
+        (T, K) `traces` with their `decay` undone. A typical spike sums to 1.
     shifts
         (T, 2) rigid motion in grid pixels, where any was noticed.
     """
@@ -51,7 +44,7 @@ class Compressed:
     grid: Grid
     components: Components
     traces: Floats
-    rises: Floats
+    spikes: Floats
     decay: Floats
     background: Background
     shifts: Floats
@@ -84,7 +77,7 @@ def compress(
             digest, found.valid, modes, settings.background, monitor
         )
     else:
-        shapes, cell_sized = _scaled(known.footprints, np.abs(weight)), known.cell_sized
+        shapes, cell_sized = _scaled(known.traced, np.abs(weight)), known.cell_sized
     del digest
 
     smooth = cell_sized and settings.background != "none"
@@ -98,8 +91,12 @@ def compress(
     wide = courses[:, traced.knots :][:, modes.wide if smooth else slice(None)]
     traces = traced.traces - _leak(traced.traces, wide)
     traces -= resting_level(traces)
-    sharp, shifts = sharpen(traces), rigid_motion(traced.motion)
-    kept = sharp.active if known is None and sharp.active.any() else np.ones_like(sharp.active)
+    deconvolved, shifts = deconvolve(traces), rigid_motion(traced.motion)
+    if known is None:
+        kept = deconvolved.active | ~deconvolved.active.any()
+    else:
+        kept = np.arange(shapes.shape[0]) < known.footprints.shape[0]
+    silent = _scaled(shapes[np.flatnonzero(~kept)], found.noise)
     traces, shapes = np.ascontiguousarray(traces[:, kept]), shapes[np.flatnonzero(kept)]
 
     sample = courses[traced.sampled].astype(float)
@@ -110,10 +107,10 @@ def compress(
 
     return Compressed(
         grid,
-        Components(_scaled(shapes, found.noise), cell_sized),
+        Components(_scaled(shapes, found.noise), cell_sized, silent),
         traces,
-        np.ascontiguousarray(sharp.rises[:, kept]),
-        sharp.decay[kept],
+        np.ascontiguousarray(deconvolved.spikes[:, kept]),
+        deconvolved.decay[kept],
         Background(courses, patterns, sign * _gain(found, dff), np.flatnonzero(found.blank)),
         shifts,
         dff,

@@ -10,6 +10,7 @@ from napari_lemonade.settings import Settings
 from napari_lemonade.video import Video
 
 AUTO_MOTIFS = 8  # The first guess of n_motifs="auto".
+FIRST_LENGTH = 12  # The first guess of motif_length="auto", in grid frames.
 PAPER_SMALLEST_FRAME = 24
 PAPER_FLOATS_PER_PIXEL = 170  # that the paper's encoder keeps, of each frame, for its gradients
 
@@ -20,7 +21,7 @@ def memory_needed(grid: Grid, settings: Settings) -> int:
     n_frames, height, width = grid.shape
     pixels = height * width
     n_motifs = AUTO_MOTIFS if settings.n_motifs == "auto" else settings.n_motifs
-    motifs = n_motifs * settings.motif_length * pixels
+    motifs = n_motifs * (100 if settings.motif_length == "auto" else settings.motif_length) * pixels
     preparing = (digest_shape(grid)[0] + 80) * pixels + 6 * BLOCK_PIXELS
     fitting = 3 * motifs + 8 * n_frames * min(most_components(pixels), pixels // 100 + 8)
     if settings.engine == "paper":  # at its most frugal: weights, Adam's state and one window
@@ -48,7 +49,7 @@ def describe_job(video: Video, grid: Grid, settings: Settings) -> str:
 def check_job(grid: Grid, settings: Settings) -> None:
     """Refuse a video that is too short or too small, or a job that is too large."""
     n_frames, height, width = grid.shape
-    length = grid.binned_length(settings.motif_length)
+    length = 2 if settings.motif_length == "auto" else grid.binned_length(settings.motif_length)
     if length < 2:
         raise LemonadeError(
             f"Binning {grid.temporal_bin} frames leaves a motif of {settings.motif_length} only "

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare.bases import hats
+from napari_lemonade.prepare.deconvolve import BASELINE_FRAMES
 from napari_lemonade.prepare.grid import Grid
 from napari_lemonade.prepare.motion import motion_filters
-from napari_lemonade.prepare.sharpen import BASELINE_FRAMES
 from napari_lemonade.prepare.survey import Survey, fill_gaps
 from napari_lemonade.prepare.unmix import Unmixer
 from napari_lemonade.threads import side_by_side

@@ -16,12 +16,13 @@ from scipy import sparse
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.hdf5_file import Malformed, blaming, open_hdf5
 from napari_lemonade.prepare.background import Background
+from napari_lemonade.prepare.footprints import Components
 from napari_lemonade.prepare.grid import Grid
 from napari_lemonade.result.events import PAPER_THRESHOLD
 from napari_lemonade.result.parts import Assessment, Note, Signature
 from napari_lemonade.result.result import Result, default_notes
 from napari_lemonade.result.storage import FORMAT, VERSION
-from napari_lemonade.settings import Settings
+from napari_lemonade.settings import MAX_STRETCH, Settings
 from napari_lemonade.video import Source
 from napari_lemonade.video.timing import Timestamps
 
@@ -96,7 +97,7 @@ def _read_ours(file: h5py.File, path: Path) -> Result:
         thresholds=_array(file, "thresholds", (count,)),
         notes=_checked(tuple[Note, ...], about["notes"]),
         outgrown=_checked(tuple[bool, ...], about["outgrown"]),
-        settings=Settings(**about["settings"]),
+        settings=Settings(**{"max_stretch": 1} | about["settings"]),
         grid=grid,
         source=_checked(Source, about["source"]),
         frame_rate=rate if rate > 0 else None,
@@ -110,6 +111,9 @@ def _read_ours(file: h5py.File, path: Path) -> Result:
         details=dict(about["details"]),
         warnings=tuple(map(str, about["warnings"])),
         timestamps=None if times is None else Timestamps(times, rate),
+        stretch_at=_read_stretches(file, (count, grid.source_shape[0]))
+        if "stretches" in file
+        else None,
     )
     if {len(result.notes), len(result.outgrown), len(result.assessments or motifs)} != {count}:
         raise Malformed("its parts disagree on the number of motifs")
@@ -130,10 +134,22 @@ def _read_signature(file: h5py.File, about: dict[str, Any], grid: Grid, count: i
     templates = _array(file, "signature/templates", (count, None, None))
     kinds = {"data": np.float32, "indices": np.int64, "indptr": np.int64}
     parts = tuple(_array(file, f"signature/{name}", (None,), kind) for name, kind in kinds.items())
-    footprints = sparse.csr_array(parts, shape=(templates.shape[2], np.prod(grid.shape[1:])))
-    footprints.check_format(full_check=True)
+    shape = len(parts[2]) - 1, int(np.prod(grid.shape[1:]))
+    traced, active = sparse.csr_array(parts, shape=shape), templates.shape[2]
+    traced.check_format(full_check=True)
+    if active > shape[0]:
+        raise Malformed("its templates have more components than it has footprints")
     stated = about["signature"]
-    return Signature(footprints, bool(stated["cell_sized"]), templates, float(stated["tolerance"]))
+    components = Components(traced[:active], bool(stated["cell_sized"]), traced[active:])
+    timing = _array(file, "signature/timing", (count, 4)) if "timing" in file["signature"] else None
+    return Signature(components, templates, float(stated["tolerance"]), timing)
+
+
+def _read_stretches(file: h5py.File, shape: tuple[int, int]) -> NDArray[np.float32]:
+    stretches = _array(file, "stretches", shape)
+    if (np.abs(np.log(stretches.clip(min=1e-9))) > np.log(1.01 * MAX_STRETCH)).any():
+        raise Malformed("an event has an impossible stretch")
+    return stretches
 
 
 def _read_authors(file: h5py.File, path: Path) -> Result:

@@ -1,11 +1,12 @@
 """The small records that a result holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from scipy import sparse
+import numpy as np
 
-from napari_lemonade.arrays import Floats
+from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.prepare.footprints import Components
 
 Verdict = Literal["sequence", "synchronous", "copy", "artefact", "chance"]
 Decision = Literal["undecided", "accepted", "rejected"]
@@ -52,11 +53,37 @@ class Assessment:
 class Signature:
     """What finds the motifs again in another recording of the same field.
 
-    `footprints` is (K, pixels), and `templates` is (M, F, K) on the grid: how far above its usual
-    rate each component rises at each lag, blurred by `tolerance` grid frames.
+    Attributes
+    ----------
+    templates
+        (M, F, K) on the grid. With `timing`, the spikes that a typical event adds to each component
+        at each lag. Without, the mean of the events' spikes, blurred so that each peaks at 1.
+    tolerance
+        How loosely the motifs are timed, in grid frames.
+    timing
+        (M, 4) jitter, spread, pace and solo of the fast engine's templates, if it learnt them.
     """
 
-    footprints: sparse.csr_array
-    cell_sized: bool
+    components: Components
     templates: Floats
     tolerance: float
+    timing: Floats | None = None
+
+    @property
+    def expected_spikes(self) -> Floats:
+        averaged = self.timing is None
+        return self.templates / np.float32(spike_area(self.tolerance) if averaged else 1)
+
+    @property
+    def timings(self) -> Floats:
+        rigid = np.tile([self.tolerance, 0, 0, 0], (len(self.templates), 1))
+        return rigid if self.timing is None else self.timing
+
+    def select(self, motifs: Ints) -> "Signature":
+        timing = None if self.timing is None else self.timing[motifs]
+        return replace(self, templates=self.templates[motifs], timing=timing)
+
+
+def spike_area(tolerance: float) -> float:
+    """The sum over time of a spike that is blurred by `tolerance` and peaks at 1."""
+    return float(np.sqrt(2 * np.pi * (tolerance**2 + 0.5)))

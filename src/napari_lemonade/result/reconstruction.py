@@ -1,26 +1,70 @@
 """The video that the motifs and their activations add up to."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from napari_lemonade.arrays import Floats
+from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.lazy import LazyFrames
 from napari_lemonade.prepare.grid import Grid
 
 
-class Reconstruction(LazyFrames):
-    """(M, F, Y, X) `motifs` convolved with (M, T) `activations`, with the shape of the source."""
+def event_frames(starts: Ints, stretches: Floats, lags: Ints) -> Ints:
+    """(events, lags) frames at which events with these `stretches` reach these `lags`."""
+    return starts[:, None] + np.rint(np.outer(stretches, lags)).astype(int)
 
-    def __init__(self, motifs: Floats, activations: Floats, grid: Grid) -> None:
+
+def lag_weights(
+    starts: Ints, stretches: Floats, shape: tuple[int, int], heights: ArrayLike = 1.0
+) -> sparse.csr_array:
+    """(T, F): how much of each of a motif's frames these events show in each of the video's."""
+    n_frames, length = shape
+    after = np.arange(int(length * stretches.max(initial=1)) + 1)
+    lags = np.round(after / stretches[:, None].astype(float), 4)
+    event, step = np.nonzero((lags <= length - 1) & (starts[:, None] + after < n_frames))
+    lower, rest = np.divmod(lags[event, step], 1)
+    weights = np.stack([1 - rest, rest]) * np.broadcast_to(heights, len(starts))[event]
+    columns = np.minimum(np.stack([lower, lower + 1]), length - 1).astype(int)
+    places = np.tile(starts[event] + step, 2), columns.ravel()
+    return sparse.csr_array((weights.ravel().astype(np.float32), places), shape)
+
+
+class Playback:
+    """The motif frames that (M, T) `activations` show, each at its (M, T) stretch if given."""
+
+    def __init__(self, activations: Floats, stretches: Floats | None, length: int) -> None:
+        self._length, self._stretched = length, None
+        if stretches is not None and (warped := (stretches != 1) & (activations != 0)).any():
+            shape = activations.shape[1], length
+            each = (
+                lag_weights(np.flatnonzero(at), stretch[at], shape, activation[at])
+                for at, stretch, activation in zip(warped, stretches, activations, strict=True)
+            )
+            self._stretched = sparse.hstack(list(each), format="csr")
+            activations = np.where(warped, 0, activations)
+        self._padded = np.pad(activations, ((0, 0), (length - 1, 0))).astype(np.float32)
+
+    def weights(self, frames: NDArray[np.intp]) -> Floats:
+        """(frames, M, F) weights of the motifs' frames."""
+        starts = frames[:, None] + np.arange(self._length)[::-1]
+        weights = self._padded[:, starts].transpose(1, 0, 2)
+        if self._stretched is None:
+            return weights
+        return weights + self._stretched[frames].toarray().reshape(weights.shape)
+
+
+class Reconstruction(LazyFrames):
+    """(M, F, Y, X) `motifs` played at their (M, T) `activations`, with the shape of the source."""
+
+    def __init__(
+        self, motifs: Floats, activations: Floats, grid: Grid, stretches: Floats | None
+    ) -> None:
         super().__init__(grid.source_shape, np.float32)
         self._images = motifs.reshape(motifs.shape[0] * motifs.shape[1], np.prod(motifs.shape[2:]))
-        self._length, self._grid = motifs.shape[1], grid
-        self._padded = np.pad(activations, ((0, 0), (self._length - 1, 0))).astype(np.float32)
+        self._playback, self._grid = Playback(activations, stretches, motifs.shape[1]), grid
 
     def read(self, frames: NDArray[np.intp]) -> Floats:
-        starts = frames[:, None] + np.arange(self._length)[::-1]
-        weights = self._padded[:, starts].transpose(1, 0, 2).reshape(len(frames), -1)
+        weights = self._playback.weights(frames).reshape(len(frames), -1)
         if np.count_nonzero(weights) < 0.2 * weights.size or len(frames) == 1:
             images = sparse.csr_array(weights) @ self._images
         else:

@@ -15,13 +15,14 @@ from napari_lemonade.prepare.background import Background, BackgroundFrames
 from napari_lemonade.prepare.grid import Grid
 from napari_lemonade.result.events import find_events
 from napari_lemonade.result.parts import Assessment, Note, Signature
-from napari_lemonade.result.reconstruction import Reconstruction
+from napari_lemonade.result.reconstruction import Reconstruction, event_frames
 from napari_lemonade.result.storage import write_result
 from napari_lemonade.settings import Settings
 from napari_lemonade.video import Source
 from napari_lemonade.video.timing import Timestamps, frame_times
 
 _ONSET = 0.1  # Activity has started once a frame reaches this share of the motif's brightest.
+_OVERLAP = 0.85  # Events usually follow each other within this share of F, if F is too long.
 MIN_REPEATS = 3
 
 
@@ -48,6 +49,8 @@ class Result:
         Per motif, once the result has been through `assess`.
     details
         What was chosen from the data, and how the run went.
+    stretch_at
+        (M, T) stretch of the activation at each frame, or None if all are 1. See `stretches`.
     """
 
     motifs: Floats
@@ -67,6 +70,7 @@ class Result:
     details: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     timestamps: Timestamps | None = None
+    stretch_at: Floats | None = None
 
     def __repr__(self) -> str:
         return (
@@ -107,6 +111,24 @@ class Result:
         pairs = zip(self.activations, levels, strict=True)
         return [find_events(trace, level, self.motif_length) for trace, level in pairs]
 
+    def stretches(self, threshold: float | Sequence[float] | None = None) -> list[Floats]:
+        """Per motif, each event's duration over the motif's, in the order of `events`."""
+        return [self.stretches_at(m, starts) for m, starts in enumerate(self.events(threshold))]
+
+    def stretches_at(self, motif: int, starts: Ints) -> Floats:
+        """The stretches of the events of one motif that start at these frames."""
+        rigid = np.ones(len(starts), np.float32)
+        return rigid if self.stretch_at is None else self.stretch_at[motif, starts]
+
+    def stretch_of(self, motif: int) -> Floats | None:
+        """`stretch_at` of one motif, as (1, T)."""
+        return None if self.stretch_at is None else self.stretch_at[motif : motif + 1]
+
+    def frames_at(self, motif: int, starts: Ints, lag: int) -> Ints:
+        """The frames at which these events reach one `lag` of the motif, or else the last frame."""
+        frames = event_frames(starts, self.stretches_at(motif, starts), np.array([lag]))[:, 0]
+        return np.minimum(frames, self.activations.shape[1] - 1)
+
     @cached_property
     def onsets(self) -> Ints:
         """(M,) frames from the start of each motif's window to its first activity."""
@@ -116,14 +138,13 @@ class Result:
 
     def event_onsets(self, threshold: float | Sequence[float] | None = None) -> list[Ints]:
         """Per motif, the frames at which its activity starts."""
-        last = self.activations.shape[1] - 1
-        pairs = zip(self.events(threshold), self.onsets, strict=True)
-        return [np.minimum(starts + onset, last) for starts, onset in pairs]
+        each = enumerate(self.events(threshold))
+        return [self.frames_at(m, starts, self.onsets[m]) for m, starts in each]
 
     @cached_property
     def reconstruction(self) -> LazyFrames:
         """The motifs convolved with their activations: lazy, with the source's (T, Y, X)."""
-        return Reconstruction(self.motifs, self.activations, self.grid)
+        return Reconstruction(self.motifs, self.activations, self.grid, self.stretch_at)
 
     @property
     def background(self) -> LazyFrames | None:
@@ -141,12 +162,22 @@ class Result:
             doubted = self.assessments and self.assessments[m].verdict in ("chance", "artefact")
             if "applied_from" in self.details:
                 lines += [] if len(starts) else [f"{note.name} does not occur in this recording."]
+            elif not self.motifs[m].any() and self.motifs.any():
+                lines.append(f"{note.name} is empty: the others explain all that repeats.")
+            elif not self.motifs[m].any():
+                lines.append(f"{note.name} is empty: nothing repeats. Try another F, or raise ã.")
             elif not len(starts):
                 lines.append(f"{note.name} has no activations; raise ã or lower its threshold.")
             elif len(starts) < MIN_REPEATS:
                 lines.append(f"{note.name} has too few repeats to test; use a longer recording.")
             elif self.outgrown[m] and not doubted:
                 lines.append(f"{note.name} fills its window; raise F.")
+            elif (gap := np.median(np.diff(starts) / self.stretches_at(m, starts[:-1]))) < (
+                _OVERLAP * self.motif_length
+            ) and not doubted:
+                lines.append(
+                    f"{note.name} runs into its next repeat; lower F to {gap:.0f} or less."
+                )
         return lines
 
     def with_threshold(self, threshold: float | Sequence[float]) -> "Result":
@@ -171,7 +202,8 @@ class Result:
             notes=tuple(self.notes[m] for m in chosen),
             outgrown=tuple(self.outgrown[m] for m in chosen),
             assessments=assessments and tuple(assessments[m] for m in chosen),
-            signature=signature and replace(signature, templates=signature.templates[chosen]),
+            signature=signature and signature.select(chosen),
+            stretch_at=None if self.stretch_at is None else self.stretch_at[chosen],
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_lemonade.hdf5_file import write_hdf5
 
-FORMAT, VERSION = "napari-lemonade result", 1
+FORMAT, VERSION = "napari-lemonade result", 2
 _GRID_FIELDS = ("source_shape", "start", "stop", "temporal_bin", "spatial_bin")
 
 
@@ -38,15 +38,20 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
         arrays[f"events/{m}"] = starts
     if result.timestamps and result.timestamps.frame_rate == result.frame_rate:
         arrays["times"] = result.times
+    if result.stretch_at is not None:
+        arrays["stretches"] = result.stretch_at
     if grid.region is not None:
         arrays["region"] = grid.region.astype(np.uint8)
     if background is not None:
         arrays |= {f"background/{name}": value for name, value in vars(background).items()}
     if signature is not None:
-        about["signature"] = {"cell_sized": signature.cell_sized, "tolerance": signature.tolerance}
+        components = signature.components
+        about["signature"] = {"cell_sized": components.cell_sized, "tolerance": signature.tolerance}
+        if signature.timing is not None:
+            arrays["signature/timing"] = signature.timing
         arrays["signature/templates"] = signature.templates
         for name in ("data", "indices", "indptr"):
-            arrays[f"signature/{name}"] = getattr(signature.footprints, name)
+            arrays[f"signature/{name}"] = getattr(components.traced, name)
 
     arrays["about"] = np.array([json.dumps(about, default=lambda value: value.item())], "S")
 

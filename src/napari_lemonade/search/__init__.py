@@ -1,1 +1,1 @@
-"""A quick search for repeats in the sharpened traces. It seeds training, and tests it."""
+"""A quick search for repeats in the deconvolved traces. It seeds training, and tests it."""

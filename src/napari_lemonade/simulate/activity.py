@@ -38,9 +38,10 @@ def play(
     onsets: Ints,
     jitter: float = 0.0,
     dropout: float = 0.0,
+    stretches: Floats | float = 1.0,
 ) -> None:
     """Add a repeat of `pattern` to (N, T) `spikes` at each onset."""
-    times = onsets[:, None] + pattern[:, 1]
+    times = onsets[:, None] + np.rint(np.outer(stretches, pattern[:, 1])).astype(int)
     times = times + np.rint(rng.normal(0, jitter, times.shape)).astype(int)
     kept = (rng.random(times.shape) >= dropout) & (times >= 0) & (times < spikes.shape[1])
     np.add.at(spikes, (np.broadcast_to(pattern[:, 0], times.shape)[kept], times[kept]), 1)

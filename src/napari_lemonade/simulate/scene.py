@@ -26,6 +26,8 @@ class Scene:
         (M, N, F) fluorescence of each cell during one exact repeat of each motif.
     onsets
         Per motif, the frames at which it starts.
+    stretches
+        Per motif, each event's duration over the motif's, if they vary.
     """
 
     frames: Any
@@ -34,6 +36,7 @@ class Scene:
     motifs: Floats
     onsets: list[Ints]
     frame_rate: float | None
+    stretches: list[Floats] | None = None
 
     @cached_property
     def video(self) -> NDArray[Any]:

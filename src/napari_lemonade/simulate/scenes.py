@@ -30,6 +30,8 @@ def simulate(
     spurious: float = 0.1,
     jitter: float = 0.0,
     dropout: float = 0.0,
+    max_stretch: float = 1.0,
+    span: int | None = None,
     synchronous: bool = False,
     decay_spread: float = 1.0,
     busy_cell: bool = False,
@@ -54,6 +56,10 @@ def simulate(
         independently, as often as they would with three.
     jitter, dropout
         Each motif spike moves by this standard deviation, in frames, and fails this often.
+    max_stretch
+        Events are up to this many times slower or faster than their motif, evenly in the log.
+    span
+        The frames over which each motif's spikes fall. Unset, half to all of `motif_length`.
     synchronous
         All cells of a motif fire once, in the same frame.
     decay_spread
@@ -69,12 +75,15 @@ def simulate(
     motion
         The standard deviation of rigid motion along each axis, in pixels.
     """
-    if not (0 <= spurious < 1 and 0 <= dropout < 1 and 2 <= motif_length <= n_frames):
+    if (
+        not (0 <= spurious < 1 and 0 <= dropout < 1 and 2 <= motif_length <= n_frames)
+        or max_stretch < 1
+    ):
         raise LemonadeError(
             "Cannot simulate that: give spurious and dropout from 0 to below 1, "
-            "and a motif_length from 2 to n_frames."
+            "a motif_length from 2 to n_frames, and a max_stretch of at least 1."
         )
-    layout, firing, optics = np.random.default_rng(seed).spawn(3)
+    layout, firing, optics, speeds = np.random.default_rng(seed).spawn(4)
     if n_cells is None:
         n_cells = max(6, round(layout.integers(30, 51) * shape[0] * shape[1] / 128**2))
     footprints = place_cells(layout, n_cells, shape, radius, overlap)
@@ -82,13 +91,16 @@ def simulate(
 
     spikes = np.zeros((n_cells, n_frames), np.float32)
     patterns, onsets = [], []
+    stretches: list[Floats] = []
+    longest = round(motif_length * max_stretch)
     for _ in range(n_motifs):
         size = min(n_cells, max(3, round(n_cells * firing.uniform(1 / 6, 1 / 3))))
-        span = 1 if synchronous else int(firing.integers(motif_length // 2, motif_length))
+        lags = 1 if synchronous else span or int(firing.integers(motif_length // 2, motif_length))
         members = firing.choice(n_cells, size, replace=False)
-        patterns.append(activity.draw_pattern(firing, members, span, most_spikes=3))
-        onsets.append(activity.poisson_onsets(firing, n_frames, EVENT_RATE, motif_length))
-        activity.play(firing, spikes, patterns[-1], onsets[-1], jitter, dropout)
+        patterns.append(activity.draw_pattern(firing, members, lags, most_spikes=3))
+        onsets.append(activity.poisson_onsets(firing, n_frames, EVENT_RATE, longest))
+        stretches.append(max_stretch ** speeds.uniform(-1, 1, len(onsets[-1])))
+        activity.play(firing, spikes, patterns[-1], onsets[-1], jitter, dropout, stretches[-1])
     in_motifs = spikes.sum() if n_motifs else 3 * (n_cells / 4 * 2) * EVENT_RATE * n_frames
     extra = round(in_motifs / (1 - spurious) - spikes.sum())
     np.add.at(spikes.reshape(-1), firing.integers(max(spikes.size, 1), size=extra), 1)
@@ -110,7 +122,7 @@ def simulate(
         motion=motion,
     )
     motifs = activity.motif_traces(patterns, n_cells, motif_length, decay, RISE)
-    return Scene(frames, footprints, traces, motifs, onsets, FRAME_RATE)
+    return Scene(frames, footprints, traces, motifs, onsets, FRAME_RATE, stretches)
 
 
 def sample_video() -> Video:

@@ -11,6 +11,7 @@ from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
+from napari_lemonade.result.reconstruction import event_frames
 from napari_lemonade.video import Video, as_video, open_video
 
 
@@ -40,30 +41,36 @@ def source_video(result: Result, video: Any = None, beside: Path | None = None) 
     return None
 
 
-def event_average(data: Any, starts: Ints, length: int, monitor: Monitor) -> Floats:
-    """(F, Y, X) mean of the raw frames over the windows at `starts` that lie within the video."""
-    whole = [int(start) for start in starts if start + length <= data.shape[0]]
-    if not whole:
+def whole_events(result: Result, motif: int) -> Ints:
+    """(events, F) frames that show each lag, of the events that lie within the recording."""
+    starts, lags = result.events()[motif], np.arange(result.motif_length)
+    frames = event_frames(starts, result.stretches_at(motif, starts), lags)
+    return frames[frames[:, -1] < result.activations.shape[1]]
+
+
+def event_average(data: Any, frames: Ints, monitor: Monitor) -> Floats:
+    """(F, Y, X) mean of the raw video over the rows of (events, F) `frames`."""
+    if not len(frames):
         raise LemonadeError("This motif has no whole event to average. Lower its threshold.")
-    total = np.zeros((length, *data.shape[1:]))
+    total = np.zeros((frames.shape[1], *data.shape[1:]))
     seen = np.zeros(total.shape, np.int32)
-    for done, start in enumerate(whole):
-        monitor.advance("Averaging the events", done, len(whole))
-        window = np.asarray(data[start : start + length])
+    for done, row in enumerate(frames):
+        monitor.advance("Averaging the events", done, len(frames))
+        window = np.asarray(data[int(row[0]) : int(row[-1]) + 1])[row - row[0]]
         finite = np.isfinite(window)
         total += np.where(finite, window, 0)
         seen += finite
     return (total / np.maximum(seen, 1)).astype(np.float32)
 
 
-def event_change(data: Any, starts: Ints, length: int, monitor: Monitor) -> Floats:
+def event_change(data: Any, frames: Ints, monitor: Monitor) -> Floats:
     """`event_average`, less the mean of the frames just before the events.
 
     Not less its own first frame, in which a motif may already be active.
     """
-    lead, whole = max(2, length // 6), starts[starts + length <= data.shape[0]]
-    during = event_average(data, whole, length, monitor)
-    return during - event_average(data, np.maximum(whole - lead - 1, 0), lead, monitor).mean(axis=0)
+    lead = max(2, frames.shape[1] // 6)
+    before = np.maximum(frames[:, :1] - lead - 1, 0) + np.arange(lead)
+    return event_average(data, frames, monitor) - event_average(data, before, monitor).mean(axis=0)
 
 
 def display_range(data: Any, keys: Sequence[Any] | None = None) -> tuple[float, float]:

@@ -12,6 +12,7 @@ from napari_lemonade.lazy import LazyFrames
 from napari_lemonade.prepare.background import PreparedFrames
 from napari_lemonade.prepare.grid import Grid
 from napari_lemonade.result import Result
+from napari_lemonade.result.reconstruction import Playback
 from napari_lemonade.views.palette import rgb, to_bytes
 
 HAZE = 0.12  # of an event's brightness; an overlay is clear below this, where noise would fog it
@@ -47,9 +48,12 @@ class ColourFrames(LazyFrames):
     `weights` is (M, T): the activations over their `event_brightness`, zero for a motif left out.
     """
 
-    def __init__(self, motifs: Floats, weights: Floats, grid: Grid) -> None:
+    def __init__(
+        self, motifs: Floats, weights: Floats, grid: Grid, stretches: Floats | None
+    ) -> None:
         super().__init__((*grid.source_shape, 4), np.uint8)
-        self._motifs, self._weights, self._grid = motifs, weights, grid
+        self._motifs, self._grid = motifs, grid
+        self._playback = Playback(weights, stretches, motifs.shape[1])
         self._faint = 0.02 * weights.max(axis=1, keepdims=True, initial=0)
         self._colours = np.array([rgb(m) for m in range(len(motifs))]).reshape(-1, 3)
 
@@ -57,7 +61,7 @@ class ColourFrames(LazyFrames):
         return np.stack([self._frame(int(t)) for t in frames])
 
     def _frame(self, t: int) -> NDArray[np.uint8]:
-        lagged = self._weights[:, max(0, t - self._motifs.shape[1] + 1) : t + 1][:, ::-1]
+        lagged = self._playback.weights(np.array([t]))[0]
         used = lagged > self._faint
         active = np.flatnonzero(used.any(axis=1))
         if not len(active):
@@ -81,16 +85,19 @@ class ColourFrames(LazyFrames):
 class MotifFrames(LazyFrames):
     """A motif that plays at each of its events, and rests as its dim `footprint` in between."""
 
-    def __init__(self, motif: Floats, footprint: Floats, starts: Ints, grid: Grid) -> None:
+    def __init__(
+        self, motif: Floats, footprint: Floats, starts: Ints, stretches: Floats, grid: Grid
+    ) -> None:
         super().__init__(grid.source_shape, np.float32)
         self._motif, self._starts, self._grid = motif, starts, grid
+        self._stretches = stretches
         self._resting = _RESTING * footprint
 
     def read(self, frames: NDArray[np.intp]) -> Floats:
         images = np.repeat(self._resting[None], len(frames), axis=0)
         for image, t in zip(images, frames, strict=True):
-            lags = t - self._starts
-            for lag in lags[(lags >= 0) & (lags < len(self._motif))]:
+            lags = np.rint((t - self._starts) / self._stretches).astype(int)
+            for lag in lags[(t >= self._starts) & (lags < len(self._motif))]:
                 np.maximum(image, self._motif[lag], out=image)
         return self._grid.enlarge(images)
 

@@ -84,7 +84,7 @@ class ActivationPlot(QWidget):
     def _draw_events(self) -> None:
         run = self._workspace.current
         m, starts = run.selected, run.events[run.selected]
-        times = Clock.of(run.result).at(starts + run.onsets[m])
+        times = Clock.of(run.result).at(run.event_frames(run.onsets[m]))
         self.dots.setData(times, run.result.activations[m, starts])
         with QSignalBlocker(self.line):
             self.line.setValue(float(run.result.thresholds[m]))

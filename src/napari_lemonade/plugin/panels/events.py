@@ -93,12 +93,14 @@ class EventsPanel(QWidget):
             return
         starts, frame = run.events[run.selected], self._workspace.frame
         n = int(np.searchsorted(run.event_frames(run.onsets[run.selected]), frame, "right")) - 1
-        if n < 0 or frame >= starts[n] + run.result.motif_length:
+        stretches = run.result.stretches_at(run.selected, starts)
+        if n < 0 or frame >= starts[n] + stretches[n] * run.result.motif_length:
             self._where.setText(count(len(starts), "event"))
             return
         onset = run.event_frames(run.onsets[run.selected])[n]
         at = f"frame {onset}" if run.result.times is None else f"{run.result.times[onset]:.2f} s"
-        self._where.setText(f"{n + 1} of {len(starts)}, at {at}")
+        pace = "" if stretches[n] == 1 else f", {stretches[n]:.2g}× long"
+        self._where.setText(f"{n + 1} of {len(starts)}, at {at}{pace}")
 
     def _step(self, direction: int) -> None:
         """Go to where the next or the previous event starts, wrapping round at the ends."""

@@ -25,12 +25,13 @@ class Fields(QObject):
         super().__init__(parent)
         schemas = Settings.model_json_schema()["properties"]
         self._inputs = {n: _input(n, schema) for n, schema in schemas.items() if n != "frames"}
-        self._auto = CheckBox(text="auto")
+        self._auto = {name: CheckBox(text="auto") for name in ("n_motifs", "motif_length")}
         self._first, self._stop = LineEdit(), LineEdit()
         self._first.native.setPlaceholderText("start")
         self._stop.native.setPlaceholderText("stop")
         extra: dict[str, Any] = {
-            "auto": self._auto,
+            "auto": self._auto["n_motifs"],
+            "auto_length": self._auto["motif_length"],
             "first_frame": self._first,
             "stop_frame": self._stop,
         }
@@ -44,7 +45,7 @@ class Fields(QObject):
         if name == "frames":
             holder = row(self._first.native, self._stop.native)
         else:
-            beside = (self._auto.native,) if name == "n_motifs" else beside
+            beside = (*beside, self._auto[name].native) if name in self._auto else beside
             holder = row(self._inputs[name].native, *beside, stretch=0)
         field = Settings.model_fields[name]
         label = QLabel(field.title)
@@ -57,9 +58,10 @@ class Fields(QObject):
         for name, widget in self._inputs.items():
             value = values.get(name, Settings.model_fields[name].default)
             if isinstance(widget, LineEdit):
-                value = "" if value is None else f"{value:g}"
+                value = "" if value in (None, "auto") else f"{value:g}"
             widget.value = value
-        self._auto.value = False
+        for box in self._auto.values():
+            box.value = False
         self._inputs["device"].native.setEditText(self._inputs["device"].value)
 
     def settings(self, n_frames: int) -> Settings:
@@ -69,8 +71,7 @@ class Fields(QObject):
             for name, widget in self._inputs.items()
         }
         values["device"] = self._inputs["device"].native.currentText().strip()
-        if self._auto.value:
-            values["n_motifs"] = "auto"
+        values |= {name: "auto" for name, box in self._auto.items() if box.value}
         first, stop = _number(self._first.value), _number(self._stop.value)
         if (first, stop) != (None, None):
             values["frames"] = (first or 0, n_frames if stop is None else stop)
@@ -83,7 +84,8 @@ class Fields(QObject):
         return make_settings(**{name: value for name, value in values.items() if value is not None})
 
     def _on_change(self) -> None:
-        self._inputs["n_motifs"].enabled = not self._auto.value
+        for name, box in self._auto.items():
+            self._inputs[name].enabled = not box.value
         self.changed.emit()
 
 
@@ -98,7 +100,7 @@ def _input(name: str, schema: dict[str, Any]) -> Any:
     # Typed, as these span many orders of magnitude or may be left unset.
     typed = LineEdit()
     default = schema["default"]
-    typed.native.setPlaceholderText("the engine's default" if default is None else f"{default:g}")
+    typed.native.setPlaceholderText("the engine's default" if default is None else str(default))
     return typed
 
 

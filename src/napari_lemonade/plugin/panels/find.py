@@ -36,7 +36,7 @@ from napari_lemonade.settings import (
 )
 
 # Those that users need most come first. The rest follow in the order of Settings.
-_FIRST = ("frames", "spatial_bin", "temporal_bin", "dff", "background", "invert")
+_FIRST = ("max_stretch", "frames", "spatial_bin", "temporal_bin", "dff", "background", "invert")
 
 
 class FindPanel(QWidget):
@@ -152,7 +152,7 @@ class FindPanel(QWidget):
         try:
             request, grid = self._request()
             video, settings = request.video, request.settings
-            if video.frame_rate:
+            if video.frame_rate and settings.motif_length != "auto":
                 self._seconds.setText(f"= {settings.motif_length / video.frame_rate:.3g} s")
             self._cautions.say("\n".join(video.warnings), alarm=True)
             lines.append(f"{describe_job(video, grid, settings)}.")

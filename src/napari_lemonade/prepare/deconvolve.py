@@ -1,4 +1,4 @@
-"""From calcium traces to the brief rises that started them, on one scale for all components."""
+"""From calcium traces to the brief spikes that started them, on one scale for all components."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from napari_lemonade.arrays import Bools, Floats
 
 BASELINE_FRAMES = 300  # Slower changes than this are drift.
 _PENALTY = 1.0  # A transient must exceed this many standard deviations, after matched filtering.
-_FAINTEST = 4.5  # No component's typical rise counts as fainter than this many.
+_FAINTEST = 4.5  # No component's typical spike counts as fainter than this many.
 # Nor as fainter than this many of its dips. Flicker and motion go down as far as they go up, so
 # this silences the components that hold little else.
 _OVER_DIPS = 2.4
@@ -22,13 +22,13 @@ _SLOWEST = 0.97
 
 
 @dataclass(frozen=True, eq=False)
-class Sharpened:
-    """(T, K) `rises`, where a component's typical rise sums to 1, and its `decay` per frame.
+class Deconvolved:
+    """(T, K) `spikes`, where a component's typical spike sums to 1, and its `decay` per frame.
 
-    `active` marks the components that hold more than noise, and rise more than once.
+    `active` marks the components that hold more than noise, and spike more than once.
     """
 
-    rises: Floats
+    spikes: Floats
     decay: Floats
     active: Bools
 
@@ -48,17 +48,17 @@ def resting_level(traces: Floats) -> Floats:
     return level.T
 
 
-def sharpen(traces: Floats) -> Sharpened:
+def deconvolve(traces: Floats) -> Deconvolved:
     """Undo the decay of (T, K) `traces`, which rest at zero."""
-    parts = zip(*map(_sharpen, np.ascontiguousarray(traces.T)), strict=True)
-    rises, decay, unit, second, lively = map(np.array, parts)
+    parts = zip(*map(_deconvolve, np.ascontiguousarray(traces.T)), strict=True)
+    spikes, decay, unit, second, lively = map(np.array, parts)
     unit = np.maximum(unit, _ECHO * np.median(second[lively]) if lively.any() else 0)
-    rises /= unit[:, None]
-    return Sharpened(rises.T, decay, lively & (second > 0.4 * unit))
+    spikes /= unit[:, None]
+    return Deconvolved(spikes.T, decay, lively & (second > 0.4 * unit))
 
 
-def _sharpen(trace: Floats) -> tuple[Floats, float, float, float, bool]:
-    """Rises, decay, the typical and the second largest rise, and whether it is more than noise."""
+def _deconvolve(trace: Floats) -> tuple[Floats, float, float, float, bool]:
+    """Spikes, decay, the typical and second largest spike, and whether it is more than noise."""
     noise, centred = _noise(trace), np.append(trace - trace.mean(), np.zeros(5))
     covariance = np.array([centred[lag:] @ centred[: len(centred) - lag] for lag in range(6)])
     memory = np.sqrt(len(trace)) * covariance[1] / max(covariance[0], 1e-12)  # in standard errors
@@ -68,7 +68,7 @@ def _sharpen(trace: Floats) -> tuple[Floats, float, float, float, bool]:
     keep = float(np.clip(fall, 0.2, _SLOWEST) ** 1.25)
 
     detectable = noise * np.sqrt(1 - keep**2)
-    rise = _deconvolve(trace - _PENALTY * detectable / (1 + keep), keep)
+    rise = _nonnegative_fit(trace - _PENALTY * detectable / (1 + keep), keep)
     sums = 3 * ndimage.uniform_filter1d(rise, 3)
     peaks = find_peaks(sums, distance=3)[0]
     sizes = np.sort(np.append(sums[peaks], 0))
@@ -98,8 +98,8 @@ def _dip(trace: Floats, keep: float) -> float:
     return float(_quantile(changes, 0.4) - _quantile(changes, 0.02)) * 1.5 * np.sqrt(2 * np.pi)
 
 
-def _deconvolve(trace: Floats, keep: float) -> Floats:
-    """The non-negative rises whose decaying sum is closest to `trace`.
+def _nonnegative_fit(trace: Floats, keep: float) -> Floats:
+    """The non-negative spikes whose decaying sum is closest to `trace`.
 
     Divided by the decay, such a sum never falls, so this is an isotonic regression. It runs in
     overlapping stretches, short enough for the weights to stay within float64.

@@ -1,0 +1,127 @@
+"""Changes that training proposes. Each returns a model, which is kept only if its loss is lower."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from napari_lemonade.arrays import Ints
+from napari_lemonade.model.fast.parts import Events, Motif, Template
+from napari_lemonade.model.fast.spikes import sum_by
+from napari_lemonade.model.fast.templates import Learner, blur
+from napari_lemonade.model.fast.vae import SPREADS, Vae
+
+_ROUNDS = 3  # of refitting, before a proposal is judged
+_FEWEST = 3  # events in each half of a split
+_ALIKE = 0.5  # cosine of two templates
+
+
+def refit(vae: Vae, m: int, spreads: tuple[float, ...] = SPREADS) -> Vae:
+    """Learn the template of motif `m` from its events, and then its events from the template."""
+    rest = vae.rate(without=m)
+    learner = Learner(vae.spikes, vae.baseline, vae.motifs[m], rest)
+    learner.align()
+    return vae.with_motif(m, vae.encode(learner.template(), rest, spreads * (vae.max_stretch > 1)))
+
+
+def settle(vae: Vae, motifs: Iterable[int], tolerance: float) -> Vae:
+    """Refit these motifs once, and again while that lowers the loss by more than `tolerance`."""
+    moving = list(motifs)
+    for m in moving:
+        vae = refit(vae, m)
+    for _ in range(_ROUNDS - 1):
+        for m in tuple(moving):
+            proposal = refit(vae, m)
+            gain = vae.loss() - proposal.loss()
+            vae = proposal if gain > 0 else vae
+            if gain < tolerance:
+                moving.remove(m)
+    return vae
+
+
+def plant(vae: Vae, m: int, starts: Ints, length: int) -> Vae:
+    """Replace motif `m` by one with these events. With none, it is empty."""
+    rates = vae.baseline.cell_rate
+    events = Events.at(torch.as_tensor(starts, device=rates.device))
+    blank = Motif(Template.fixed(rates.new_zeros(0, length)), events, 0 * vae.baseline.rate)
+    template = Learner(vae.spikes, vae.baseline, blank, vae.rate(without=m)).template()
+    planted = vae.take_for_granted(template, events) if len(template.cells) else _emptied(blank)
+    return vae.with_motif(m, planted)
+
+
+def drop(vae: Vae, m: int, tolerance: float) -> Vae:
+    """Empty motif `m`. If another has much the same cells, it may take the events: a merge."""
+    sizes = [motif.template.of_all_cells(vae.spikes.n_cells).sum(dim=1) for motif in vae.motifs]
+    alike = functional.cosine_similarity(torch.stack(sizes), sizes[m][None])
+    alike[m] = 0
+    heirs = [int(alike.argmax())] if alike.max() > _ALIKE else []
+    return settle(vae.with_motif(m, _emptied(vae.motifs[m])), heirs, tolerance)
+
+
+def loosen(vae: Vae, m: int, tolerance: float) -> Vae:
+    """Let a rigid motif stretch for a while, since a template blurred by speed hides its cause."""
+    for _ in range(2):
+        vae = refit(vae, m, SPREADS[-1:])
+    return settle(vae, [m], tolerance)
+
+
+def split(vae: Vae, m: int, into: int, tolerance: float) -> Vae:
+    """Divide the events of motif `m` by the cells that fire, and give half to motif `into`."""
+    spikes, motif = vae.spikes, vae.motifs[m]
+    events = motif.events[motif.events.presence > 0.5]
+    if len(events) < 2 * _FEWEST:
+        return vae
+    event, spike, _ = spikes.in_windows(
+        events.start, events.stretch, motif.template.spikes.shape[1]
+    )
+    own = (spikes.count * motif.rate / vae.rate())[spike]
+    fired = sum_by(event * spikes.n_cells + spikes.cell[spike], own, len(events) * spikes.n_cells)
+    fired = functional.normalize(fired.view(len(events), -1).sqrt())
+    centred = (fired - fired.mean(dim=0)).cpu().numpy()
+    side = torch.as_tensor(
+        np.linalg.svd(centred, full_matrices=False)[0][:, 0] > 0, device=own.device
+    )
+    if not _FEWEST <= side.sum() <= len(events) - _FEWEST:
+        return vae
+    halves = vae.with_motif(m, vae.decode(motif.template, events[side]))
+    halves = halves.with_motif(into, vae.decode(motif.template, events[~side]))
+    return settle(halves, [m, into], tolerance)
+
+
+def drifted(vae: Vae) -> int | None:
+    """A motif that is only another as it was earlier or later in the recording, if there is one.
+
+    Cells come and go within a session. Two templates would follow that better, but are one motif.
+    """
+    starts = [motif.events.start[motif.events.presence > 0.5] for motif in vae.motifs]
+    by_size = sorted(
+        (m for m, s in enumerate(starts) if len(s) >= _FEWEST), key=lambda m: len(starts[m])
+    )
+    for n, m in enumerate(by_size):
+        for other in by_size[n + 1 :]:
+            few, many = len(starts[m]), len(starts[other])
+            turns = (torch.cat([starts[m], starts[other]]).argsort() < few).diff().sum()
+            apart = turns < few * many / (few + many)  # half of what chance gives
+            if apart and _similarity(vae, m, other) > _ALIKE:
+                return m
+    return None
+
+
+def _similarity(vae: Vae, one: int, other: int) -> float:
+    """The cosine of two templates, at the best shift."""
+    a, b = (vae.motifs[m].template.of_all_cells(vae.spikes.n_cells) for m in (one, other))
+    a, b = (blur(spikes, a.shape[1] / 20) for spikes in (a, b))
+    lags = vae.spikes.arange(a.shape[1])
+    by_shift = sum_by(
+        (lags[:, None] - lags + len(lags)).flatten(), (a.T @ b).flatten(), 2 * len(lags)
+    )
+    return float(by_shift.max() / (a.norm() * b.norm()))
+
+
+def _emptied(motif: Motif) -> Motif:
+    template = Template.fixed(motif.template.spikes[:0])
+    return replace(
+        motif, template=template, events=Events.at(template.cells), rate=0 * motif.rate, cost=0.0
+    )
