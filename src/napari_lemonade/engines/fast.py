@@ -27,7 +27,6 @@ from napari_lemonade.threads import one_blas_thread
 
 THRESHOLD = 0.4  # of a typical event's activation
 _ANY_STRETCH = 1e3  # a spread under which all stretches are alike
-_LEAD = 3  # An event that starts this many frames before the recording has lost nothing.
 
 
 @contextmanager
@@ -134,7 +133,9 @@ def _encode(vae: Vae, signature: Signature, spreads: tuple[float, ...]) -> tuple
     activations = np.zeros((len(templates), n_frames), np.float32)
     stretches = np.ones_like(activations)
     for m, motif in enumerate(encode_recording(vae, templates, spreads).motifs):
-        events = motif.events[(motif.events.start >= -_LEAD) & (motif.events.start < n_frames)]
+        # An event that began just before the recording is shown from its first frame.
+        earliest = -max(3, motif.template.spikes.shape[1] // 4)
+        events = motif.events[(motif.events.start >= earliest) & (motif.events.start < n_frames)]
         starts = events.start.clamp(min=0).cpu().numpy()
         activations[m, starts] = vae.activation(events).cpu().numpy()
         stretches[m, starts] = events.stretch.cpu().numpy()

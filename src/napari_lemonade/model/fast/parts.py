@@ -44,6 +44,13 @@ class Template:
     def fold_at(self, frames: Tensor) -> Tensor:
         return torch.bucketize(frames.float(), self.borders) % len(self.held_out)
 
+    def dilution(self, stretch: Tensor) -> Tensor:
+        """By how much each `stretch` spreads the template's spikes, once lags are whole frames."""
+        profile = self.spikes.sum(dim=0)
+        edges = torch.arange(len(profile) + 1, device=stretch.device) - 0.499
+        frames = (stretch[:, None] * edges).ceil().diff(dim=1)
+        return (frames @ profile / profile.sum().clamp(min=1e-9)).clamp(stretch / 2, stretch * 2)
+
     def of_all_cells(self, n_cells: int) -> Tensor:
         """(K, F) `spikes`."""
         return self.spikes.new_zeros(n_cells, self.spikes.shape[1]).index_copy(

@@ -26,10 +26,10 @@ from napari_lemonade.settings import AUTO_STRETCH, Settings
 
 SPREADS = (0.0, 0.1, 0.2, 0.4, 0.8)  # of a motif's log stretch, among which training chooses
 # The prior, beside ã. Costs are in nats.
-_MOTIF_COST = 8.0
-_SPREAD_COST = 3.0
-_FIRMNESS = 1.5  # An amplitude is gamma about 1, as firmly as this many events would show it.
-_COMMON, _RARITY = 0.05, 1.2  # Events rarer than this, per frame, pay so much for each e-fold.
+_MOTIF_COST = 4.0
+_SPREAD_COST = 6.0
+_FIRMNESS = 4.0  # An amplitude is gamma about 1, as firmly as this many events would show it.
+_COMMON = 0.05  # A motif with fewer events per frame has odds that much lower than ã.
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +63,7 @@ class Vae:
     def decode(self, template: Template, events: Events) -> Motif:
         """What these events add to the rate at each spike, and to the loss."""
         spikes, length = self.spikes, template.spikes.shape[1]
-        event, spike, lag = spikes.in_windows(events.start, events.stretch, length)
-        cell = spikes.rank_among(template.cells)[spike]
-        own = (cell >= 0).nonzero()[:, 0]
-        event, spike, cell, lag = event[own], spike[own], cell[own], lag[own]
-        rate = template.held_out[template.fold_at(spikes.frame[spike]), cell, lag]
-        rate = rate * (events.amplitude / events.stretch)[event]
+        event, spike, rate = self._play(template, events)
         presence, ratio = events.presence[event], rate / self.baseline.rate[spike]
 
         fold = template.fold_at(events.start + events.stretch * length / 2)
@@ -100,7 +95,7 @@ class Vae:
         size = template.held_out.sum(dim=(1, 2)).clamp(min=1e-6)[template.fold_at(frames)]
         explained = matches.sums * (template.spikes.sum() / (template.spikes.sum() + profile.sum()))
         amplitude = (explained / size + _FIRMNESS) / (1 + _FIRMNESS)
-        ratio = matches.sums - explained * (1 + log_stretch[:, None])
+        ratio = matches.sums - explained * (1 + template.dilution(log_stretch.exp()).log()[:, None])
         ratio += (explained + _FIRMNESS * size) * amplitude.log()
 
         # The evidence under each spread's log-normal prior. Only its peaks are candidates.
@@ -116,13 +111,34 @@ class Vae:
         gains = [fit[0] - _SPREAD_COST * (s > 0) for fit, s in zip(fits, spreads, strict=True)]
         best = gains.index(max(gains))
 
-        (_, log_odds, presence, divergence), at = fits[best], peaks[best]
+        at = peaks[best][fits[best][2] > 0]
         which = (ratio[:, at] + prior[best][:, None]).argmax(dim=0)
-        stretch, found = log_stretch[which].exp(), evidence[best, at]
+        stretch, found = log_stretch[which].exp(), evidence[best, at] - template.solo
         start = frames[at] - (stretch * matches.pivot).round().long()
-        divergence = divergence + presence * (ratio[which, at] - found + template.solo)
-        events = Events(start, stretch, amplitude[which, at], log_odds, presence, found, divergence)
+        events = replace(Events.at(start), stretch=stretch, amplitude=amplitude[which, at], evidence=found)
+        _, log_odds, presence, divergence = self._infer(found - self._explained_away(template, events, rest))
+        divergence = divergence + presence * (ratio[which, at] - found)
+        events = replace(events, log_odds=log_odds, presence=presence, divergence=divergence)
         return self.decode(replace(template, spread=spreads[best]), events[presence > 0])
+
+    def _play(self, template: Template, events: Events) -> tuple[Tensor, Tensor, Tensor]:
+        """The event, the spike and the rate, for each spike of the motif's cells in each event."""
+        spikes, length = self.spikes, template.spikes.shape[1]
+        event, spike, lag = spikes.in_windows(events.start, events.stretch, length)
+        cell = spikes.rank_among(template.cells)[spike]
+        own = (cell >= 0).nonzero()[:, 0]
+        event, spike, cell, lag = event[own], spike[own], cell[own], lag[own]
+        rate = template.held_out[template.fold_at(spikes.frame[spike]), cell, lag]
+        return event, spike, rate * (events.amplitude / template.dilution(events.stretch))[event]
+
+    def _explained_away(self, template: Template, events: Events, rest: Tensor) -> Tensor:
+        """The evidence that each event owes to spikes which the motif's better events explain."""
+        event, spike, rate = self._play(template, events)
+        claim = events.evidence[event] * (rate > rest[spike])
+        best = torch.zeros_like(rest).scatter_reduce_(0, spike, claim, "amax")
+        others = (sum_by(spike, rate, len(rest))[spike] - rate) * (claim < best[spike])
+        lost = torch.log1p(rate / rest[spike]) - torch.log1p(rate / (rest[spike] + others))
+        return sum_by(event, self.spikes.count[spike] * lost, len(events))
 
     def activation(self, events: Events) -> Tensor:
         """z, without its noise."""
@@ -134,7 +150,7 @@ class Vae:
         return self.decode(template, replace(events, divergence=events.presence * cost))
 
     def _rarity(self, count: float) -> float:
-        return _RARITY * max(0.0, math.log(_COMMON * self.spikes.n_frames / max(count, 1)))
+        return max(0.0, math.log(_COMMON * self.spikes.n_frames / max(count, 1)))
 
     def _infer(self, evidence: Tensor) -> tuple[float, Tensor, Tensor, Tensor]:
         """The gain in the bound, and the log odds, presence and divergence of each candidate."""
