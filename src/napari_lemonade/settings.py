@@ -10,6 +10,7 @@ from napari_lemonade.errors import LemonadeError
 
 MAX_MOTIFS = 50
 MAX_MOTIF_LENGTH = 1000
+MIN_REPEATS = 3  # events, for a pattern to count as repeating
 AUTO_STRETCH, MAX_STRETCH = 2.5, 30
 DEFAULT_SURROGATES = 29
 MIN_SURROGATES = 19  # With fewer, no p-value can reach 0.05.

@@ -20,9 +20,8 @@ from napari_lemonade.prepare.limits import check_job
 from napari_lemonade.result import Assessment, Result
 from napari_lemonade.result.parts import Verdict
 from napari_lemonade.result.reconstruction import lag_weights
-from napari_lemonade.result.result import MIN_REPEATS
 from napari_lemonade.search.blurred import BlurredSpikes, Repeats, default_tolerance
-from napari_lemonade.settings import DEFAULT_SURROGATES, check_surrogates
+from napari_lemonade.settings import DEFAULT_SURROGATES, MIN_REPEATS, check_surrogates
 from napari_lemonade.threads import one_blas_thread
 from napari_lemonade.video import as_video
 

@@ -33,15 +33,18 @@ def choose_length(
         while not training.finished:
             monitor.advance("Choosing F", len(needed), max(4, len(needed) + 1))
             training.step()
-        explained.append(sum(training.worth()) and training.explained)
+        explained.append(training.explained if any(training.worth()) else 0)
         needed.append(_needed(training.vae, training.worth(), length))
         gaining = _AS_GOOD * explained[-1] > max(explained[:-1], default=0)
         if 4 * length > longest or not (length < _ALWAYS_TRIED or gaining):
             break
         length *= 2
-    enough = [n for n, gain in enumerate(explained) if gain >= _AS_GOOD * max(explained)] or [0]
-    whole = [n for n in enough if needed[n] <= _ROOM * FIRST_LENGTH * 2**n]
-    return max(2, min(needed[(whole or enough[::-1])[0]], longest))
+    n = next((n for n, gain in enumerate(explained) if gain >= _AS_GOOD * max(explained)), 0)
+    room = round(_ROOM * FIRST_LENGTH * 2**n)
+    # Spare motifs can explain a long one piece by piece, though not quite as well.
+    while needed[n] > room and explained[n + 1 : n + 2] > [explained[n]]:
+        n, room = n + 1, 2 * room
+    return max(2, min(needed[n], room, longest))
 
 
 def _needed(vae: Vae, worth: list[float], length: int) -> int:

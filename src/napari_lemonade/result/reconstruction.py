@@ -15,13 +15,17 @@ def event_frames(starts: Ints, stretches: Floats, lags: Ints) -> Ints:
 
 
 def lag_weights(
-    starts: Ints, stretches: Floats, shape: tuple[int, int], heights: ArrayLike = 1.0
+    starts: Ints, stretches: Floats, shape: tuple[int, int], heights: ArrayLike = 1.0, overlap: bool = True
 ) -> sparse.csr_array:
-    """(T, F): how much of each of a motif's frames these events show in each of the video's."""
+    """(T, F): how much of each of a motif's frames these events show in each of the video's.
+
+    Unless they may `overlap`, each event ends where the next starts.
+    """
     n_frames, length = shape
+    stops = n_frames if overlap else np.append(starts[1:], n_frames)[: len(starts), None]
     after = np.arange(int(length * stretches.max(initial=1)) + 1)
     lags = np.round(after / stretches[:, None].astype(float), 4)
-    event, step = np.nonzero((lags <= length - 1) & (starts[:, None] + after < n_frames))
+    event, step = np.nonzero((lags <= length - 1) & (starts[:, None] + after < stops))
     lower, rest = np.divmod(lags[event, step], 1)
     weights = np.stack([1 - rest, rest]) * np.broadcast_to(heights, len(starts))[event]
     columns = np.minimum(np.stack([lower, lower + 1]), length - 1).astype(int)

@@ -17,13 +17,12 @@ from napari_lemonade.result.events import find_events
 from napari_lemonade.result.parts import Assessment, Note, Signature
 from napari_lemonade.result.reconstruction import Reconstruction, event_frames
 from napari_lemonade.result.storage import write_result
-from napari_lemonade.settings import Settings
+from napari_lemonade.settings import MIN_REPEATS, Settings
 from napari_lemonade.video import Source
 from napari_lemonade.video.timing import Timestamps, frame_times
 
 _ONSET = 0.1  # Activity has started once a frame reaches this share of the motif's brightest.
 _OVERLAP = 0.85  # Events usually follow each other within this share of F, if F is too long.
-MIN_REPEATS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)

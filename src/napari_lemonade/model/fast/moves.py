@@ -12,9 +12,9 @@ from napari_lemonade.model.fast.parts import Events, Motif, Template
 from napari_lemonade.model.fast.spikes import sum_by
 from napari_lemonade.model.fast.templates import Learner, blur
 from napari_lemonade.model.fast.vae import SPREADS, Vae
+from napari_lemonade.settings import MIN_REPEATS
 
 _ROUNDS = 3  # of refitting, before a proposal is judged
-_FEWEST = 3  # events in each half of a split
 _ALIKE = 0.5  # cosine of two templates
 
 
@@ -67,11 +67,24 @@ def loosen(vae: Vae, m: int, tolerance: float) -> Vae:
     return settle(vae, [m], tolerance)
 
 
+def slide(vae: Vae, m: int) -> Vae:
+    """Try cutting a motif that repeats without a pause at other phases. Its seed's is arbitrary."""
+    events, length = vae.motifs[m].events, vae.motifs[m].template.spikes.shape[1]
+    if len(events) < MIN_REPEATS or (events.start.diff() / events.stretch[:-1]).median() >= length:
+        return vae
+    for lags in (length / 4, -length / 4, length / 10, -length / 10, length / 25, -length / 25):
+        motif = vae.motifs[m]
+        start = motif.events.start + (lags * motif.events.stretch).round().long()
+        moved = replace(motif, events=replace(motif.events, start=start))
+        vae = min(vae, refit(vae.with_motif(m, moved), m), key=Vae.loss)
+    return vae
+
+
 def split(vae: Vae, m: int, into: int, tolerance: float) -> Vae:
     """Divide the events of motif `m` by the cells that fire, and give half to motif `into`."""
     spikes, motif = vae.spikes, vae.motifs[m]
     events = motif.events[motif.events.presence > 0.5]
-    if len(events) < 2 * _FEWEST:
+    if len(events) < 2 * MIN_REPEATS:
         return vae
     event, spike, _ = spikes.in_windows(
         events.start, events.stretch, motif.template.spikes.shape[1]
@@ -83,7 +96,7 @@ def split(vae: Vae, m: int, into: int, tolerance: float) -> Vae:
     side = torch.as_tensor(
         np.linalg.svd(centred, full_matrices=False)[0][:, 0] > 0, device=own.device
     )
-    if not _FEWEST <= side.sum() <= len(events) - _FEWEST:
+    if not MIN_REPEATS <= side.sum() <= len(events) - MIN_REPEATS:
         return vae
     halves = vae.with_motif(m, vae.decode(motif.template, events[side]))
     halves = halves.with_motif(into, vae.decode(motif.template, events[~side]))
@@ -97,7 +110,7 @@ def drifted(vae: Vae) -> int | None:
     """
     starts = [motif.events.start[motif.events.presence > 0.5] for motif in vae.motifs]
     by_size = sorted(
-        (m for m, s in enumerate(starts) if len(s) >= _FEWEST), key=lambda m: len(starts[m])
+        (m for m, s in enumerate(starts) if len(s) >= MIN_REPEATS), key=lambda m: len(starts[m])
     )
     for n, m in enumerate(by_size):
         for other in by_size[n + 1 :]:

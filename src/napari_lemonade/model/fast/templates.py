@@ -9,6 +9,7 @@ from torch import Tensor
 from napari_lemonade.model.fast.baseline import Baseline
 from napari_lemonade.model.fast.parts import Motif, Template, quantiles, strength
 from napari_lemonade.model.fast.spikes import Spikes, sum_by
+from napari_lemonade.settings import MIN_REPEATS
 
 _JITTERS = (0.7, 1.0, 1.5, 2.2, 3.3, 5.0, 7.5, 11.0, 16.0)  # frames
 _FOLDS = 8
@@ -34,6 +35,7 @@ class Learner:
         self._share = spikes.count * (baseline.rate + motif.rate) / (rest + motif.rate)
         self._length = motif.template.spikes.shape[1]
         events = motif.events[motif.events.presence > _DOUBTFUL]
+        events = events[events.start.argsort()]
         self._start, self._weight = events.start.float(), events.presence
         log_stretch = events.stretch.log()
         self._stretch = (log_stretch - log_stretch @ self._weight / self._weight.sum()).exp()
@@ -43,7 +45,7 @@ class Learner:
     def extent(self, whole: bool = False) -> tuple[int, int] | None:
         """The first and last lag of the `whole` motif, or of the best part that fits its window."""
         margin, length = self._length // 2, self._length
-        counts = self._counts(self._start - margin * self._stretch, length + 2 * margin, 1)[0]
+        counts = self._counts(1, margin)[0]
         evidence = strength(self._estimate(counts)[0], self._baseline.cell_rate)
         best = evidence.amax(dim=1)
         profile = (evidence * (evidence * best.sum() > _MINOR * (best @ best))).sum(dim=0)
@@ -57,9 +59,9 @@ class Learner:
 
     def align(self) -> None:
         """Move the window so that it holds as much of the motif as it can, and opens with it."""
-        if len(self._start) > 1 and (extent := self.extent()):
+        if len(self._start) and (extent := self.extent()):
             first, last = extent
-            first = max(first - 1, last + 1 - self._room)
+            first = max(first and first - 1, last + 1 - self._room)
             squeeze = max(1.0, min(last + 2 - first, self._room) / self._length)
             self._start = self._start + first * self._stretch
             self._stretch, self._pace = self._stretch * squeeze, math.log(squeeze)
@@ -68,9 +70,9 @@ class Learner:
         """The mean event above the baseline, at the jitter that best predicts held-out events."""
         folds, rates = min(len(self._start), _FOLDS), self._baseline.cell_rate
         nothing = Template.fixed(rates.new_zeros(0, self._length))
-        if folds < 2:
+        if folds < MIN_REPEATS:
             return nothing
-        counts = self._counts(self._start, self._length, folds)
+        counts = self._counts(folds)
         rough, odds = self._estimate(counts.sum(dim=0))
         cells = (strength(rough, rates).sum(dim=1) > _SLIGHT).nonzero()[:, 0]
         if not len(cells):
@@ -104,12 +106,21 @@ class Learner:
             solo=self._spikes.cell_sized * (best - second) / float(events.sum()),
         )
 
-    def _counts(self, start: Tensor, length: int, folds: int) -> Tensor:
-        """(folds, K, length) spikes at each lag. Events go to the folds in turn."""
-        event, spike, lag = self._spikes.in_windows(start, self._stretch, length)
-        n_cells = self._spikes.n_cells
-        place = (event % folds * n_cells + self._spikes.cell[spike]) * length + lag
-        counts = sum_by(place, self._share[spike] * self._weight[event], folds * n_cells * length)
+    def _counts(self, folds: int, margin: int = 0) -> Tensor:
+        """(folds, K, F + 2 `margin`) spikes at each lag. Events go to the folds in turn.
+
+        A spike within several windows belongs to the last that began, or a motif that repeats
+        without a pause would learn its own next repeat.
+        """
+        spikes, start, stretch = self._spikes, self._start, self._stretch
+        length, n_cells = self._length + 2 * margin, spikes.n_cells
+        event, spike, lag = spikes.in_windows(start - margin * stretch, stretch, length)
+        frame = spikes.frame[spike].float()
+        latest = (torch.bucketize(frame + 0.5, start.cummax(dim=0).values) - 1).clamp(min=0)
+        taken = (latest != event) & (frame < (start + stretch * self._length)[latest])
+        weight = self._share[spike] * self._weight[event] * ~taken
+        place = (event % folds * n_cells + spikes.cell[spike]) * length + lag
+        counts = sum_by(place, weight, folds * n_cells * length)
         return counts.view(folds, n_cells, length)
 
     def _exposure(self) -> Tensor:

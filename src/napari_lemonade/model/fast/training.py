@@ -1,4 +1,4 @@
-"""Training by variational EM, with moves that empty, merge, split and restart motifs."""
+"""Training by variational EM, with moves that merge, split, slide and restart motifs."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
@@ -15,7 +15,7 @@ from napari_lemonade.model.fast.inference import compete
 from napari_lemonade.model.fast.parts import Events, Motif, Template
 from napari_lemonade.model.fast.vae import Vae
 
-_STEPS = ("refit", "drop", "loosen", "compete", "split", "restart")
+_STEPS = ("refit", "drop", "loosen", "slide", "compete", "split", "restart")
 _TOLERANCE = 0.002  # A smaller share of what the motifs explain is no progress.
 _WEAK = 0.25  # A motif worth less than this share of another may lose its place to a new one.
 
@@ -89,6 +89,10 @@ class Training:
             template = self.vae.motifs[m].template
             if not template.spread and template.jitter >= 1:
                 self._try(moves.loosen(self.vae, m, self._tolerance))
+
+    def _slide(self) -> None:
+        for m in self._live(self._open):
+            self._try(moves.slide(self.vae, m))
 
     def _compete(self) -> None:
         if len(self._live()) > 1:
