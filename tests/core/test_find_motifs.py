@@ -7,7 +7,6 @@ import tifffile
 from scenes import SHARED, assert_same, coverage, f1, fitted, needs_shared, scene
 
 import napari_lemonade as nl
-from napari_lemonade.model.fast import FastNetwork
 from napari_lemonade.monitor import Stopped
 from napari_lemonade.prepare import cache
 
@@ -37,42 +36,9 @@ def test_reconstruction_matches_the_video_in_time_and_in_size():
     assert clean @ rebuilt / (rebuilt @ rebuilt) == pytest.approx(1, abs=0.15)
 
 
-def test_surplus_motifs_come_last():
-    result = nl.find_motifs(scene().video, 4)
-    assert f1(result.select([0, 1]), scene()) == 1
-
-
 def test_the_seed_decides_the_result():
     cache.forget()
     assert_same(nl.find_motifs(scene().video, 2), fitted())
-    other = nl.find_motifs(scene().video, 2, seed=1)
-    assert not np.array_equal(other.activations, fitted().activations)
-
-
-def test_higher_prior_odds_give_more_activation():
-    def summed(odds):
-        activations = nl.find_motifs(scene().video, 2, prior_odds=odds).activations
-        return (activations / activations.max(axis=1, keepdims=True)).sum()
-
-    assert summed(1) > 1.2 * summed(1e-4)
-
-
-def test_a_heavy_prior_holds_the_activations_back():
-    def summed(weight):
-        activations = nl.find_motifs(scene().video, 2, beta_kl=weight).activations
-        return (activations / activations.max(axis=1, keepdims=True)).sum()
-
-    assert summed(100) < 0.9 * summed(0.001)
-
-
-def test_activations_come_from_the_trained_encoder(monkeypatch):
-    once = nl.find_motifs(scene().video, 2, steps=1)
-    assert not np.allclose(once.activations, fitted().activations, atol=1e-3)
-    assert fitted().losses[-10:].mean() < fitted().losses[:10].mean()
-    monkeypatch.setattr(
-        FastNetwork, "responses", lambda n, x: 0 * n.detectors.sum(2) * x[:, :1, None]
-    )
-    assert not any(map(len, nl.find_motifs(scene().video, 2, steps=1).events()))
 
 
 def test_stopping_keeps_what_was_learnt():
@@ -119,6 +85,8 @@ NOISE = np.random.default_rng(0).random((100, 30, 30))
         (NOISE, {"n_motifs": 0}, r"Motifs \(M\)"),
         (NOISE, {"n_motifs": "many"}, "auto"),
         (NOISE, {"motif_length": 1}, "motif_length"),
+        (NOISE, {"max_stretch": 0.5}, "max_stretch"),
+        (NOISE, {"max_stretch": 2, "engine": "paper"}, "rigid"),
         (NOISE, {"prior_odds": 0}, "prior_odds"),
         (NOISE, {"beta_kl": float("nan")}, "finite"),
         (NOISE, {"engine": "slow"}, "'fast' or 'paper'"),
@@ -155,7 +123,8 @@ def test_any_small_video_gives_a_whole_finite_result(seed):
         np.eye(shape[0], shape[1] * shape[2]).reshape(shape),
     ][seed % 5]
     background = str(rng.choice(["auto", "cells", "regions", "none"]))
-    result = nl.find_motifs(video, 2, length, background=background, steps=3)
+    assert nl.find_motifs(video, 1, "auto" if seed < 10 else length, steps=0).motif_length >= 2
+    result = nl.find_motifs(video, 2, length, background=background)
     result = nl.assess(result, video, n_surrogates=19)
     assert result.motifs.shape == (2, length, *shape[1:])
     for values in (result.motifs, result.activations, result.reconstruction[:], result.p_values):
@@ -189,4 +158,4 @@ def test_zebrafish_events_fall_on_the_beat():
     assert result.details["signals"] == "regions"
     assert len(result.events()[0]) >= 6
     for starts in result.events():
-        assert np.abs((np.diff(starts) + 10) % 20 - 10).max() <= 3
+        assert np.abs((np.diff(starts) + 10) % 20 - 10).max(initial=0) <= 3

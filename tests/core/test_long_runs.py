@@ -5,7 +5,9 @@ import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import torch
@@ -121,6 +123,29 @@ nl.find_motifs("video.npy", checkpoint="run.checkpoint", monitor=nl.Monitor(die)
     result = nl.find_motifs(VIDEO, checkpoint=checkpoint, monitor=nl.Monitor(seen.append), **BRIEF)
     assert next(p.done for p in seen if p.stage == "Training") > 1
     assert_same(result, unbroken)
+
+
+def test_a_fast_checkpoint_of_release_1_starts_again_with_a_notice(tmp_path):
+    path = tmp_path / "run.checkpoint"
+    path.write_bytes((Path(__file__).parents[1] / "data/fast-1.checkpoint").read_bytes())
+    with pytest.warns(nl.LemonadeWarning, match="starts again"):
+        result = nl.find_motifs(VIDEO, 1, 8, checkpoint=path)
+    assert_same(result, nl.find_motifs(VIDEO, 1, 8, checkpoint=path))
+
+
+def test_the_paper_engine_still_knows_the_checkpoints_of_release_1(tmp_path):
+    path = tmp_path / "run.checkpoint"
+    nl.find_motifs(VIDEO, checkpoint=path, **BRIEF | {"precision": "float32", "steps": 1})
+    with h5py.File(path) as file:  # as release 1 wrote them for this run
+        assert file.attrs["fingerprint"].startswith("33ee979b672a5d91e938832fa8bfc904")
+        assert (file.attrs["version"], len(file["state"])) == (1, 48)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_results_of_each_format_are_applied_and_assessed(version):
+    result = nl.load_result(Path(__file__).parents[1] / f"data/version-{version}.lemonade")
+    assert nl.assess(result, VIDEO).verdicts == ["sequence"]
+    assert nl.apply_motifs(result, VIDEO).event_onsets()[0].tolist() == ONSETS.tolist()
 
 
 def test_a_checkpoint_of_something_else_is_refused_and_kept(tmp_path):

@@ -10,7 +10,6 @@ from torch.utils._pytree import tree_leaves
 
 import napari_lemonade as nl
 from napari_lemonade.model import device as devices
-from napari_lemonade.model.fast import FastNetwork
 from napari_lemonade.model.latent import Posterior, log_softplus
 from napari_lemonade.model.paper import PaperNetwork
 from napari_lemonade.model.trainer import Trainer, loss
@@ -122,7 +121,9 @@ def test_final_activations_have_no_seams_and_no_noise():
     network = PaperNetwork(2, 5, FIELD, seed=0)
     network.temporal.data *= 100
     whole = network.encode(torch.tensor(video)).median(0.6).detach().numpy()
-    in_windows = Trainer(network, lambda a, b: video[a:b], 50, nl.Settings(window=11)).activations()
+    in_windows = Trainer(
+        network, lambda a, b: video[a:b], 50, nl.Settings(engine="paper", window=11)
+    ).activations()
     assert in_windows.std() > 0.01
     np.testing.assert_allclose(in_windows, whole[:, 4:], atol=1e-5)
 
@@ -144,16 +145,14 @@ class Strays(TorchDispatchMode):
         return out
 
 
-@pytest.mark.parametrize("engine", ["fast", "paper", "paper, frugal"])
+@pytest.mark.parametrize("engine", ["paper", "paper, frugal"])
 def test_a_whole_step_stays_on_the_device_and_in_float32(engine):
     rng = np.random.default_rng(0)
-    if engine == "fast":
-        video, filters = rng.random((40, 6)), rng.random((2, 5, 6))
-        network = FastNetwork(filters, rng.random(2), filters, rng.random(6), 0.05)
-    else:
-        video, network = rng.random((40, *FIELD)), PaperNetwork(2, 5, FIELD, seed=0)
-        network.mixed = network.recompute = engine != "paper"
-    trainer = Trainer(network.to("meta"), lambda a, b: video[a:b], 40, nl.Settings(window=31))
+    video, network = rng.random((40, *FIELD)), PaperNetwork(2, 5, FIELD, seed=0)
+    network.mixed = network.recompute = engine != "paper"
+    trainer = Trainer(
+        network.to("meta"), lambda a, b: video[a:b], 40, nl.Settings(engine="paper", window=31)
+    )
     with Strays() as strays:
         assert trainer.update().device.type == "meta"
     assert strays.count > 100
@@ -161,6 +160,16 @@ def test_a_whole_step_stays_on_the_device_and_in_float32(engine):
     with Strays() as strays:
         torch.ones(2, device="meta") * torch.tensor(1.0, dtype=torch.float64)
     assert strays.found
+
+
+def test_the_fast_engine_makes_every_tensor_on_its_device_and_in_float32():
+    """With another default device, a tensor made without naming one would be a stray."""
+    video = scene(max_stretch=2).video
+    with torch.device("meta"), Strays() as strays:
+        result = nl.find_motifs(video, 3, device="cpu")
+        nl.apply_motifs(result, video, max_stretch=8)
+    assert strays.count > 1000
+    assert strays.found == []
 
 
 @pytest.mark.parametrize("device", ["cuda:0", "mps"])

@@ -6,7 +6,7 @@ from scipy.optimize import nnls
 from scipy.signal import lfilter
 
 from napari_lemonade.analysis import similarity
-from napari_lemonade.prepare.deconvolve import _deconvolve
+from napari_lemonade.prepare.deconvolve import _nonnegative_fit
 from napari_lemonade.simulate import paint_traces, plant_motifs, simulate
 from napari_lemonade.simulate.activity import calcium
 from napari_lemonade.simulate.scenes import DECAY, RISE
@@ -80,4 +80,6 @@ def test_deconvolution_is_non_negative_least_squares(keep):
     rng = np.random.default_rng(0)
     kernel = lfilter([1], [1, -keep], np.eye(400), axis=0)
     trace = kernel @ (rng.random(400) < 0.05) + rng.normal(0, 0.2, 400)
-    np.testing.assert_allclose(_deconvolve(trace, keep)[1:], nnls(kernel, trace)[0][1:], atol=1e-3)
+    np.testing.assert_allclose(
+        _nonnegative_fit(trace, keep)[1:], nnls(kernel, trace)[0][1:], atol=1e-3
+    )

@@ -59,19 +59,38 @@ def test_raster_takes_labels_on_the_source_of_a_cropped_and_binned_result():
 
 
 def test_event_average_skips_gaps_and_windows_that_overrun():
-    video = VIDEO.copy()
-    video[12, 4, 24] = np.nan
-    mean = raw.event_average(video, np.array([10, 40, 115]), LENGTH, Monitor())
+    video, activations = VIDEO.copy(), np.zeros((2, len(VIDEO)), np.float32)
+    video[12, 4, 24], activations[0, [10, 40, 115]], activations[1, 115] = np.nan, 1, 1
+    result = replace(RESULT, activations=activations)
+    mean = raw.event_average(video, raw.whole_events(result, 0), Monitor())
     assert mean[5, 10, 14] == pytest.approx(BASELINE + 0.8 * 8)
     assert mean[2, 4, 24] == pytest.approx(BASELINE + 0.6 * 8)
     with pytest.raises(LemonadeError, match="Lower its threshold"):
-        raw.event_average(video, np.array([115]), LENGTH, Monitor())
+        raw.event_average(video, raw.whole_events(result, 1), Monitor())
 
 
 def test_event_change_shows_activity_in_the_very_first_frame():
-    change = raw.event_change(VIDEO, np.array([12]), LENGTH, Monitor())
+    change = raw.event_change(VIDEO, 12 + np.arange(LENGTH)[None], Monitor())
     assert change[0, 4, 24] == 8
     assert change.min() == 0
+
+
+def test_every_view_plays_a_slow_event_slowly():
+    stretch_at = np.ones_like(RESULT.activations)
+    stretch_at[0, 40] = 2
+    result = replace(RESULT, stretch_at=stretch_at)
+    assert result.stretches()[0].tolist() == [1, 2, 1]
+    assert result.event_onsets()[0].tolist() == [12, 44, 72]
+    weights = result.activations / videos.event_brightness(result)[:, None]
+    shape, events = result.motifs[0], (result.events()[0], result.stretches()[0])
+    for frames in (
+        result.reconstruction[:],
+        videos.ColourFrames(result.motifs, weights, result.grid, stretch_at)[:][..., 3],
+        videos.MotifFrames(shape, 0 * shape[0], *events, result.grid)[:],
+    ):
+        assert 40 + frames[40:65, 15, 4].argmax() == 56
+    mean = raw.event_average(result.reconstruction, raw.whole_events(result, 0), Monitor())
+    np.testing.assert_allclose(mean[:, 15, 4], 0.8 * shape[:, 15, 4], atol=1e-5)
 
 
 def test_colours_superpose_and_are_clear_between_events():
@@ -91,7 +110,7 @@ def test_a_motif_that_is_absent_is_not_scaled_up_to_look_present():
 
 def test_motif_plays_at_its_events_and_is_never_blank():
     shape = RESULT.motifs[0]
-    frames = videos.MotifFrames(shape, motif.footprint(shape), np.array([10, 40]), RESULT.grid)[:]
+    frames = videos.MotifFrames(shape, motif.footprint(shape), np.array([10, 40]), np.ones(2), RESULT.grid)[:]
     assert np.flatnonzero(frames[:, 10, 14] == 8).tolist() == [15, 45]
     assert frames.max(axis=(1, 2)).min() > 0
 

@@ -60,3 +60,19 @@ def event_f1(found: Sequence[Ints], truth: Sequence[Ints], reach: int = 31) -> f
     scores = np.array([[pair_f1(f, t, reach) for f in found] for t in truth])
     scores = scores.reshape(len(truth), len(found))
     return float(scores[linear_sum_assignment(scores, maximize=True)].sum() / len(truth))
+
+
+def paired_stretches(
+    found: Sequence[Ints],
+    stretches: Sequence[Floats],
+    truth: Sequence[Ints],
+    true_stretches: Sequence[Floats],
+    reach: int = 15,
+) -> list[tuple[Floats, Floats]]:
+    """Per true motif, the found and true stretch of the events that its best match has in `reach`."""
+    pairs = []
+    for starts, true in zip(truth, true_stretches, strict=True):
+        m = int(np.argmax([pair_f1(events, starts, reach) for events in found]))
+        theirs, ours = np.nonzero(np.abs(np.subtract.outer(starts, found[m])) <= reach)
+        pairs.append((stretches[m][ours], true[theirs]))
+    return pairs

@@ -65,7 +65,7 @@ def fit_fast(
     signature = Signature(
         video.components,
         training.motifs()[strongest_first],
-        learnt[0].jitter,
+        max(learnt[0].jitter, 0.7),  # A spike is never sharper than the calcium's rise.
         np.array([(t.jitter, t.spread, t.pace, t.solo) for t in learnt], np.float32),
     )
     activations, stretches = _encode(training.vae, signature, ())

@@ -15,7 +15,11 @@ def event_frames(starts: Ints, stretches: Floats, lags: Ints) -> Ints:
 
 
 def lag_weights(
-    starts: Ints, stretches: Floats, shape: tuple[int, int], heights: ArrayLike = 1.0, overlap: bool = True
+    starts: Ints,
+    stretches: Floats,
+    shape: tuple[int, int],
+    heights: ArrayLike = 1.0,
+    overlap: bool = True,
 ) -> sparse.csr_array:
     """(T, F): how much of each of a motif's frames these events show in each of the video's.
 
@@ -61,7 +65,7 @@ class Reconstruction(LazyFrames):
     """(M, F, Y, X) `motifs` played at their (M, T) `activations`, with the shape of the source."""
 
     def __init__(
-        self, motifs: Floats, activations: Floats, grid: Grid, stretches: Floats | None
+        self, motifs: Floats, activations: Floats, grid: Grid, stretches: Floats | None = None
     ) -> None:
         super().__init__(grid.source_shape, np.float32)
         self._images = motifs.reshape(motifs.shape[0] * motifs.shape[1], np.prod(motifs.shape[2:]))

@@ -49,7 +49,7 @@ class ColourFrames(LazyFrames):
     """
 
     def __init__(
-        self, motifs: Floats, weights: Floats, grid: Grid, stretches: Floats | None
+        self, motifs: Floats, weights: Floats, grid: Grid, stretches: Floats | None = None
     ) -> None:
         super().__init__((*grid.source_shape, 4), np.uint8)
         self._motifs, self._grid = motifs, grid

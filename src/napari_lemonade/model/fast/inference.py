@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import torch
+from torch import Tensor
 
 from napari_lemonade.model.fast.baseline import Baseline
-from napari_lemonade.model.fast.parts import Template
+from napari_lemonade.model.fast.parts import Motif, Template
 from napari_lemonade.model.fast.spikes import sum_by
 from napari_lemonade.model.fast.vae import Vae
 
@@ -18,7 +19,8 @@ def encode_recording(vae: Vae, templates: Sequence[Template], spreads: Sequence[
 
     Each template may take one of `spreads` in place of its own.
     """
-    vae = compete(replace(vae, baseline=Baseline.steady(vae.spikes)), templates)
+    vae = replace(vae, baseline=Baseline.steady(vae.spikes))
+    vae = replace(vae, motifs=compete(vae, templates, vae.baseline.rate))
     for _ in range(_ROUNDS):
         vae = vae.with_new_baseline()
         for m, template in enumerate(templates):
@@ -28,24 +30,24 @@ def encode_recording(vae: Vae, templates: Sequence[Template], spreads: Sequence[
     return vae
 
 
-def compete(vae: Vae, templates: Sequence[Template]) -> Vae:
-    """Encode each template on its own, and give spikes that several claim to the best event.
+def compete(vae: Vae, templates: Sequence[Template], rest: Tensor) -> tuple[Motif, ...]:
+    """Encode each template against `rest` alone, and give contested spikes to the best event.
 
     Encoded in turn instead, the first template would keep whatever it half explains.
     """
-    spikes, baseline = vae.spikes, vae.baseline.rate
-    motifs = [vae.encode(template, baseline) for template in templates]
-    best, claims = torch.zeros_like(baseline), []
+    spikes = vae.spikes
+    motifs = [vae.encode(template, rest) for template in templates]
+    best, claims = torch.zeros_like(rest), []
     for motif in motifs:
         events, length = motif.events, motif.template.spikes.shape[1]
         event, spike, _ = spikes.in_windows(events.start, events.stretch, length)
-        claimed = motif.rate[spike] > baseline[spike]
+        claimed = motif.rate[spike] > rest[spike]
         claims.append((event[claimed], spike[claimed]))
         best.scatter_reduce_(0, spike[claimed], events.evidence[event[claimed]], "amax")
     kept = []
     for motif, (event, spike) in zip(motifs, claims, strict=True):
-        stake = spikes.count[spike] * torch.log1p(motif.rate[spike] / baseline[spike])
+        stake = spikes.count[spike] * torch.log1p(motif.rate[spike] / rest[spike])
         won = torch.where(motif.events.evidence[event] >= best[spike], stake, -stake)
         wins = sum_by(event, won, len(motif.events)) >= 0
         kept.append(vae.decode(motif.template, motif.events[wins]))
-    return replace(vae, motifs=tuple(kept))
+    return tuple(kept)

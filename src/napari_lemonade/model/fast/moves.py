@@ -8,14 +8,15 @@ import torch
 from torch.nn import functional
 
 from napari_lemonade.arrays import Ints
+from napari_lemonade.model.fast.inference import compete
 from napari_lemonade.model.fast.parts import Events, Motif, Template
 from napari_lemonade.model.fast.spikes import sum_by
-from napari_lemonade.model.fast.templates import Learner, blur
+from napari_lemonade.model.fast.templates import Learner
 from napari_lemonade.model.fast.vae import SPREADS, Vae
 from napari_lemonade.settings import MIN_REPEATS
 
 _ROUNDS = 3  # of refitting, before a proposal is judged
-_ALIKE = 0.5  # cosine of two templates
+_ALIKE = 0.5  # cosine of two motifs' spikes by cell
 
 
 def refit(vae: Vae, m: int, spreads: tuple[float, ...] = SPREADS) -> Vae:
@@ -98,39 +99,22 @@ def split(vae: Vae, m: int, into: int, tolerance: float) -> Vae:
     )
     if not MIN_REPEATS <= side.sum() <= len(events) - MIN_REPEATS:
         return vae
-    halves = vae.with_motif(m, vae.decode(motif.template, events[side]))
-    halves = halves.with_motif(into, vae.decode(motif.template, events[~side]))
-    return settle(halves, [m, into], tolerance)
+    emptied = vae.with_motif(m, _emptied(motif)).with_motif(into, _emptied(motif))
+    for place, half in ((m, events[side]), (into, events[~side])):
+        learner = Learner(spikes, vae.baseline, replace(motif, events=half), emptied.rate())
+        vae = vae.with_motif(place, replace(motif, template=learner.template()))
+    return settle(reassign(vae, [m, into]), [m, into], tolerance)
 
 
-def drifted(vae: Vae) -> int | None:
-    """A motif that is only another as it was earlier or later in the recording, if there is one.
-
-    Cells come and go within a session. Two templates would follow that better, but are one motif.
-    """
-    starts = [motif.events.start[motif.events.presence > 0.5] for motif in vae.motifs]
-    by_size = sorted(
-        (m for m, s in enumerate(starts) if len(s) >= MIN_REPEATS), key=lambda m: len(starts[m])
-    )
-    for n, m in enumerate(by_size):
-        for other in by_size[n + 1 :]:
-            few, many = len(starts[m]), len(starts[other])
-            turns = (torch.cat([starts[m], starts[other]]).argsort() < few).diff().sum()
-            apart = turns < few * many / (few + many)  # half of what chance gives
-            if apart and _similarity(vae, m, other) > _ALIKE:
-                return m
-    return None
-
-
-def _similarity(vae: Vae, one: int, other: int) -> float:
-    """The cosine of two templates, at the best shift."""
-    a, b = (vae.motifs[m].template.of_all_cells(vae.spikes.n_cells) for m in (one, other))
-    a, b = (blur(spikes, a.shape[1] / 20) for spikes in (a, b))
-    lags = vae.spikes.arange(a.shape[1])
-    by_shift = sum_by(
-        (lags[:, None] - lags + len(lags)).flatten(), (a.T @ b).flatten(), 2 * len(lags)
-    )
-    return float(by_shift.max() / (a.norm() * b.norm()))
+def reassign(vae: Vae, motifs: list[int]) -> Vae:
+    """Let these motifs compete for their events afresh. Refitted in turn, each keeps its own."""
+    rest = sum((v.rate for m, v in enumerate(vae.motifs) if m not in motifs), vae.baseline.rate)
+    templates = [vae.motifs[m].template for m in motifs]
+    for m, motif in zip(motifs, compete(vae, templates, rest), strict=True):
+        vae = vae.with_motif(m, motif)
+    for m in motifs:
+        vae = refit(vae, m)
+    return vae
 
 
 def _emptied(motif: Motif) -> Motif:

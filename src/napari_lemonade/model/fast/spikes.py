@@ -44,7 +44,9 @@ class Spikes:
         dispersion = (np.einsum("kt,kt->k", rows, transients(rows)) + 0.5) / (rows.sum(axis=1) + 1)
         frame, cell = np.nonzero(rows.T)
         count = (rows[cell, frame] / dispersion[cell]).astype(np.float32)
-        frames, cells, counts = (torch.tensor(v, device=device).contiguous() for v in (frame, cell, count))
+        frames, cells, counts = (
+            torch.tensor(v, device=device).contiguous() for v in (frame, cell, count)
+        )
         return cls(frames, cells, counts, len(deconvolved), len(rows), cell_sized)
 
     def in_windows(self, start: Tensor, stretch: Tensor, length: int) -> tuple[Tensor, ...]:

@@ -11,7 +11,7 @@ from napari_lemonade.model.fast.parts import Motif, Template, quantiles, strengt
 from napari_lemonade.model.fast.spikes import Spikes, sum_by
 from napari_lemonade.settings import MIN_REPEATS
 
-_JITTERS = (0.7, 1.0, 1.5, 2.2, 3.3, 5.0, 7.5, 11.0, 16.0)  # frames
+_JITTERS = (0.4, 0.7, 1.0, 1.5, 2.2, 3.3, 5.0, 7.5, 11.0, 16.0)  # frames
 _FOLDS = 8
 _DOUBTFUL = 0.2  # Events with less presence teach nothing.
 _SLIGHT = 0.05  # A cell that gives fewer nats than this in a typical event is left out.
@@ -24,7 +24,7 @@ def blur(rows: Tensor, sigma: float) -> Tensor:
     lags = torch.arange(rows.shape[-1], device=rows.device)
     distance = ((lags[:, None] - lags) / sigma).abs()
     kernel = torch.exp(-0.5 * distance.clamp(max=4) ** 2) * (distance < 4)
-    return rows @ (kernel / (math.sqrt(2 * math.pi) * sigma))
+    return rows @ (kernel / max(math.sqrt(2 * math.pi) * sigma, float(kernel.sum(dim=0).max())))
 
 
 class Learner:

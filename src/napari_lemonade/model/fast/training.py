@@ -11,11 +11,11 @@ from torch import Tensor
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.model.fast import moves
 from napari_lemonade.model.fast.baseline import Baseline
-from napari_lemonade.model.fast.inference import compete
 from napari_lemonade.model.fast.parts import Events, Motif, Template
+from napari_lemonade.model.fast.twins import twin_of_another
 from napari_lemonade.model.fast.vae import Vae
 
-_STEPS = ("refit", "drop", "loosen", "slide", "compete", "split", "restart")
+_STEPS = ("refit", "drop", "loosen", "slide", "reassign", "split", "restart")
 _TOLERANCE = 0.002  # A smaller share of what the motifs explain is no progress.
 _WEAK = 0.25  # A motif worth less than this share of another may lose its place to a new one.
 
@@ -76,7 +76,7 @@ class Training:
         for m in self._live():
             self._keep(moves.refit(self.vae, m), 0)
         self._keep(self.vae.with_new_baseline(), 0)
-        while (twin := moves.drifted(self.vae)) is not None:
+        while (twin := twin_of_another(self.vae)) is not None:
             self.vae = moves.drop(self.vae, twin, self._tolerance)
 
     def _drop(self) -> None:
@@ -94,12 +94,9 @@ class Training:
         for m in self._live(self._open):
             self._try(moves.slide(self.vae, m))
 
-    def _compete(self) -> None:
+    def _reassign(self) -> None:
         if len(self._live()) > 1:
-            proposal = compete(self.vae, [motif.template for motif in self.vae.motifs])
-            for m in self._live():
-                proposal = moves.refit(proposal, m)
-            self._try(proposal)
+            self._try(moves.reassign(self.vae, self._live()))
 
     def _split(self) -> None:
         for m in sorted(self._live(self._open), key=self.vae.loss, reverse=True):
@@ -130,7 +127,7 @@ class Training:
 
     def _try(self, proposal: Vae, margin: float | None = None) -> None:
         before = self.vae.motifs
-        if moves.drifted(proposal) is None:
+        if twin_of_another(proposal) is None:
             self._keep(proposal, self._tolerance if margin is None else margin)
         self._changed |= {m for m, motif in enumerate(self.vae.motifs) if motif is not before[m]}
 

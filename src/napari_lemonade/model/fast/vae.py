@@ -88,7 +88,7 @@ class Vae:
         profile = strength(template.spikes, self.baseline.cell_rate[template.cells]).sum(dim=0)
         matches = scan(self.spikes, template, profile, rest, grid)
         frames = matches.step * self.spikes.arange(matches.sums.shape[1])
-        log_stretch = rest.new_tensor(grid).log()
+        log_stretch = rest.new_tensor(grid.tolist()).log()
 
         # (S, P) log-likelihood ratios, each at its best amplitude. The spikes that a match
         # explains are taken to be in the same proportion to it as in a typical event.
@@ -115,8 +115,12 @@ class Vae:
         which = (ratio[:, at] + prior[best][:, None]).argmax(dim=0)
         stretch, found = log_stretch[which].exp(), evidence[best, at] - template.solo
         start = frames[at] - (stretch * matches.pivot).round().long()
-        events = replace(Events.at(start), stretch=stretch, amplitude=amplitude[which, at], evidence=found)
-        _, log_odds, presence, divergence = self._infer(found - self._explained_away(template, events, rest))
+        events = replace(
+            Events.at(start), stretch=stretch, amplitude=amplitude[which, at], evidence=found
+        )
+        _, log_odds, presence, divergence = self._infer(
+            found - self._explained_away(template, events, rest)
+        )
         divergence = divergence + presence * (ratio[which, at] - found)
         events = replace(events, log_odds=log_odds, presence=presence, divergence=divergence)
         return self.decode(replace(template, spread=spreads[best]), events[presence > 0])
