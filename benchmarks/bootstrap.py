@@ -14,16 +14,19 @@ STRETCHES = 150
 def measure(seed: int, spurious: float) -> np.ndarray:
     scene = simulate(seed, n_motifs=0, spurious=spurious)
     found = cell_traces(nl.find_motifs(scene.video).motifs, scene.footprints)
+    found = found[found.any(axis=(1, 2))]  # Training empties most motifs of such a scene.
     traces, length = true_cell_traces(scene), found.shape[2]
     starts = np.random.default_rng(seed).integers(traces.shape[1] - length, size=STRETCHES)
-    return shifted_cosines(found, np.stack([traces[:, t : t + length] for t in starts]))
+    return shifted_cosines(found, np.stack([traces[:, t : t + length] for t in starts])).ravel()
 
 
 if __name__ == "__main__":
     args = options(__doc__, scenes=20)
-    header("Spurious", "BS-95", "Published BS-95")
+    header("Spurious", "Motifs left", "BS-95", "Published BS-95")
     for level in range(10):
         cosines = each(
             measure, [(seed + 100 * level, level / 10) for seed in args.seeds], args.jobs
         )
-        row(f"{10 * level}%", float(np.quantile(cosines, 0.95)), PUBLISHED[level])
+        pooled = np.concatenate(cosines)
+        quantile = float(np.quantile(pooled, 0.95)) if len(pooled) else "none"
+        row(f"{10 * level}%", len(pooled) // STRETCHES, quantile, PUBLISHED[level])

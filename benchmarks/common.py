@@ -100,12 +100,16 @@ def oracle(scene: Scene, traces: np.ndarray) -> np.ndarray:
     return fit.reshape(n_motifs, length, n_cells).transpose(0, 2, 1).clip(0)
 
 
-def run_seqnmf(traces: np.ndarray, k: int = 3, length: int = 31, penalty: float = 0.001) -> Any:
-    """(K, N, L) patterns and (K, T) loadings from PyPI's seqnmf, after 100 iterations."""
+def run_seqnmf(
+    traces: np.ndarray, k: int = 3, length: int = 31, penalty: float = 0.001, iterations: int = 100
+) -> Any:
+    """(K, N, L) patterns and (K, T) loadings from PyPI's seqnmf."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         from seqnmf import seqnmf
 
         np.random.seed(0)  # noqa: NPY002  # seqnmf draws from the global generator
-        patterns, loadings, *_ = seqnmf(traces.clip(0), K=k, L=length, Lambda=penalty, max_iter=100)
+        patterns, loadings, *_ = seqnmf(
+            traces.clip(0), K=k, L=length, Lambda=penalty, max_iter=iterations
+        )
     return np.nan_to_num(patterns.transpose(1, 0, 2)), np.nan_to_num(loadings)

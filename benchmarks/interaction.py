@@ -13,7 +13,6 @@ import napari
 import numpy as np
 from qtpy.QtWidgets import QApplication, QCheckBox, QSlider
 
-from napari_lemonade.engines.assemble import in_source_frames
 from napari_lemonade.plugin.launch import open_viewer
 from napari_lemonade.plugin.placement import Placement
 from napari_lemonade.prepare.grid import Grid
@@ -35,7 +34,8 @@ def made_up_result(side: int, rng: np.random.Generator) -> Result:
     grid = Grid.whole((N_FRAMES, side, side))
     return Result(
         motifs=rng.random((N_MOTIFS, LENGTH, side, side), np.float32) ** 20,
-        activations=in_source_frames(activations, grid),  # as the engines hand them over
+        activations=np.where(activations < 3e-3, 0, activations),  # as the paper engine leaves them
+        stretch_at=np.where(activations > 0.1, 2 ** rng.uniform(-1, 1, activations.shape), 1),
         thresholds=np.full(N_MOTIFS, 0.08, np.float32),
         notes=default_notes(N_MOTIFS),
         outgrown=(False,) * N_MOTIFS,

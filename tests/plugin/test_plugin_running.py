@@ -18,7 +18,7 @@ ZEBRAFISH = Path(__file__).parents[3] / "shared" / "data" / "recordings" / "zebr
 
 def start_endless_run(app, scene):
     layer = app.viewer.add_image(scene.video)
-    app.set(n_motifs=2, steps="1000000")
+    app.set(n_motifs=2, engine="paper", window="40", steps="1000000")
     app["run"].click()
     app.until(lambda: "Training" in app["status"].text())
     return layer

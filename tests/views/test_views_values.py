@@ -110,7 +110,9 @@ def test_a_motif_that_is_absent_is_not_scaled_up_to_look_present():
 
 def test_motif_plays_at_its_events_and_is_never_blank():
     shape = RESULT.motifs[0]
-    frames = videos.MotifFrames(shape, motif.footprint(shape), np.array([10, 40]), np.ones(2), RESULT.grid)[:]
+    frames = videos.MotifFrames(
+        shape, motif.footprint(shape), np.array([10, 40]), np.ones(2), RESULT.grid
+    )[:]
     assert np.flatnonzero(frames[:, 10, 14] == 8).tolist() == [15, 45]
     assert frames.max(axis=(1, 2)).min() > 0
 

@@ -25,6 +25,7 @@ from napari_lemonade.settings import DEFAULT_SURROGATES, MIN_REPEATS, check_surr
 from napari_lemonade.threads import one_blas_thread
 from napari_lemonade.video import as_video
 
+_EMPTY = "It is empty: training found nothing more that repeats."
 _SAME_EVENTS = 0.6  # A motif with this share of its events locked to another's is a part of it.
 
 
@@ -55,8 +56,9 @@ def assess(
             f"{tuple(source.data.shape)}. Give the video that it was found in, or use "
             "apply_motifs to look for its motifs in another."
         )
-    if not result.n_motifs:
-        return replace(result, assessments=())
+    if not result.motifs.any() and not any(map(len, result.events())):
+        empty = Assessment(1.0, "chance", _EMPTY, 0.0, 0, 0.0, n_surrogates)
+        return replace(result, assessments=(empty,) * result.n_motifs)
     grid = result.grid
     # The test needs the background gone, whichever engine ran and whatever it was shown.
     background = "auto" if result.settings.background == "none" else result.settings.background
@@ -121,7 +123,7 @@ def _verdicts(
         elif not len(starts):
             verdicts[m] = (
                 "chance",
-                "It has no events at its threshold." if result.motifs[m].any() else "It is empty.",
+                "It has no events at its threshold." if result.motifs[m].any() else _EMPTY,
             )
         elif len(starts) < MIN_REPEATS:
             verdicts[m] = "artefact", "It occurs only once or twice: a one-off event."

@@ -132,11 +132,12 @@ def _encode(vae: Vae, signature: Signature, spreads: tuple[float, ...]) -> tuple
     ]
     activations = np.zeros((len(templates), n_frames), np.float32)
     stretches = np.ones_like(activations)
-    for m, motif in enumerate(encode_recording(vae, templates, spreads).motifs):
+    vae = encode_recording(vae, templates, spreads)
+    for m, motif in enumerate(vae.motifs):
         # An event that began just before the recording is shown from its first frame.
-        earliest = -max(3, motif.template.spikes.shape[1] // 4)
-        events = motif.events[(motif.events.start >= earliest) & (motif.events.start < n_frames)]
-        starts = events.start.clamp(min=0).cpu().numpy()
-        activations[m, starts] = vae.activation(events).cpu().numpy()
-        stretches[m, starts] = events.stretch.cpu().numpy()
+        start, earliest = motif.events.start, -max(3, motif.template.spikes.shape[1] // 4)
+        inside = (start >= earliest) & (start < n_frames)
+        frames = start[inside].clamp(min=0).cpu().numpy()
+        activations[m, frames] = vae.activation(motif)[inside].cpu().numpy()
+        stretches[m, frames] = motif.events.stretch[inside].cpu().numpy()
     return activations, stretches

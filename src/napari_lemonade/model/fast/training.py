@@ -17,7 +17,7 @@ from napari_lemonade.model.fast.vae import Vae
 
 _STEPS = ("refit", "drop", "loosen", "slide", "reassign", "split", "restart")
 _TOLERANCE = 0.002  # A smaller share of what the motifs explain is no progress.
-_WEAK = 0.25  # A motif worth less than this share of another may lose its place to a new one.
+_WEAK = 0.35  # A motif worth less than this share of another may lose its place to a new one.
 
 
 class Training:

@@ -26,9 +26,9 @@ from napari_lemonade.settings import AUTO_STRETCH, Settings
 
 SPREADS = (0.0, 0.1, 0.2, 0.4, 0.8)  # of a motif's log stretch, among which training chooses
 # The prior, beside ã. Costs are in nats.
-_MOTIF_COST = 4.0
+_MOTIF_COST = 3.0
 _SPREAD_COST = 6.0
-_FIRMNESS = 4.0  # An amplitude is gamma about 1, as firmly as this many events would show it.
+_FIRMNESS = 12.0  # An amplitude is gamma about 1, as firmly as this many events would show it.
 _COMMON = 0.05  # A motif with fewer events per frame has odds that much lower than ã.
 
 
@@ -144,9 +144,16 @@ class Vae:
         lost = torch.log1p(rate / rest[spike]) - torch.log1p(rate / (rest[spike] + others))
         return sum_by(event, self.spikes.count[spike] * lost, len(events))
 
-    def activation(self, events: Events) -> Tensor:
-        """z, without its noise."""
-        return Posterior(events.amplitude, events.log_odds).median(self.latent.lambda_1)
+    def activation(self, motif: Motif) -> Tensor:
+        """z of each event, without its noise, and with the amplitude that its spikes alone show."""
+        event, spike, rate = self._play(motif.template, motif.events)
+        own = sum_by(
+            event,
+            self.spikes.count[spike] * rate / self.rate()[spike].maximum(rate),
+            len(motif.events),
+        )
+        amplitude = (own + 1) / (motif.template.spikes.sum() + 1)
+        return Posterior(amplitude, motif.events.log_odds).median(self.latent.lambda_1)
 
     def take_for_granted(self, template: Template, events: Events) -> Motif:
         """Decode `events` that no encoder found, at the cost that certain ones would have."""
