@@ -59,8 +59,8 @@ def find_motifs(
 ) -> Result:
     """Find repeating firing patterns in a calcium imaging video.
 
-    With a number for `n_motifs`, that many come back whether or not they exist: `assess` says
-    which to believe.
+    With a number for `n_motifs`, that many come back, of which the surplus is empty or chance:
+    `assess` says which to believe.
 
     Parameters
     ----------

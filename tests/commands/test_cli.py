@@ -41,6 +41,14 @@ def test_flags_reach_the_settings():
     assert (result.frame_rate, result.verdicts) == (7, None)
 
 
+def test_auto_length_and_stretch_reach_the_fit_and_its_replay():
+    assert run("fit VIDEO -M 2 -F auto --max-stretch 1.5 --no-assess -o a.lemonade") == 0
+    settings = nl.load_result("a.lemonade").settings
+    assert (settings.motif_length, settings.max_stretch) == ("auto", 1.5)
+    assert run("apply a.lemonade VIDEO --max-stretch 6 -o b.lemonade") == 0
+    assert nl.load_result("b.lemonade").details["max_stretch"] == 6
+
+
 def test_nothing_is_overwritten_unasked(tmp_path, capsys):
     (tmp_path / "a.lemonade").write_text("mine")
     assert run("fit VIDEO -o a.lemonade") == 1

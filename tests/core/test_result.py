@@ -105,6 +105,14 @@ def test_a_version_1_file_opens_whole():
     assert result.signature.templates.shape[:2] == (1, 8)
 
 
+def test_a_version_2_file_opens_whole():
+    result = nl.load_result(Path(__file__).parents[1] / "data/version-2.lemonade")
+    assert result.event_onsets()[0].tolist() == [10, 37, 71, 95, 131, 160, 183]
+    assert result.stretches()[0].tolist() == [1, 1, 1.5, 1, 1, 1, 1]
+    assert (result.settings.max_stretch, result.times[100]) == ("auto", 6)
+    assert result.signature.timing.shape == (1, 4)
+
+
 def newer(file):
     file.attrs["format_version"] = 3
 

@@ -257,3 +257,19 @@ def test_a_motif_without_events_leaves_the_figures_their_size():
 
     silent = made_up_result(thresholds=np.array([0.5, 2], np.float32))
     np.testing.assert_allclose(widths(silent), widths(made_up_result()), rtol=0.15)
+
+
+def test_stretches_are_exported_and_an_empty_motif_is_no_obstacle(tmp_path):
+    stretch_at, kept = np.ones_like(RESULT.activations), np.array([1, 0], np.float32)
+    stretch_at[0, 40] = 1.5
+    motifs, activations = (
+        RESULT.motifs * kept[:, None, None, None],
+        RESULT.activations * kept[:, None],
+    )
+    result = replace(RESULT, stretch_at=stretch_at, motifs=motifs, activations=activations)
+    export_all(result, tmp_path, video=VIDEO)
+    with (tmp_path / "events.csv").open(encoding="utf-8") as file:
+        rows = [(row["onset_frame"], row["stretch"]) for row in csv.DictReader(file)]
+    assert rows == [("12", "1.0"), ("43", "1.5"), ("72", "1.0")]
+    assert 40 + tifffile.imread(tmp_path / "reconstruction.tif")[40:65, 15, 4].argmax() == 52
+    assert "1 to 1.5 times as long" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -257,3 +257,16 @@ def test_zebrafish_events_fall_on_the_beat(app):
     assert len(phases) >= 4
     assert abs(phases.mean()) > 0.7
     assert "never change" in app["notices"].text()
+
+
+def test_the_length_can_be_left_to_the_data_and_an_empty_motif_is_shown(app, scene):
+    app.viewer.add_image(scene.video)
+    app.set(n_motifs=3, auto_length=True, max_stretch="1", test=False)
+    assert not app["motif_length"].isEnabled()
+    assert app.press("run") == ""
+    settings = app.result.settings
+    assert (settings.motif_length, settings.max_stretch) == ("auto", 1)
+    assert f"F {app.result.motif_length}," in app["runs"].currentText()
+    app["motifs"].setCurrentItem(app["motifs"].topLevelItem(2))
+    assert not app.result.motifs[2].any()
+    assert "no events" in app.press("next")

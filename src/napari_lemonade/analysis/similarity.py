@@ -69,7 +69,7 @@ def paired_stretches(
     true_stretches: Sequence[Floats],
     reach: int = 15,
 ) -> list[tuple[Floats, Floats]]:
-    """Per true motif, the found and true stretch of the events that its best match has in `reach`."""
+    """Per true motif, the found and true stretch of the events that its best match finds."""
     pairs = []
     for starts, true in zip(truth, true_stretches, strict=True):
         m = int(np.argmax([pair_f1(events, starts, reach) for events in found]))

@@ -86,7 +86,7 @@ def apply(args: Namespace) -> int:
     video = nl.open_video(args.video, **_open_options(args))
     output = _target(args, f"{video.source.name}-applied.lemonade")
     with progress_bars() as monitor:
-        result = nl.apply_motifs(known, video, monitor=monitor)
+        result = nl.apply_motifs(known, video, max_stretch=args.max_stretch, monitor=monitor)
     result.save(output)
     show_result(result)
     say(f"Saved {output}")

@@ -51,6 +51,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     for command in (apply, report, export):
         command.add_argument("result", type=Path, metavar="RESULT", help="a .lemonade file")
+    apply.add_argument(
+        "--max-stretch",
+        default="auto",
+        metavar="VALUE",
+        help="how many times slower or faster an event may be (default: as where it was learnt)",
+    )
     one = "a file, a folder, or the files of one recording"
     view.add_argument("video", nargs="*", metavar="VIDEO", help=f"{one}; or a result")
     for command in (fit, apply):

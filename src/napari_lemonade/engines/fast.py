@@ -135,7 +135,7 @@ def _encode(vae: Vae, signature: Signature, spreads: tuple[float, ...]) -> tuple
     vae = encode_recording(vae, templates, spreads)
     for m, motif in enumerate(vae.motifs):
         # An event that began just before the recording is shown from its first frame.
-        start, earliest = motif.events.start, -max(3, motif.template.spikes.shape[1] // 4)
+        start, earliest = motif.events.start, -max(3, motif.template.length // 4)
         inside = (start >= earliest) & (start < n_frames)
         frames = start[inside].clamp(min=0).cpu().numpy()
         activations[m, frames] = vae.activation(motif)[inside].cpu().numpy()

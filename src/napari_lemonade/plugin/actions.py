@@ -36,9 +36,11 @@ def assess(workspace: Workspace, run: Run, n_surrogates: int) -> None:
     workspace.jobs.start("Testing against chance", work, then)
 
 
-def apply(workspace: Workspace, video: Video, placement: Placement) -> None:
+def apply(
+    workspace: Workspace, video: Video, placement: Placement, max_stretch: float | str
+) -> None:
     def then(applied: Result) -> None:
         workspace.add(applied, video, placement)
 
-    work = partial(tasks.apply, workspace.current.result, video)
+    work = partial(tasks.apply, workspace.current.result, video, max_stretch)
     workspace.jobs.start("Applying the motifs", work, then)

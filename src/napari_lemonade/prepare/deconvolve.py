@@ -85,11 +85,13 @@ def _quantile(values: Floats, share: float) -> Floats:
     return np.partition(values, rank)[..., rank]
 
 
+def step_noise(steps: Floats) -> float:
+    """The noise's standard deviation, from the median size of its frame-to-frame `steps`."""
+    return float(_quantile(steps, 0.5)) / 0.954
+
+
 def _noise(trace: Floats) -> float:
-    """The noise's standard deviation, from the median frame-to-frame step."""
-    return max(
-        float(_quantile(np.abs(np.diff(trace)), 0.5)) / 0.954, 0.01 * float(trace.std()), 1e-9
-    )
+    return max(step_noise(np.abs(np.diff(trace))), 0.01 * float(trace.std()), 1e-9)
 
 
 def _dip(trace: Floats, keep: float) -> float:

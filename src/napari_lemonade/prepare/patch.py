@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.prepare.bases import blur
+from napari_lemonade.prepare.deconvolve import step_noise
 from napari_lemonade.prepare.hotspots import Hotspot
 
 _SKIRT = 0.07  # A footprint ends where it falls below this share of its peak.
@@ -96,8 +97,7 @@ def _trace(data: Floats, shape: Floats, nearby: Floats) -> Floats:
 
 def _noise(trace: Floats) -> np.float32:
     steps = np.abs(trace[1:] - trace[:-1])
-    median = np.partition(steps, len(steps) // 2)[len(steps) // 2]
-    return np.float32(max(median / 0.954, 0.01 * steps.max(), 1e-6))
+    return np.float32(max(step_noise(steps), 0.01 * steps.max(), 1e-6))
 
 
 def _peaks(trace: Floats) -> Floats:

@@ -32,7 +32,7 @@ def verdict(result: Result, motif: int) -> str:
 def reason(result: Result, motif: int, n_events: int) -> str:
     """Why the verdict is what it is, and whether it is of other events than the current ones."""
     if not result.assessments:
-        return "Not tested against chance: noise also gives motifs."
+        return "Not tested against chance: noise can give motifs too."
     found = result.assessments[motif]
     if found.n_events == n_events:
         return found.reason

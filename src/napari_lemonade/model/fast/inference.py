@@ -39,7 +39,7 @@ def compete(vae: Vae, templates: Sequence[Template], rest: Tensor) -> tuple[Moti
     motifs = [vae.encode(template, rest) for template in templates]
     best, claims = torch.zeros_like(rest), []
     for motif in motifs:
-        events, length = motif.events, motif.template.spikes.shape[1]
+        events, length = motif.events, motif.template.length
         event, spike, _ = spikes.in_windows(events.start, events.stretch, length)
         claimed = motif.rate[spike] > rest[spike]
         claims.append((event[claimed], spike[claimed]))

@@ -10,9 +10,10 @@ from torch.nn import functional
 from napari_lemonade.arrays import Ints
 from napari_lemonade.model.fast.inference import compete
 from napari_lemonade.model.fast.parts import Events, Motif, Template
+from napari_lemonade.model.fast.prior import SPREADS
 from napari_lemonade.model.fast.spikes import sum_by
 from napari_lemonade.model.fast.templates import Learner
-from napari_lemonade.model.fast.vae import SPREADS, Vae
+from napari_lemonade.model.fast.vae import Vae
 from napari_lemonade.settings import MIN_REPEATS
 
 _ROUNDS = 3  # of refitting, before a proposal is judged
@@ -24,7 +25,9 @@ def refit(vae: Vae, m: int, spreads: tuple[float, ...] = SPREADS) -> Vae:
     rest = vae.rate(without=m)
     learner = Learner(vae.spikes, vae.baseline, vae.motifs[m], rest)
     learner.align()
-    return vae.with_motif(m, vae.encode(learner.template(), rest, spreads * (vae.max_stretch > 1)))
+    return vae.with_motif(
+        m, vae.encode(learner.template(), rest, spreads * (vae.prior.max_stretch > 1))
+    )
 
 
 def settle(vae: Vae, motifs: Iterable[int], tolerance: float) -> Vae:
@@ -70,7 +73,7 @@ def loosen(vae: Vae, m: int, tolerance: float) -> Vae:
 
 def slide(vae: Vae, m: int) -> Vae:
     """Try cutting a motif that repeats without a pause at other phases. Its seed's is arbitrary."""
-    events, length = vae.motifs[m].events, vae.motifs[m].template.spikes.shape[1]
+    events, length = vae.motifs[m].events, vae.motifs[m].template.length
     if len(events) < MIN_REPEATS or (events.start.diff() / events.stretch[:-1]).median() >= length:
         return vae
     for lags in (length / 4, -length / 4, length / 10, -length / 10, length / 25, -length / 25):
@@ -87,9 +90,7 @@ def split(vae: Vae, m: int, into: int, tolerance: float) -> Vae:
     events = motif.events[motif.events.presence > 0.5]
     if len(events) < 2 * MIN_REPEATS:
         return vae
-    event, spike, _ = spikes.in_windows(
-        events.start, events.stretch, motif.template.spikes.shape[1]
-    )
+    event, spike, _ = spikes.in_windows(events.start, events.stretch, motif.template.length)
     own = (spikes.count * motif.rate / vae.rate())[spike]
     fired = sum_by(event * spikes.n_cells + spikes.cell[spike], own, len(events) * spikes.n_cells)
     fired = functional.normalize(fired.view(len(events), -1).sqrt())

@@ -41,6 +41,14 @@ class Template:
         cells = spikes.any(dim=1).nonzero()[:, 0]
         return cls(cells, spikes[cells], spikes[None, cells], spikes.new_zeros(0), *timing)
 
+    @property
+    def length(self) -> int:
+        return self.spikes.shape[1]
+
+    def size_at(self, frames: Tensor) -> Tensor:
+        """The spikes that an event around each of these frames is expected to add."""
+        return self.held_out.sum(dim=(1, 2))[self.fold_at(frames)]
+
     def fold_at(self, frames: Tensor) -> Tensor:
         return torch.bucketize(frames.float(), self.borders) % len(self.held_out)
 

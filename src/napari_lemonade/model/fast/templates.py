@@ -33,7 +33,7 @@ class Learner:
     def __init__(self, spikes: Spikes, baseline: Baseline, motif: Motif, rest: Tensor) -> None:
         self._spikes, self._baseline, self._template = spikes, baseline, motif.template
         self._share = spikes.count * (baseline.rate + motif.rate) / (rest + motif.rate)
-        self._length = motif.template.spikes.shape[1]
+        self._length = motif.template.length
         events = motif.events[motif.events.presence > _DOUBTFUL]
         events = events[events.start.argsort()]
         self._start, self._weight = events.start.float(), events.presence
@@ -44,7 +44,7 @@ class Learner:
 
     def extent(self, whole: bool = False) -> tuple[int, int] | None:
         """The first and last lag of the `whole` motif, or of the best part that fits its window."""
-        margin, length = self._length // 2, self._length
+        margin = self._length // 2
         counts = self._counts(1, margin)[0]
         evidence = strength(self._estimate(counts)[0], self._baseline.cell_rate)
         best = evidence.amax(dim=1)

@@ -85,7 +85,7 @@ class Training:
                 self._try(moves.drop(self.vae, m, self._tolerance), 0)
 
     def _loosen(self) -> None:
-        for m in self._live(self._open) if self.vae.max_stretch > 1 else ():
+        for m in self._live(self._open) if self.vae.prior.max_stretch > 1 else ():
             template = self.vae.motifs[m].template
             if not template.spread and template.jitter >= 1:
                 self._try(moves.loosen(self.vae, m, self._tolerance))
@@ -110,7 +110,7 @@ class Training:
         m = int(np.argmin(worth))
         if worth[m] <= _WEAK * max(worth):
             starts = self._search(vae.baseline.rate / vae.rate(without=m), len(self.losses))
-            planted = moves.plant(vae, m, starts, vae.motifs[m].template.spikes.shape[1])
+            planted = moves.plant(vae, m, starts, vae.motifs[m].template.length)
             self._try(moves.settle(planted, [m], self._tolerance))
 
     @property

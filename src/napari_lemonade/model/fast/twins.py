@@ -31,7 +31,10 @@ def twin_of_another(vae: Vae) -> int | None:
         few, many = len(starts[m]), len(starts[other])
         turns = (torch.cat([starts[m], starts[other]]).argsort() < few).diff().sum()
         least = _DRIFTED if turns < few * many / (few + many) else _SAME  # half of chance's turns
-        if shared > least and _similarity(templates[m], templates[other], vae.max_stretch) > least:
+        if (
+            shared > least
+            and _similarity(templates[m], templates[other], vae.prior.max_stretch) > least
+        ):
             return m
     return None
 

@@ -82,6 +82,10 @@ class FindPanel(QWidget):
     def n_surrogates(self) -> int:
         return int(self._surrogates.value())
 
+    @property
+    def max_stretch(self) -> float | str:
+        return self._fields.settings(self.source.video().data.shape[0]).max_stretch
+
     def run(self) -> None:
         actions.find(self._workspace, self._checked_request(), self._placement())
 

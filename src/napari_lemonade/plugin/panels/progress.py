@@ -112,7 +112,7 @@ class ProgressPanel(QWidget):
             left = elapsed / made * (report.total - report.done)
         text = self._part if isinstance(report, Part) else self._part + report.stage
         if report.loss is not None:
-            text += f" on {self._device}, step {report.done}"
+            text += f" on {self._device}, step {report.done} of {report.total}"
         return f"{text}…" if left is None else f"{text}: {_duration(left)} left"
 
     def _toggle_pause(self) -> None:

@@ -92,7 +92,7 @@ class RunActions(QWidget):
                 "field, or choose one there, and try again."
             )
         source.stand_upright()
-        actions.apply(self._workspace, video, source.placement())
+        actions.apply(self._workspace, video, source.placement(), self._find.max_stretch)
 
 
 def _shown_rate(run: Run) -> str:

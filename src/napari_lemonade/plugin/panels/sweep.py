@@ -63,8 +63,8 @@ class SweepWindow(QDialog):
                 grid.addWidget(Text(text=NO_MOTIFS), 1, n)
         grid.setRowStretch(grid.rowCount(), 1)
         hint = (
-            "Look for sharp peaks on a flat baseline. Too low an ã loses events, "
-            "and too high an ã adds noise between them."
+            "Look for peaks of much the same height. Too low an ã loses events, "
+            "and too high an ã adds small ones between them."
         )
         stack(self, Text(text=hint), scrolling(sheet), margin=8)
         self.resize(min(250 * len(results) + 40, 1280), min(100 * grid.rowCount() - 90, 640))
