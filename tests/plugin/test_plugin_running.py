@@ -27,7 +27,7 @@ def start_endless_run(app, scene):
 def test_drop_run_threshold_step_save_reopen_and_export(app, scene, scene_file, tmp_path, answer):
     app.drop(scene_file)
     assert "600 frames of 48 x 56 pixels, 25 Hz" in app["summary"].text()
-    assert app["motif_seconds"].text() == "= 1.24 s"
+    assert app["motif_seconds"].text() == "1.24 s"
     app.set(n_motifs=2, prior_odds="0,02", beta_kl="2e-1", n_surrogates=19)
     assert app.press("run") == ""
     expected = nl.find_motifs(scene_file, 2, 31, 0.02, 0.2)

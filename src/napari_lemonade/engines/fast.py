@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -25,7 +26,7 @@ from napari_lemonade.search.grow import seed_motifs_quickly
 from napari_lemonade.settings import Settings
 from napari_lemonade.threads import one_blas_thread
 
-THRESHOLD = 0.4  # of a typical event's activation
+THRESHOLD = 0.4  # of the spikes in a motif's template
 _ANY_STRETCH = 1e3  # a spread under which all stretches are alike
 
 
@@ -69,13 +70,15 @@ def fit_fast(
         np.array([(t.jitter, t.spread, t.pace, t.solo) for t in learnt], np.float32),
     )
     activations, stretches = _encode(training.vae, signature, ())
-    thresholds = np.full(len(learnt), THRESHOLD, np.float32)
     events = [find_events(activation, THRESHOLD, length) for activation in activations]
+    # A motif is drawn as its mean event, which must therefore have an activation of 1.
+    pairs = zip(activations, events, strict=True)
+    unit = np.array([a[starts].mean() if len(starts) else 1 for a, starts in pairs], np.float32)
     return Fitted(
         render_motifs(video, signature.templates, events, stretches),
-        activations,
-        thresholds,
-        signature,
+        activations / unit[:, None],
+        THRESHOLD / unit,
+        replace(signature, unit=unit),
         training.losses,
         training.finished,
         stretches,
@@ -140,4 +143,4 @@ def _encode(vae: Vae, signature: Signature, spreads: tuple[float, ...]) -> tuple
         frames = start[inside].clamp(min=0).cpu().numpy()
         activations[m, frames] = vae.activation(motif)[inside].cpu().numpy()
         stretches[m, frames] = motif.events.stretch[inside].cpu().numpy()
-    return activations, stretches
+    return activations / (1 if signature.unit is None else signature.unit[:, None]), stretches

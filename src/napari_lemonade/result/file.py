@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -141,8 +142,14 @@ def _read_signature(file: h5py.File, about: dict[str, Any], grid: Grid, count: i
         raise Malformed("its templates have more components than it has footprints")
     stated = about["signature"]
     components = Components(traced[:active], bool(stated["cell_sized"]), traced[active:])
-    timing = _array(file, "signature/timing", (count, 4)) if "timing" in file["signature"] else None
-    return Signature(components, templates, float(stated["tolerance"]), timing)
+    signature = Signature(components, templates, float(stated["tolerance"]))
+    if "timing" not in file["signature"]:
+        return signature
+    timing, unit = (
+        _array(file, "signature/timing", (count, 4)),
+        _array(file, "signature/unit", (count,)),
+    )
+    return replace(signature, timing=timing, unit=unit)
 
 
 def _read_stretches(file: h5py.File, shape: tuple[int, int]) -> NDArray[np.float32]:

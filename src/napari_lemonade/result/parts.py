@@ -62,12 +62,15 @@ class Signature:
         How loosely the motifs are timed, in grid frames.
     timing
         (M, 4) jitter, spread, pace and solo of the fast engine's templates, if it learnt them.
+    unit
+        (M,) what the encoder gave for the mean event, and activations are divided by.
     """
 
     components: Components
     templates: Floats
     tolerance: float
     timing: Floats | None = None
+    unit: Floats | None = None
 
     @property
     def expected_spikes(self) -> Floats:
@@ -80,8 +83,8 @@ class Signature:
         return rigid if self.timing is None else self.timing
 
     def select(self, motifs: Ints) -> "Signature":
-        timing = None if self.timing is None else self.timing[motifs]
-        return replace(self, templates=self.templates[motifs], timing=timing)
+        timing, unit = (None if part is None else part[motifs] for part in (self.timing, self.unit))
+        return replace(self, templates=self.templates[motifs], timing=timing, unit=unit)
 
 
 def spike_area(tolerance: float) -> float:

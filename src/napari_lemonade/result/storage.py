@@ -48,7 +48,7 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
         components = signature.components
         about["signature"] = {"cell_sized": components.cell_sized, "tolerance": signature.tolerance}
         if signature.timing is not None:
-            arrays["signature/timing"] = signature.timing
+            arrays |= {"signature/timing": signature.timing, "signature/unit": signature.unit}
         arrays["signature/templates"] = signature.templates
         for name in ("data", "indices", "indptr"):
             arrays[f"signature/{name}"] = getattr(components.traced, name)

@@ -47,6 +47,7 @@ class FindPanel(QWidget):
         self.source, self._fields = SourcePanel(workspace), Fields(self)
         self._summary, self._cautions, self._seconds = Text("summary"), Text("cautions"), QLabel()
         self._seconds.setObjectName("motif_seconds")
+        self._seconds.setMinimumWidth(30)  # It must not widen the dock.
         self._sample = button(
             workspace,
             "Open the sample",
@@ -157,7 +158,7 @@ class FindPanel(QWidget):
             request, grid = self._request()
             video, settings = request.video, request.settings
             if video.frame_rate and settings.motif_length != "auto":
-                self._seconds.setText(f"= {settings.motif_length / video.frame_rate:.3g} s")
+                self._seconds.setText(f"{settings.motif_length / video.frame_rate:.3g} s")
             self._cautions.say("\n".join(video.warnings), alarm=True)
             lines.append(f"{describe_job(video, grid, settings)}.")
             check_job(grid, settings)
