@@ -115,7 +115,7 @@ def test_a_window_that_is_too_short_is_pointed_out():
 
 
 def test_odds_that_are_too_low_are_pointed_out():
-    assert "raise ã" in nl.find_motifs(scene().video, 2, prior_odds=1e-8).advice[0]
+    assert "raise ã" in nl.find_motifs(scene().video, 2, prior_odds=1e-8).advice[-1]
 
 
 def test_surrogates_keep_each_components_rises():

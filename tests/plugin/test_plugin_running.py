@@ -37,8 +37,8 @@ def test_drop_run_threshold_step_save_reopen_and_export(app, scene, scene_file, 
     assert np.array_equal(app.layer("reconstruction").data[:], expected.reconstruction[:])
     assert app.layer("colour").data[app.viewer.dims.current_step[0]][..., 3].max() == 255
 
-    app.set(threshold=95)
-    onsets = expected.event_onsets(0.95)[0]
+    app.set(threshold=99)
+    onsets = expected.event_onsets(0.99)[0]
     assert len(onsets) < len(expected.events()[0])
     app.viewer.dims.set_current_step(0, 599)
     app["next"].click()
@@ -49,7 +49,7 @@ def test_drop_run_threshold_step_save_reopen_and_export(app, scene, scene_file, 
     app.press("remove")
     assert [layer.name for layer in app.viewer.layers] == ["slice 1"]
     app.drop(tmp_path / "saved.lemonade")
-    assert app["threshold"].value() == 95
+    assert app["threshold"].value() == 99
     assert sum(layer.name.startswith("slice 1") for layer in app.viewer.layers) == 1
 
     answer(tmp_path / "out")

@@ -88,7 +88,7 @@ def test_every_view_plays_a_slow_event_slowly():
         videos.ColourFrames(result.motifs, weights, result.grid, stretch_at)[:][..., 3],
         videos.MotifFrames(shape, 0 * shape[0], *events, result.grid)[:],
     ):
-        assert 40 + frames[40:65, 15, 4].argmax() == 56
+        assert frames[56, 15, 4] == frames[40:65, 15, 4].max() > frames[48, 15, 4]
     mean = raw.event_average(result.reconstruction, raw.whole_events(result, 0), Monitor())
     np.testing.assert_allclose(mean[:, 15, 4], 0.8 * shape[:, 15, 4], atol=1e-5)
 

@@ -161,6 +161,8 @@ class Result:
             doubted = self.assessments and self.assessments[m].verdict in ("chance", "artefact")
             if "applied_from" in self.details:
                 lines += [] if len(starts) else [f"{note.name} does not occur in this recording."]
+            elif not self.motifs[m].any() and self.settings.prior_odds < Settings().prior_odds:
+                lines.append(f"{note.name} is empty: nothing more repeats at these odds; raise ã.")
             elif not self.motifs[m].any() and self.motifs.any():
                 lines.append(f"{note.name} is empty: the others explain all that repeats.")
             elif not self.motifs[m].any():
