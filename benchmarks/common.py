@@ -8,6 +8,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from napari_lemonade.simulate import Scene
 
 FIRST_SEED = 1000  # The defaults were tuned on seeds below 100.
 RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "data" / "recordings"
+SCENES = RECORDINGS.parents[1] / "scenes"
 
 warnings.simplefilter("ignore", nl.LemonadeWarning)
 
@@ -43,6 +45,17 @@ def each(work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], jobs: int) 
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     with multiprocessing.get_context("spawn").Pool(jobs) as pool:
         return pool.starmap(work, tasks, chunksize=1)
+
+
+def has_shared_scenes() -> bool:
+    if not SCENES.is_dir():
+        print(f"Skipped: there is no {SCENES}.")
+    return SCENES.is_dir()
+
+
+def shared_scenes(name: str) -> Any:
+    sys.path.append(str(SCENES))
+    return import_module(name)
 
 
 def row(*cells: object) -> None:

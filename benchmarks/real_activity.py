@@ -9,22 +9,16 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
-from common import RECORDINGS, each, header, options, row, run_seqnmf, seconds
+from common import each, has_shared_scenes, header, options, row, run_seqnmf, seconds, shared_scenes
 from scipy.signal import find_peaks
 
 import napari_lemonade as nl
 
-SCENES = RECORDINGS.parents[1] / "scenes"
 THRESHOLDS = (0.2, 0.35, 0.5, 0.65)  # of a peer's highest loading. It gets the best, by the answer.
 
 
-def activity() -> Any:
-    sys.path.append(str(SCENES))
-    return import_module("activity")
-
-
 def ours(name: str, seed: int) -> tuple[float, ...]:
-    scenes = activity()
+    scenes = shared_scenes("activity")
     session = scenes.load(name)
     video, cells = scenes.paint(session, seed)
     untrained, result = (nl.find_motifs(video, *scenes.SETTINGS[name], steps=n) for n in (0, None))
@@ -39,7 +33,7 @@ def ours(name: str, seed: int) -> tuple[float, ...]:
 
 
 def peer(name: str, method: str) -> float:
-    scenes = activity()
+    scenes = shared_scenes("activity")
     session, (count, length) = scenes.load(name), scenes.SETTINGS[name]
     size = max(1, round(session.rate / 5))  # Both get the traces at about 5 Hz, or as they are.
     traces = np.add.reduceat(session.traces, np.arange(0, len(session.traces), size)) / size
@@ -59,7 +53,7 @@ def peer(name: str, method: str) -> float:
 
 
 def speed() -> None:
-    scenes = activity()
+    scenes = shared_scenes("activity")
     with np.load(scenes.DATA / "ca1_track.npz") as file:
         events = file["activity"].astype(float)
     binned = np.add.reduceat(events, np.arange(0, events.shape[1], 4), axis=1)
@@ -67,19 +61,22 @@ def speed() -> None:
     nl.find_motifs(video[:300], 1)  # Imports and first calls are not timed, for either method.
     run_seqnmf(binned[:, :200], 4, 17, iterations=2)
     theirs = seconds(run_seqnmf, binned, 4, 17, iterations=30)
-    mine = seconds(nl.find_motifs, video, 4, 70)
+    results = []
+    mine = seconds(lambda: results.append(nl.find_motifs(video, 4, 70)))
+    both = mine + seconds(nl.assess, results[0], video)
     print(f"\n`ca1_track`: {mine:.1f} s, and seqnmf {theirs:.1f} s: {mine / theirs:.2f}x.")
+    print(f"With the test: {both:.1f} s, {both / theirs:.2f}x.")
 
 
 if __name__ == "__main__":
     args = options(__doc__, scenes=4, parts=("accuracy", "speed"))
-    if not (SCENES / "activity.py").is_file():
-        sys.exit(print(f"Skipped: there is no {SCENES / 'activity.py'}."))
+    if not has_shared_scenes():
+        sys.exit()
     if "speed" in args.only:
         speed()
     if "accuracy" in args.only:
         header("Activity", "Untrained", "Trial F1", "seqnmf", "ICA", "Place cells held", "Order")
-        for name in activity().SETTINGS:
+        for name in shared_scenes("activity").SETTINGS:
             found = np.mean(each(ours, [(name, seed) for seed in args.seeds], args.jobs), axis=0)
             peers = each(peer, [(name, method) for method in ("seqnmf", "ICA")], args.jobs)
             places = ("", "") if np.isnan(found[2]) else (f"{found[2]:.0%}", f"{found[3]:.2f}")

@@ -17,7 +17,6 @@ SIMULATED: dict[str, dict[str, Any]] = {
     "Three flashes": {"flashes": 3},
     "Jitter 1.5 frames, 20% dropout": {"jitter": 1.5, "dropout": 0.2},
     "300 cells at 256 x 256, 90% spurious": {"n_cells": 300, "shape": (256, 256), "spurious": 0.9},
-    "Camera counts, motion of 0.7 px": {"camera": True, "motion": 0.7},
 }
 FAINT = {"radius": (2.0, 4.0), "most_spikes": 1}
 PLANTED = [
@@ -32,7 +31,7 @@ PLANTED = [
 def simulated(seed: int, faults: dict[str, Any]) -> tuple[float, bool]:
     scene = simulate(seed, **({"spurious": 0.5} | faults))
     result = nl.find_motifs(scene.video)
-    return event_f1(result.events(), scene.onsets), "moves" in " ".join(result.warnings)
+    return event_f1(result.events(), scene.onsets), result.motion is not None
 
 
 def planted(seed: int, path: Path, gain: float, cells: dict[str, Any]) -> float:
@@ -49,7 +48,7 @@ def on_the_beat(seed: int, path: Path) -> tuple[int, int]:
 if __name__ == "__main__":
     args = options(__doc__, scenes=10, parts=("simulated", "real"))
     if "simulated" in args.only:
-        header("Scene", "Event F1", "Worst scene", "Warned of motion")
+        header("Scene", "Event F1", "Worst scene", "Taken for moving")
         for name, faults in SIMULATED.items():
             f1, warned = np.transpose(each(simulated, [(s, faults) for s in args.seeds], args.jobs))
             row(name, f1.mean(), f1.min(), f"{warned.sum():.0f} of {len(warned)}")

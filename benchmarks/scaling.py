@@ -1,5 +1,7 @@
 """Time and memory of fits from TIFFs on disk. Needs Linux, and 10 GB in the temporary folder."""
 
+import multiprocessing
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -18,7 +20,7 @@ def fit(path: str) -> None:
     nl.find_motifs(simulate(n_frames=200, shape=(32, 32)).video)  # imports and first calls
     results = []
     elapsed = seconds(lambda: results.append(nl.find_motifs(path)))
-    print(elapsed, peak_memory())
+    print(elapsed, peak_memory(), seconds(nl.assess, results[0], path))
     results[0].save(f"{path}.lemonade")
 
 
@@ -29,27 +31,47 @@ def read_and_average(path: Path) -> np.ndarray:
     ) / len(data)
 
 
-def measure(seed: int, n_frames: int, side: int, **more: Any) -> tuple[float, float]:
-    scene = simulate(seed, n_frames=n_frames, shape=(side, side), spurious=0.5, camera=True, **more)
+def write_part(path: Path, first: int, step: int, seed: int, kind: dict[str, Any]) -> None:
+    frames, file = simulate(seed, **kind).frames, tifffile.memmap(path)
+    for t in range(first, len(file), step):
+        file[t] = frames[t]
+
+
+def measure(seed: int, n_frames: int, side: int, motion: float = 0) -> tuple[float, ...]:
+    kind = {"n_frames": n_frames, "shape": (side, side), "spurious": 0.5, "camera": True}
+    kind["motion"], jobs = motion, os.cpu_count() or 1
+    scene = simulate(seed, **kind)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "video.tif"
-        frames = (scene.frames[t] for t in range(n_frames))
-        tifffile.imwrite(path, frames, shape=scene.frames.shape, dtype=np.uint16, bigtiff=True)
+        tifffile.imwrite(path, shape=scene.frames.shape, dtype=np.uint16, bigtiff=True)
+        with multiprocessing.get_context("spawn").Pool(jobs) as pool:
+            pool.starmap(write_part, [(path, n, jobs, seed, kind) for n in range(jobs)])
         reading = min(seconds(read_and_average, path) for _ in range(2))
-        elapsed, memory = in_new_process(__file__, path)
+        elapsed, memory, testing = in_new_process(__file__, path)
         f1 = event_f1(nl.load_result(f"{path}.lemonade").events(), scene.onsets)
-    figures = (f"{elapsed:.1f}", f"{elapsed / reading:.1f}", f"{memory:.2f}", f1)
-    row(f"{n_frames} x {side} x {side}", len(scene.footprints), *figures)
-    return elapsed, memory
+    figures = (f"{elapsed:.1f}", f"{elapsed / reading:.1f}", f"{memory:.2f}", f1, f"{testing:.1f}")
+    row(
+        f"{n_frames} x {side} x {side}" + f", moving {motion} px" * bool(motion),
+        len(scene.footprints),
+        *figures,
+    )
+    return elapsed, memory, testing
 
 
 if __name__ == "__main__":
     if "--child" in sys.argv:
         sys.exit(fit(sys.argv[-1]))
-    args = options(__doc__, scenes=1, parts=("length", "large"))
-    header("Video", "Cells", "Seconds", "Over reading and averaging", "Peak GB", "Event F1")
+    args = options(__doc__, scenes=1, parts=("length", "large", "moving"))
+    header(
+        "Video", "Cells", "Seconds", "Over reading and averaging", "Peak GB", "Event F1", "Test, s"
+    )
     if "large" in args.only:
         measure(args.first_seed, 18000, 512)
+    if "moving" in args.only:
+        measure(args.first_seed, 18000, 512, motion=2)
     if "length" in args.only:
-        short, long = (np.array(measure(args.first_seed, n, 128)) for n in (1800, 18000))
-        print("\nTen times the frames: {:.1f}x the time, {:.2f}x the memory.".format(*long / short))
+        sizes = ((1800, 128), (18000, 128), (1800, 405))
+        small, *others = (np.array(measure(args.first_seed, *size)) for size in sizes)
+        for what, large in zip(("frames", "cells"), others, strict=True):
+            ratios = "{:.1f}x the fit, {:.2f}x the memory, {:.1f}x the test".format(*large / small)
+            print(f"\nTen times the {what}: {ratios}.")

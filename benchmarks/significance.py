@@ -23,15 +23,15 @@ MOTIF_FREE: dict[str, dict[str, Any]] = {
 }
 
 
-def judge(seed: int, scene_options: dict[str, Any]) -> tuple[list[str], list[str]]:
-    """All verdicts, and those of the motifs that match each true one ("missed" if none does)."""
+def judge(seed: int, scene_options: dict[str, Any]) -> tuple[list[str], list[str], float]:
+    """All verdicts, those that match each true motif ("missed" if none does), and the least p."""
     scene = simulate(seed, **({"spurious": 0.5} | scene_options))
     result = nl.assess(nl.find_motifs(scene.video), scene.video)
     matched = []
     for onsets in scene.onsets:
         f1 = [pair_f1(events, onsets, 31) for events in result.events()]
         matched.append(result.verdicts[np.argmax(f1)] if max(f1) >= 0.7 else "missed")
-    return result.verdicts, matched
+    return result.verdicts, matched, min(result.p_values)
 
 
 def count(seed: int, n_motifs: int) -> int:
@@ -49,7 +49,7 @@ def replay(seed: int) -> tuple[float, int]:
 
 def tally(name: str, scene_options: dict[str, Any], seeds: range, jobs: int) -> None:
     judged = each(judge, [(seed, scene_options) for seed in seeds], jobs)
-    counts = Counter(verdict for _, matched in judged for verdict in matched)
+    counts = Counter(verdict for _, matched, _ in judged for verdict in matched)
     kinds = ("sequence", "synchronous", "copy", "artefact", "chance", "missed")
     row(name, counts.total(), *(counts[kind] for kind in kinds))
 
@@ -57,11 +57,13 @@ def tally(name: str, scene_options: dict[str, Any], seeds: range, jobs: int) -> 
 if __name__ == "__main__":
     args = options(__doc__, scenes=20, parts=("null", "true", "auto", "replay"))
     if "null" in args.only:
-        header("Motif-free scene", "Scenes", "With a `sequence` or `synchronous` verdict")
+        header("Motif-free scene", "Scenes", "Any believed", "Least p ≤ 0.05", "≤ 0.01")
         for k, (name, kind) in enumerate(MOTIF_FREE.items()):
             tasks = [(seed + 100 * k, kind | {"n_motifs": 0}) for seed in args.seeds]
             judged = each(judge, tasks, args.jobs)
-            row(name, len(judged), sum(any(v in BELIEVED for v in found) for found, _ in judged))
+            believed = sum(any(v in BELIEVED for v in found) for found, *_ in judged)
+            p = np.array([least for *_, least in judged])
+            row(name, len(judged), believed, np.sum(p <= 0.05), np.sum(p <= 0.01))
     if "true" in args.only:
         header(
             "True motifs",

@@ -24,8 +24,9 @@ from napari_lemonade.model.device import arithmetic, available_devices, pick_dev
 from napari_lemonade.monitor import Monitor, Stopped
 from napari_lemonade.prepare.cache import compress_once
 from napari_lemonade.prepare.compress import Compressed, compress
-from napari_lemonade.prepare.grid import Grid
 from napari_lemonade.prepare.limits import AUTO_MOTIFS, check_job
+from napari_lemonade.recording.grid import Grid
+from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Result
 from napari_lemonade.result.parts import BELIEVED
 from napari_lemonade.result.result import default_notes
@@ -65,8 +66,7 @@ def find_motifs(
     Parameters
     ----------
     video
-        A `Video`, a path, or any (T, Y, X) array. Raw camera counts need no preparation, but
-        motion must have been corrected.
+        A `Video`, a path, or any (T, Y, X) array. Raw camera counts need no preparation.
     n_motifs
         M, or "auto" for only the distinct, significant motifs, already assessed.
     motif_length
@@ -85,7 +85,7 @@ def find_motifs(
     checkpoint
         A file, or a folder for one, in which training is saved and from which it resumes.
     **settings
-        `max_stretch`, `engine`, `device`, `seed` and the other fields of `Settings`.
+        `max_stretch`, `register`, `bad_frames`, `engine` and the other fields of `Settings`.
     """
     chosen = make_settings(
         n_motifs=n_motifs,
@@ -121,23 +121,28 @@ def apply_motifs(
     video: Any,
     *,
     max_stretch: float | Literal["auto"] = "auto",
+    register: Literal["auto", "rigid", "patches", "off"] = "auto",
+    bad_frames: Any = None,
     frame_rate: float | None = None,
     monitor: Monitor | None = None,
 ) -> Result:
-    """Find the motifs of `result` in another recording of the same, registered, field.
+    """Find the motifs of `result` in another recording of the same field.
 
     The new result has the same motifs, and their activations in `video`. A motif that is absent
     there has no events. The fast engine's own recording gives the events of its fit again.
 
     `max_stretch` is how many times slower or faster an event may be: 10 finds replay that is
     compressed tenfold. With "auto", each motif varies as it did where it was learnt.
+
+    The recording is steadied and moved to where the first was, unless `register` is "off".
+    If it does not look like the same field, there is a warning. `bad_frames` are left out.
     """
     source, known = as_video(video, frame_rate), result.signature
     field, rates = tuple(source.data.shape[1:]), (result.frame_rate, source.frame_rate)
     if field != result.grid.source_shape[1:]:
         raise LemonadeError(
             "The motifs were found in frames of {} x {} pixels, and this video's are {} x {}. "
-            "Give a recording of the same field, cropped and registered in the same way.".format(
+            "Give a recording of the same field, cropped in the same way.".format(
                 *result.grid.source_shape[1:], *field
             )
         )
@@ -151,7 +156,11 @@ def apply_motifs(
             "This result does not record its cells. Pass it through assess, with the video that "
             "it was found in, and apply the result of that."
         )
-    settings = result.settings.model_copy(update={"frames": None})
+    given = make_settings(register=register, bad_frames=bad_frames)
+    changes = {"frames": None, "bad_frames": given.bad_frames, "register": given.register}
+    if register == "auto" and result.settings.register in ("rigid", "patches"):
+        del changes["register"]
+    settings = result.settings.model_copy(update=changes)
     grid = Grid.choose(source.data.shape, settings, result.grid.region)
     check_job(
         grid, settings.model_copy(update={"engine": "fast", "motif_length": result.motif_length})
@@ -165,7 +174,10 @@ def apply_motifs(
         encoder = encoder.model_copy(update={"max_stretch": details["max_stretch"]})
     usable = settings.device in available_devices()  # The fit may have run on another machine.
     device, passed_over = pick_device(settings.device if usable else "auto")
-    compressed = compress(source.data, grid, settings, monitor or Monitor(), known.components)
+    anatomy = result.background_model.mean() if result.background_model else None
+    compressed = compress(
+        source.data, grid, settings, monitor or Monitor(), known.components, anatomy
+    )
     activations, stretches = replay(compressed, known, encoder, device, max_stretch != "auto")
     applied = replace(
         result,
@@ -195,7 +207,8 @@ class _Run:
     def fit(self, n_motifs: int, checkpoint: str | os.PathLike[str] | None) -> Result:
         settings = self.settings
         saved = None if checkpoint is None else Checkpoint(Path(checkpoint), self._fingerprint())
-        engine = partial(fit_paper, self.video.data) if settings.engine == "paper" else fit_fast
+        frames = steadied(self.video.data, self.compressed.motion)
+        engine = partial(fit_paper, frames) if settings.engine == "paper" else fit_fast
         with arithmetic(settings.precision):
             fitted = engine(
                 self.compressed, n_motifs, self.length, settings, self.device, self.monitor, saved
@@ -237,9 +250,11 @@ class _Run:
         # The fast engine of release 1 had these two, and its checkpoints must be recognised.
         unset = {k: v for k, v in _RELEASE_1.items() if getattr(self.settings, k) is None}
         fixed = self.settings.model_copy(update=unset).model_dump_json(
-            exclude={"steps", "device", "low_memory"}, exclude_defaults=True
+            exclude={"steps", "device", "low_memory", "register"}, exclude_defaults=True
         )
         digest = hashlib.sha256(f"{fixed}{grid.start}{grid.stop}".encode())
+        if self.compressed.motion is not None:  # Release 1 trained on the frames as they were.
+            digest.update(b"steadied")
         digest.update(grid.inside().tobytes())
         for t in np.linspace(0, grid.shape[0] - 1, 8).astype(int):
             digest.update(grid.read(self.video.data, t, t + 1).tobytes())

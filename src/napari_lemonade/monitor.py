@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,14 @@ class Progress:
     seconds_left: float | None = None
     loss: float | None = None
     preview: NDArray[np.float32] | None = None
+
+
+@dataclass(frozen=True)
+class Decided(Progress):
+    """Gives one motif's `Assessment` as soon as it is known, but for its agreement."""
+
+    motif: int = 0
+    assessment: Any = None
 
 
 class Monitor:

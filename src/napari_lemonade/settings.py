@@ -1,22 +1,30 @@
 """Each parameter of a fit, once: default, bounds, label and help."""
 
 import math
+import warnings
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from napari_lemonade import frame_lists
+from napari_lemonade.arrays import Bools
 from napari_lemonade.errors import LemonadeError
 
 MAX_MOTIFS = 50
 MAX_MOTIF_LENGTH = 1000
 MIN_REPEATS = 3  # events, for a pattern to count as repeating
 AUTO_STRETCH, MAX_STRETCH = 2.5, 30
-DEFAULT_SURROGATES = 29
+DEFAULT_SURROGATES = 999
 MIN_SURROGATES = 19  # With fewer, no p-value can reach 0.05.
 MAX_SURROGATES = 9999
+#: The settings that `apply_motifs` takes too.
+APPLIED = ("max_stretch", "register", "bad_frames")
 #: The settings that a batch may vary, and their marks in file names.
 VARIED = {"n_motifs": "M", "motif_length": "F", "prior_odds": "a", "beta_kl": "b"}
+
+# Every abstract class has a method of this name, which a setting on its instances does not disturb.
+warnings.filterwarnings("ignore", 'Field name "register"', UserWarning)
 
 
 class Settings(BaseModel):
@@ -126,6 +134,12 @@ class Settings(BaseModel):
         description="The paper engine recomputes its frame features instead of keeping them: "
         "a little slower, in far less memory.",
     )
+    register: Literal["auto", "rigid", "patches", "off"] = Field(
+        default="auto",
+        title="Motion correction",
+        description="'rigid' shifts whole frames, and 'patches' also follows tissue that deforms. "
+        "'auto' measures what is needed. All but 'off' correct the line offset of a scanner.",
+    )
     dff: Literal["auto", "on", "off"] = Field(
         default="auto",
         title="ΔF/F",
@@ -165,6 +179,17 @@ class Settings(BaseModel):
         title="Frame range",
         description="Analyse only the frames from start up to, but not including, stop.",
     )
+    bad_frames: str | None = Field(
+        default=None,
+        title="Bad frames",
+        description="Frames to leave out, counted from 0, such as '17, 300-305'. They are bridged "
+        "by their neighbours.",
+    )
+
+    @field_validator("bad_frames", mode="before")
+    @classmethod
+    def _as_runs(cls, value: Any) -> str | None:
+        return None if value is None else frame_lists.as_text(value) or None
 
     @field_validator("*", mode="before")
     @classmethod
@@ -175,6 +200,10 @@ class Settings(BaseModel):
     @classmethod
     def _switch(cls, value: Any) -> Any:
         return ("on" if value else "off") if isinstance(value, bool) else value
+
+    def left_out(self, n_frames: int) -> Bools:
+        """Which frames of a recording are `bad_frames`."""
+        return frame_lists.as_mask(self.bad_frames or "", n_frames)
 
     def resolved(self) -> "Settings":
         """These settings with the engine's own defaults filled in."""
@@ -201,6 +230,7 @@ _PUBLISHED: dict[str, Any] = {
     "lambda_1": 0.6,
     "lambda_2": 0.5,
     "background": "none",
+    "register": "off",
     "precision": "float32",
     **_ENGINE_DEFAULTS["paper"],
 }

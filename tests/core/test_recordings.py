@@ -9,7 +9,8 @@ from scenes import SHARED, Counting, assert_same, coverage, f1, fitted, needs_sh
 
 import napari_lemonade as nl
 from napari_lemonade.analysis.similarity import event_f1
-from napari_lemonade.prepare import cache, grid
+from napari_lemonade.prepare import cache
+from napari_lemonade.recording import grid
 from napari_lemonade.simulate import plant_motifs, simulate
 
 quiet = pytest.mark.filterwarnings("ignore::napari_lemonade.LemonadeWarning")
@@ -31,12 +32,13 @@ def test_motifs_are_found_under(faults):
     assert f1(fitted(**faults), scene(**faults)) >= 0.9
 
 
-def test_a_large_field_is_searched_and_its_motion_noticed():
+def test_a_large_field_is_searched_and_its_motion_measured():
     large = {"n_frames": 200, "shape": (390, 400), "n_cells": 60, "camera": True}
     truth = plant_motifs(simulate(200, n_motifs=0, **large).video, gain=4)
     assert f1(nl.find_motifs(truth.video, 2, 15), truth) >= 0.9
-    with pytest.warns(nl.LemonadeWarning, match="image moves"):
-        nl.find_motifs(simulate(200, motion=1, **large).video, 1)
+    moving = simulate(200, motion=3, **large)
+    error = nl.find_motifs(moving.video, 1).shifts - moving.frames.shifts
+    assert np.hypot(*error.std(axis=0)) < 0.15
 
 
 def test_jitter_raises_the_timing_tolerance():
@@ -77,13 +79,6 @@ def test_regional_signals_are_not_taken_for_background(background):
 
 def test_the_choice_of_background_can_be_overridden():
     assert nl.find_motifs(wave()[0], 1, 25, background="cells").details["signals"] == "cells"
-
-
-@pytest.mark.parametrize("camera", [False, True])
-def test_motion_is_noticed(camera):
-    with pytest.warns(nl.LemonadeWarning, match="register the video"):
-        result = nl.find_motifs(scene(motion=1.0, camera=camera).video, 2)
-    assert "register" in result.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from hypothesis.extra import numpy as arrays
 from scenes import SHARED, assert_same, fitted, judged, needs_shared, scene
 
 import napari_lemonade as nl
-from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result.events import find_events
 from napari_lemonade.result.reconstruction import Reconstruction
 

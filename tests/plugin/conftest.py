@@ -89,7 +89,9 @@ def app(qtbot, tmp_path, monkeypatch):
     # napari collects garbage at each removal of a layer, which is slow among all that is imported.
     gc.collect()
     gc.freeze()
-    yield App(qtbot)
+    opened = App(qtbot)
+    opened.set(auto=False, auto_length=False)  # The tests that are about them turn these on again.
+    yield opened
     napari.Viewer.close_all()
     assert QThreadPool.globalInstance().waitForDone(_PATIENCE_MS)
     qtbot.wait(10)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from qtpy.QtCore import QThreadPool
 from qtpy.QtWidgets import QApplication, QDialog
+from scenes import scene as small_scene
 
 import napari_lemonade as nl
 from napari_lemonade.plugin import tasks
@@ -270,3 +271,40 @@ def test_the_length_can_be_left_to_the_data_and_an_empty_motif_is_shown(app, sce
     app["motifs"].setCurrentItem(app["motifs"].topLevelItem(2))
     assert not app.result.motifs[2].any()
     assert "no events" in app.press("next")
+
+
+def test_the_widget_starts_on_auto_and_shows_what_was_chosen(app, scene_file):
+    app.viewer.window.remove_dock_widget(app.widget)
+    app.drop(scene_file)
+    assert app["auto"].isChecked()
+    assert app["auto_length"].isChecked()
+    assert app.press("run") == ""
+    count, length = app.result.n_motifs, app.result.motif_length
+    assert (app["n_motifs"].value(), app["motif_length"].value()) == (count, length) != (3, 31)
+    assert f"M {count} (auto), F {length} (auto)" in app["runs"].currentText()
+
+
+def test_the_verdict_follows_the_threshold(app):
+    app.viewer.add_image(small_scene().video)
+    app.set(n_motifs=2)
+    app.press("run")
+    row = app["motifs"].topLevelItem(0)
+    assert (row.text(1), row.text(2)) == ("sequence", "≤ 0.001")
+    app.set(threshold=100)
+    app.until(lambda: app.result.verdicts[0] == "artefact")
+    assert (row.text(1), app["run"].isEnabled()) == ("artefact", True)
+    app["reset_threshold"].click()
+    app.until(lambda: row.text(1) == "sequence")
+
+
+def test_a_moving_video_is_shown_steadied(app):
+    video = small_scene(camera=True, motion=2.0).video
+    source = app.viewer.add_image(video)
+    app.set(n_motifs=2, test=False, bad_frames="7, 20-22")
+    app.press("run")
+    layer, layers = app.layer("steadied"), app.viewer.layers
+    assert layer.visible
+    assert layers.index(source) < layers.index(layer) < layers.index(app.layer("colour"))
+    steady, raw = (frames[:300].astype(float) for frames in (layer.data, video))
+    assert steady.mean(axis=0).std() > 1.1 * raw.mean(axis=0).std()
+    assert app.result.settings.bad_frames == "7, 20-22"

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_lemonade.prepare.background import Background
-from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.recording.background import Background
+from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result import Assessment, Result
 from napari_lemonade.result.result import default_notes
 from napari_lemonade.settings import Settings

@@ -6,7 +6,7 @@ import tifffile
 from views.made_up import BASELINE, CELLS, LENGTH, SHAPE, made_up_result, made_up_video
 
 from napari_lemonade import LemonadeError, Monitor
-from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.recording.grid import Grid
 from napari_lemonade.video import Source
 from napari_lemonade.views import motif, palette, raw, traces, videos
 from napari_lemonade.views.raster import motif_regions, rasters

@@ -9,6 +9,7 @@ from napari_lemonade.prepare.compress import Compressed
 _LOCKED = 4.5  # standard errors, for a course to count as following the events
 _MOVES = 0.15  # pixels
 _BRIGHTENS = 0.5  # of the motif's own brightness. Neuropil is dimmer than the cells that drive it.
+_LASTING, _MOST_CELLS = 0.75, 20
 _SLOW = 0.7  # correlation of the activation with itself two motif lengths later
 
 
@@ -20,16 +21,48 @@ def artefact(
         return "Its activation changes slowly and never comes to rest: drift, not events."
     if not len(starts):
         return None
-    if any(_swing(shift, starts, length) > _MOVES for shift in video.shifts.T):
-        return "The image moves at its events: motion. Register the video first."
+    shifts = () if video.uncorrected is None else video.uncorrected.T
+    if any(_swing(shift, starts, length) > _MOVES for shift in shifts):
+        return "The image moves at its events: motion. Set register to 'auto'."
     picture = motif.max(axis=0)
     if not ordered and picture.any():
         background = video.background
         overlap = np.tensordot(background.patterns, picture * background.gain, 2)
         beneath = background.courses @ overlap / np.sum(picture**2)
-        if _swing(beneath, starts, length) > _BRIGHTENS:
+        if _swing(beneath, starts, length) > _BRIGHTENS and _ends_suddenly(
+            beneath, starts, length, video
+        ):
             return "The whole background changes at its events: a flash or flicker."
+    frames = _frames(starts, length, len(video.traces))
+    rises = np.ptp(video.traces[frames].mean(axis=0), axis=0) * video.spikes[frames].mean(
+        axis=0
+    ).max(axis=0)
+    strongest = np.argsort(-rises)[: max(1, np.count_nonzero(rises > 0.3 * rises.max()))][
+        :_MOST_CELLS
+    ]
+    sudden = [_ends_suddenly(video.traces[:, k], starts, length, video, 0.25) for k in strongest]
+    if (
+        video.components.cell_sized
+        and np.quantile(video.decay, 0.75) > _LASTING
+        and np.mean(sudden) > 0.5
+    ):
+        return "It ends without the decay of calcium: light or a pattern from the instrument."
     return None
+
+
+def _frames(starts: Ints, length: int, n_frames: int) -> Ints:
+    """(events, lags) frames, from just before each event to as long again after it."""
+    return np.clip(starts[:, None] + np.arange(-2, 2 * length), 0, n_frames - 1)
+
+
+def _ends_suddenly(
+    course: Floats, starts: Ints, length: int, video: Compressed, margin: float = 0
+) -> bool:
+    """Whether the mean event in `course` loses far more in one frame than the cells do."""
+    mean = course[_frames(starts, length, len(course))].mean(axis=0)
+    steps = np.diff(mean)
+    fall = -steps.min() - 3 * np.median(np.abs(steps))  # beyond what noise gives
+    return bool(fall > (1.2 + margin - np.quantile(video.decay, 0.75)) * np.ptp(mean))
 
 
 def _is_drift(activation: Floats, length: int) -> bool:

@@ -27,6 +27,7 @@ class Outcome:
     verdicts: tuple[str, ...] = ()
     p_values: tuple[float, ...] = ()
     warnings: tuple[str, ...] = ()
+    p_at_floor: tuple[bool, ...] = ()
 
     @property
     def report(self) -> Path:

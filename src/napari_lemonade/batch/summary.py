@@ -25,10 +25,14 @@ def write_summary(outcomes: list[Outcome], folder: Path) -> None:
             " ".join(map(str, outcome.events)),
             " ".join(outcome.warnings),
             outcome.error,
+            " ".join(
+                f"{'≤' * low}{p:.2g}"
+                for p, low in zip(outcome.p_values, outcome.p_at_floor, strict=False)
+            ),
         ]
         for outcome in outcomes
     ]
-    write_csv(folder / "summary.csv", [*header, "warnings", "error"], rows)
+    write_csv(folder / "summary.csv", [*header, "warnings", "error", "p"], rows)
     with atomic_write(folder / "index.html") as scratch:
         page = render("index.html", outcomes=outcomes)
         scratch.write_text(page, encoding="utf-8", errors="replace")

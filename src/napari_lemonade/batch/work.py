@@ -18,11 +18,13 @@ from napari_lemonade.model.device import pick_device
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare.cache import compress_once, file_stamps
 from napari_lemonade.prepare.compress import Compressed
-from napari_lemonade.prepare.grid import Grid
 from napari_lemonade.prepare.limits import check_job
+from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result import Result, load_result
-from napari_lemonade.settings import Settings
+from napari_lemonade.settings import DEFAULT_SURROGATES, Settings
 from napari_lemonade.video import Video, open_video, source_files
+
+_SINCE_RELEASE_1, _RELEASE_1_SURROGATES = ("max_stretch", "register", "bad_frames"), 29
 
 
 def run_job(job: Job, turn: int = 0) -> list[Outcome]:
@@ -72,14 +74,21 @@ class _Recording:
             verdicts=tuple(result.verdicts or ()),
             p_values=tuple(a.p_value for a in result.assessments or ()),
             warnings=result.warnings,
+            p_at_floor=tuple(a.at_floor for a in result.assessments or ()),
         )
 
     def _stamp(self, settings: Settings) -> str:
         """Changes with the input files, and with all that decides the result."""
         job, chosen = self._job, settings.model_dump(exclude={"device", "low_memory"})
-        if chosen["max_stretch"] == "auto":  # so that release 1's long runs stay up to date
-            del chosen["max_stretch"]
-        facts = [self._files, job.open_options, job.region, job.n_surrogates, job.assess, chosen]
+        as_published = settings.engine == "paper"
+        for name in _SINCE_RELEASE_1:  # so that its long runs stay up to date
+            if chosen[name] == Settings.model_fields[name].default or (
+                chosen[name] == "off" and as_published
+            ):
+                del chosen[name]
+        by_default = as_published and job.n_surrogates == DEFAULT_SURROGATES
+        count = _RELEASE_1_SURROGATES if by_default else job.n_surrogates
+        facts = [self._files, job.open_options, job.region, count, job.assess, chosen]
         return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
 
     def _earlier(self, settings: Settings) -> Result | None:

@@ -13,9 +13,9 @@ from napari_lemonade.atomic import check_writable
 from napari_lemonade.cli.parser import OPEN_OPTIONS
 from napari_lemonade.cli.terminal import INTERRUPTED, complain, progress_bars, say, show_result
 from napari_lemonade.export.targets import check_free
-from napari_lemonade.prepare.grid import Grid
 from napari_lemonade.prepare.limits import check_job, describe_job
-from napari_lemonade.settings import check_surrogates, make_settings
+from napari_lemonade.recording.grid import Grid
+from napari_lemonade.settings import APPLIED, check_surrogates, make_settings
 from napari_lemonade.simulate import sample_video
 
 
@@ -38,7 +38,7 @@ def demo(args: Namespace) -> int:
     say("Fitting a simulated recording, in which three motifs repeat.")
     video = sample_video()
     with progress_bars() as monitor:
-        result = nl.assess(nl.find_motifs(video, monitor=monitor), video, monitor=monitor)
+        result = nl.find_motifs(video, "auto", "auto", monitor=monitor)
     result.save(saved)
     exports.write_figure(result, picture)
     show_result(result)
@@ -85,8 +85,9 @@ def apply(args: Namespace) -> int:
     known = nl.load_result(args.result)
     video = nl.open_video(args.video, **_open_options(args))
     output = _target(args, f"{video.source.name}-applied.lemonade")
+    options = {name: getattr(args, name) for name in APPLIED}
     with progress_bars() as monitor:
-        result = nl.apply_motifs(known, video, max_stretch=args.max_stretch, monitor=monitor)
+        result = nl.apply_motifs(known, video, monitor=monitor, **options)
     result.save(output)
     show_result(result)
     say(f"Saved {output}")

@@ -14,6 +14,7 @@ from napari_lemonade.monitor import Monitor, Progress
 
 if TYPE_CHECKING:
     from napari_lemonade.result import Result
+from napari_lemonade.views.text import label, p_value
 
 INTERRUPTED = 130
 _LONG_RUN = 60  # seconds; a log, which shows no bars, is told of a run longer than this
@@ -32,7 +33,7 @@ def show_result(result: "Result") -> None:
     table = Table("Motif", "Events", "Verdict", "p", "Why", box=None)
     for m, (note, starts) in enumerate(zip(result.notes, result.events(), strict=True)):
         found = result.assessments[m] if result.assessments else None
-        tested = (found.verdict, f"{found.p_value:.2g}", found.reason) if found else ("not tested",)
+        tested = (label(found), p_value(found), found.reason) if found else ("not tested",)
         table.add_row(*(_plain(cell, _out) for cell in (note.name, len(starts), *tested)))
     if result.n_motifs:
         _out.print(table)

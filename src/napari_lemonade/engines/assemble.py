@@ -8,7 +8,7 @@ import numpy as np
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.engines.fitted import Fitted
 from napari_lemonade.prepare.compress import Compressed
-from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result.events import find_events
 from napari_lemonade.result.parts import Signature
 from napari_lemonade.result.result import Result, default_notes
@@ -63,8 +63,12 @@ def about_video(result: Result, video: Video, compressed: Compressed) -> Result:
         "signals": "cells" if compressed.components.cell_sized else "regions",
         "units": "ΔF/F" if compressed.dff else "ΔF",
     }
+    details.pop("corrected", None)
+    if compressed.motion is not None:
+        details["corrected"] = compressed.motion.describe()
     return replace(
         result,
+        motion=compressed.motion,
         grid=compressed.grid,
         source=video.source,
         frame_rate=video.frame_rate,

@@ -15,9 +15,9 @@ from napari_lemonade.model.loop import train
 from napari_lemonade.model.paper import CHUNK_PIXELS, PaperNetwork
 from napari_lemonade.model.trainer import Trainer
 from napari_lemonade.monitor import Monitor, Progress
-from napari_lemonade.prepare.background import PreparedFrames
 from napari_lemonade.prepare.compress import Compressed
 from napari_lemonade.prepare.limits import PAPER_FLOATS_PER_PIXEL
+from napari_lemonade.recording.background import PreparedFrames
 from napari_lemonade.result.events import find_events, suggest_threshold
 from napari_lemonade.settings import Settings
 

@@ -23,6 +23,8 @@ def as_python(result: Result) -> str:
     if "applied_from" in result.details:
         given = result.details.get("max_stretch")
         most = "" if given is None else f", max_stretch={given!r}"
+        own = {k: v for k, v in settings.changed().items() if k in ("register", "bad_frames")}
+        most += "".join(f", {name}={value!r}" for name, value in own.items())
         lines += [
             f"# And set motifs_file to the saved result of {result.details['applied_from']!r}.",
             "motifs = nl.load_result(motifs_file)",

@@ -18,7 +18,7 @@ from napari_lemonade.views.palette import colour
 from napari_lemonade.views.raster import Raster
 from napari_lemonade.views.raw import event_change, whole_events
 from napari_lemonade.views.text import count, lag, short
-from napari_lemonade.views.traces import pooled
+from napari_lemonade.views.traces import outline, pooled
 
 _WIDTH = 9.0  # inches
 _COLUMNS, _MOST_FRAMES = 8, 16
@@ -28,6 +28,25 @@ _MOST_EVENTS = 10
 def activation_figure(result: Result, motif: int) -> Figure:
     figure = Figure((_WIDTH, 1.8), layout="constrained")
     draw_activation(figure.subplots(), result, motif)
+    return figure
+
+
+def shifts_figure(result: Result) -> Figure:
+    """The rigid motion that was undone, and where frames were bridged."""
+    figure, clock = Figure((_WIDTH, 2), layout="constrained"), Clock.of(result)
+    axes = figure.subplots()
+    for name, shift in zip("yx", () if result.shifts is None else result.shifts.T, strict=False):
+        frames = outline(shift, 1500)
+        axes.plot(clock.at(frames), shift[frames], linewidth=0.7, label=name)
+    if result.background_model and len(blank := result.background_model.blank):
+        times = clock.at(result.grid.to_source_frames(blank))
+        mark(axes, times, np.zeros(len(times)), "k|", label="bridged")
+    axes.set_xlim(0, clock.duration)
+    axes.set_xlabel(f"Time ({clock.unit})", fontsize=9)
+    axes.set_ylabel("Shift (pixels)", fontsize=9)
+    axes.tick_params(labelsize=8)
+    axes.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    axes.spines[["top", "right"]].set_visible(False)
     return figure
 
 

@@ -12,6 +12,7 @@ from napari_lemonade.export.report import write_page
 from napari_lemonade.export.summary import write_figure
 from napari_lemonade.export.targets import PathLike, check_free
 from napari_lemonade.monitor import Monitor
+from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Result
 from napari_lemonade.views.raw import source_video
 
@@ -55,7 +56,7 @@ def write_kinds(
     monitor: Monitor,
 ) -> list[Path]:
     """Write some of "tables", "tiffs", "pages" and "movies". `data` is the recording, or None."""
-    writers = _writers(result, data, kinds, monitor)
+    writers = _writers(result, steadied(data, result.motion), kinds, monitor)
     paths = [Path(folder) / name for name in writers]
     check_free(paths, overwrite)
     for done, (path, write) in enumerate(zip(paths, writers.values(), strict=True)):
@@ -72,6 +73,8 @@ def _writers(
         writers["motifs.csv"] = partial(tables.write_motif_table, result)
         writers["events.csv"] = partial(tables.write_events, result)
         writers["activations.csv"] = partial(tables.write_activations, result)
+        if result.shifts is not None:
+            writers["shifts.csv"] = partial(tables.write_shifts, result)
     if "pages" in kinds:
         writers["summary.png"] = partial(write_figure, result, overwrite=True)
         writers["report.html"] = partial(write_page, result, data, monitor=monitor)

@@ -52,6 +52,10 @@ def methods_paragraph(result: Result) -> str:
                 *result.grid.shape
             )
         )
+    if "corrected" in details:
+        lines.append(f"The frames were first corrected for {details['corrected']}.")
+    if result.background_model and len(blank := result.background_model.blank):
+        lines.append(f"The analysis left out {count(len(blank), 'frame')}, by interpolation.")
     if "applied_from" in details:
         lines.append(
             f"The motifs were learnt from {details['applied_from']} and then located, unchanged, "
@@ -63,9 +67,11 @@ def methods_paragraph(result: Result) -> str:
     )
     if result.assessments:
         lines.append(
-            "Each motif was tested by repeating the search on "
-            f"{count(result.assessments[0].n_surrogates, 'surrogate')} of each kind, in which "
-            "cells fire independently, which corrects for the search and for the number of motifs."
+            "Each motif was tested given the others. It had to explain the spikes better than the "
+            "cells' own rates and the population's rate, after paying for its events and members, "
+            "which allows for the search and for the choice of M and F. It then had to beat up to "
+            f"{count(result.assessments[0].n_surrogates, 'surrogate')}, in which each cell was "
+            "shifted in time. The larger of the two p-values is reported."
         )
     elif result.n_motifs:
         lines.append("The motifs were not tested against chance.")

@@ -20,6 +20,7 @@ from napari_lemonade.export.movies import playback_rate
 from napari_lemonade.export.pages import render
 from napari_lemonade.export.targets import PathLike, check_free
 from napari_lemonade.monitor import Monitor
+from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Result
 from napari_lemonade.settings import Settings
 from napari_lemonade.views import text
@@ -45,7 +46,7 @@ def write_report(
     """
     check_free([path], overwrite)
     source = source_video(result, video)
-    write_page(result, None if source is None else source.data, path, monitor or Monitor())
+    write_page(result, source and steadied(source.data, result.motion), path, monitor or Monitor())
 
 
 def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> None:
@@ -61,6 +62,7 @@ def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> N
         result=result,
         motifs=motifs,
         no_motifs=text.NO_MOTIFS,
+        shifts=None if result.shifts is None else _png(figures.shifts_figure(result)),
         has_video=data is not None,
         unit=Clock.of(result).unit,
         settings=[]

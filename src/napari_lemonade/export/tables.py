@@ -7,6 +7,7 @@ from typing import Any
 from napari_lemonade.atomic import atomic_write
 from napari_lemonade.export.targets import PathLike
 from napari_lemonade.result import Result
+from napari_lemonade.views.text import p_value
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 _TESTED = ("verdict", "p_value", "reason", "n_events", "variance_explained", "agreement")
@@ -52,6 +53,13 @@ def write_activations(result: Result, path: PathLike) -> None:
     write_csv(path, header, rows)
 
 
+def write_shifts(result: Result, path: PathLike) -> None:
+    """One row for each frame, with the rigid motion that was undone."""
+    shifts = () if result.shifts is None else result.shifts
+    rows = ((t, _seconds(result, t), *shift) for t, shift in enumerate(shifts))
+    write_csv(path, ("frame", "time_s", "y_px", "x_px"), rows)
+
+
 def write_motif_table(result: Result, path: PathLike) -> None:
     """One row for each motif."""
     header = ["motif", "name", "decision", "hidden", "threshold", "events"]
@@ -62,8 +70,10 @@ def write_motif_table(result: Result, path: PathLike) -> None:
             getattr(result.assessments[m], k) if result.assessments else None for k in _TESTED
         ]
         noted = (note.name, note.decision, note.hidden)
-        rows.append((m + 1, *noted, result.thresholds[m], len(starts), *tested))
-    write_csv(path, header, rows)
+        found = result.assessments[m] if result.assessments else None
+        more = (found.field_wide, p_value(found)) if found else (None, None)
+        rows.append((m + 1, *noted, result.thresholds[m], len(starts), *tested, *more))
+    write_csv(path, [*header, "field_wide", "p"], rows)
 
 
 def _seconds(result: Result, frame: Any) -> float | None:

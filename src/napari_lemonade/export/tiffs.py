@@ -9,7 +9,7 @@ import tifffile
 from napari_lemonade.atomic import atomic_write
 from napari_lemonade.export.targets import PathLike
 from napari_lemonade.monitor import Monitor
-from napari_lemonade.prepare.grid import BLOCK_PIXELS
+from napari_lemonade.recording.grid import BLOCK_PIXELS
 from napari_lemonade.result import Result
 
 _CLASSIC_BYTES = 2**32 - 2**26  # Past this, ImageJ expects one page header before all the frames.

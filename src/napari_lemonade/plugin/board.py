@@ -137,7 +137,7 @@ class Board:
         result, (top, left, height, width) = self._run.result, self._run.placement.box
         image: Floats = np.zeros(result.grid.shape[1:], np.float32)
         if (model := result.background_model) is not None:
-            image = np.tensordot(model.courses.mean(axis=0), model.patterns, 1)
+            image = model.mean()
         low, high = display_range(image[None])
         image = result.grid.enlarge(image)
         state = _picture(np.array([top, left]), np.array([height, width]) / image.shape)

@@ -15,6 +15,7 @@ from napari_lemonade.monitor import Monitor, Progress
 from napari_lemonade.plugin.qt import Signal
 
 T = TypeVar("T")
+Watch = Callable[[list[Progress]], None]
 _POLL_MS = 40
 
 
@@ -77,7 +78,9 @@ class Jobs(QObject):
 
     def __init__(self, parent: Any) -> None:
         super().__init__(parent)
-        self._running: list[tuple[_Job, Callable[[Any], None]]] = []
+        self._running: list[
+            tuple[_Job, Callable[[Any], None], Watch | None, Callable[[], None] | None]
+        ] = []
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
         application: Any = QApplication.instance()
@@ -88,14 +91,24 @@ class Jobs(QObject):
         """That of the running job."""
         return self._running[0][0].monitor if self._running else None
 
-    def start(self, title: str, work: Callable[[Monitor], T], then: Callable[[T], None]) -> None:
-        """Run `work` in the worker, and `then`, if it succeeds, in the GUI thread."""
+    def start(
+        self,
+        title: str,
+        work: Callable[[Monitor], T],
+        then: Callable[[T], None],
+        watch: Watch | None = None,
+        ended: Callable[[], None] | None = None,
+    ) -> None:
+        """Run `work` in the worker, and `then`, if it succeeds, in the GUI thread.
+
+        There too, `watch` gets its reports, and `ended` is called however it ends.
+        """
         if self._running:
             raise LemonadeError(
                 f"{self._running[0][0].title} is still under way. Wait for it, or press Stop."
             )
         job: Any = _Job(title, work)
-        self._running.append((job, then))
+        self._running.append((job, then, watch, ended))
         # No closure: the garbage collector can empty one before it destroys this, which crashes.
         self.destroyed.connect(job.monitor.stop)
         self.started.emit(title)
@@ -106,7 +119,10 @@ class Jobs(QObject):
     def abandon(self) -> None:
         """Stop the running job, and ignore what it returns."""
         if self._running:
+            ended = self._running[0][3]
             self._release().monitor.stop()
+            if ended:
+                ended()
             self.busy_changed.emit(False)
 
     def _release(self) -> _Job:
@@ -116,10 +132,12 @@ class Jobs(QObject):
         return job
 
     def _poll(self) -> None:
-        job, then = self._running[0]
+        job, then, watch, ended = self._running[0]
         done = job.done
         if reports := [job.reports.get() for _ in range(job.reports.qsize())]:
             self.progressed.emit(reports)
+            if watch:
+                watch(reports)
         if not done:
             return
         self._release()
@@ -130,5 +148,7 @@ class Jobs(QObject):
         except LemonadeError as error:
             self.failed.emit(error)
         finally:
+            if ended:
+                ended()
             if not self._running:
                 self.busy_changed.emit(False)

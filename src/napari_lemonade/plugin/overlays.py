@@ -46,7 +46,15 @@ def overlay_frames(run: Run, role: str, motif: int | None) -> LazyFrames:
             result.motifs[m : m + 1], activations[m : m + 1], result.grid, result.stretch_of(m)
         )
     whole = Reconstruction(result.motifs, activations, result.grid, result.stretch_at)
-    return ResidualFrames(result, run.recording().data, whole) if role == "residual" else whole
+    return ResidualFrames(result, run.steadied(), whole) if role == "residual" else whole
+
+
+def steadied_layer(run: Run) -> tuple[Any, dict[str, Any], str]:
+    """It covers the recording, so that the overlays line up with what is beneath them."""
+    frames = run.steadied()
+    state: dict[str, Any] = {"axis_labels": ("t", "y", "x"), **run.placement.geometry}
+    state |= {"rgb": False, "multiscale": False, "contrast_limits": display_range(frames)}
+    return Placed(frames, run.placement), state, "image"
 
 
 def overlay_layer(run: Run, role: str, motif: int | None) -> tuple[Any, dict[str, Any], str]:

@@ -8,9 +8,11 @@ import numpy as np
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.plugin.placement import Placement
-from napari_lemonade.result import Result
+from napari_lemonade.recording.motion import steadied
+from napari_lemonade.result import Assessment, Result
 from napari_lemonade.result.events import find_events
 from napari_lemonade.video import Video
+from napari_lemonade.views import text
 from napari_lemonade.views.motif import footprint, peak_frame
 from napari_lemonade.views.videos import at_events, event_brightness
 
@@ -28,6 +30,8 @@ class Run:
         self.overlay = "colour"
         self.only_events = False
         self.saved: Result | None = None
+        self.testing = False
+        self.decided: dict[int, Assessment] = {}  # verdicts of a test that is still under way
         self.first_thresholds = result.thresholds
         # Kept here so that dragging one threshold recomputes nothing else.
         self.events, self.onsets = result.events(), result.onsets
@@ -42,6 +46,21 @@ class Run:
     def shown(self) -> list[int]:
         return [m for m, note in enumerate(self.result.notes) if not note.hidden]
 
+    def assessment(self, motif: int) -> Assessment | None:
+        return self.decided.get(motif) or (self.result.assessments or {motif: None})[motif]
+
+    def reason(self) -> str:
+        """For the selected motif's verdict."""
+        if self.selected in self.decided:
+            return self.decided[self.selected].reason
+        return text.reason(self.result, self.selected, len(self.events[self.selected]))
+
+    @property
+    def outdated(self) -> bool:
+        """Whether a threshold has changed the events since they were tested."""
+        tested = zip(self.result.assessments or (), self.events, strict=False)
+        return any(found.n_events != len(starts) for found, starts in tested)
+
     def recording(self) -> Video:
         if self.video is None:
             raise LemonadeError(
@@ -49,6 +68,10 @@ class Run:
                 "Open it in napari, under that name."
             )
         return self.video
+
+    def steadied(self) -> Any:
+        """The recording as it was analysed, with its motion undone."""
+        return steadied(self.recording().data, self.result.motion)
 
     def save(self, path: str) -> None:
         self.result.save(path)

@@ -77,9 +77,9 @@ def assess(result: Result, video: Video, n_surrogates: int, monitor: Monitor) ->
     return nl.assess(result, video, n_surrogates=n_surrogates, monitor=monitor)
 
 
-def apply(result: Result, video: Video, max_stretch: Any, monitor: Monitor) -> Result:
+def apply(result: Result, video: Video, options: dict[str, Any], monitor: Monitor) -> Result:
     _load_torch()
-    return nl.apply_motifs(result, video, max_stretch=max_stretch, monitor=monitor)
+    return nl.apply_motifs(result, video, monitor=monitor, **options)
 
 
 def _load_torch() -> None:

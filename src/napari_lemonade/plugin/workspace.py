@@ -38,8 +38,10 @@ class Workspace(QObject):
         display.guard_removal(self.viewer)
         self.runs: list[Run] = []
         self.run: Run | None = None
-        self.jobs = Jobs(self)
+        self.jobs, self.quiet_jobs = Jobs(self), Jobs(self)
         self.jobs.failed.connect(self._refuse)
+        self.quiet_jobs.failed.connect(self._refuse)
+        self.jobs.started.connect(self.quiet_jobs.abandon)
         self._attached, self._numbered = False, 0
         self._adopting = QTimer(self)
         self._adopting.setSingleShot(True)
@@ -74,6 +76,7 @@ class Workspace(QObject):
         else:
             self._adopting.stop()
             self.jobs.abandon()
+            self.quiet_jobs.abandon()
 
     def say(self, message: str) -> None:
         self.said.emit(message, False)

@@ -6,11 +6,17 @@ from napari_lemonade.arrays import Floats
 from napari_lemonade.threads import side_by_side
 
 
-def hats(length: int, spacing: float) -> Floats:
+def linear_basis(length: int, spacing: float) -> Floats:
     """(length, knots) piecewise-linear basis, with knots about `spacing` apart."""
     knots = np.linspace(0, length - 1, max(2, round(length / spacing) + 1))
     distance = np.abs(np.arange(length)[:, None] - knots) / max(knots[1], 1)
     return np.maximum(0, 1 - distance).astype(np.float32)
+
+
+def bin_frames(series: Floats, size: int) -> Floats:
+    """Means of `size` consecutive rows. An incomplete last bin is dropped."""
+    count = len(series) // size
+    return series[: count * size].reshape(count, size, *series.shape[1:]).mean(axis=1)
 
 
 def splines(length: int, spacing: float) -> Floats:

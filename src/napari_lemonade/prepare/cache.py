@@ -13,7 +13,7 @@ import numpy as np
 
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare.compress import PREPARATION, Compressed, compress
-from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.recording.grid import Grid
 from napari_lemonade.settings import Settings
 from napari_lemonade.video import Video, source_files
 

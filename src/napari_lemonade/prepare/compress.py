@@ -1,30 +1,30 @@
-"""The compressed video: two passes over a recording leave a few hundred traces."""
+"""The compressed video: a few passes over a recording leave a few hundred traces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import ndimage, sparse
 
 from napari_lemonade.arrays import Floats
-from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Monitor
-from napari_lemonade.prepare.background import Background
-from napari_lemonade.prepare.bases import hats, project_out
-from napari_lemonade.prepare.components import find_components
-from napari_lemonade.prepare.deconvolve import BASELINE_FRAMES, deconvolve, resting_level
-from napari_lemonade.prepare.footprints import Components
-from napari_lemonade.prepare.grid import Grid
-from napari_lemonade.prepare.motion import NOTICEABLE_MOTION, rigid_motion
-from napari_lemonade.prepare.survey import Survey, digest_shape, survey
-from napari_lemonade.prepare.trace import trace
-from napari_lemonade.prepare.unmix import Unmixer
-from napari_lemonade.prepare.wide import field_modes
+from napari_lemonade.prepare import notices
+from napari_lemonade.prepare.bases import bin_frames
+from napari_lemonade.prepare.extraction.extract import Extracted, extract
+from napari_lemonade.prepare.nuisance.interruptions import Interruptions, find_interruptions
+from napari_lemonade.prepare.registration.fields import field_offset
+from napari_lemonade.prepare.registration.register import with_reference
+from napari_lemonade.prepare.registration.steady import Corrections, steady
+from napari_lemonade.prepare.survey import Survey
+from napari_lemonade.recording.background import Background
+from napari_lemonade.recording.components import Components
+from napari_lemonade.recording.grid import Grid
+from napari_lemonade.recording.motion import Motion, steadied
 from napari_lemonade.settings import Settings
 from napari_lemonade.threads import one_blas_thread
 
 #: The settings that a compressed video depends on, beside its grid.
-PREPARATION = ("dff", "background", "invert")
+PREPARATION = ("dff", "background", "invert", "register", "bad_frames")
+_IN_PLACE = 0.6  # pixels by which a known field may be off
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +37,10 @@ class Compressed:
         (T, K) calcium, at rest at zero and free of background.
     spikes
         (T, K) `traces` with their `decay` undone. A typical spike sums to 1.
-    shifts
-        (T, 2) rigid motion in grid pixels, where any was noticed.
+    uncorrected
+        (T, 2) motion in grid pixels, if it was measured and not undone.
+    denoised
+        Whether the video's pixels have no noise of their own.
     """
 
     grid: Grid
@@ -47,8 +49,10 @@ class Compressed:
     spikes: Floats
     decay: Floats
     background: Background
-    shifts: Floats
+    motion: Motion | None
+    uncorrected: Floats | None
     dff: bool
+    denoised: bool
     warnings: tuple[str, ...]
 
     def images(self, traces: Floats) -> Floats:
@@ -60,110 +64,101 @@ class Compressed:
 
 @one_blas_thread()
 def compress(
-    data: Any, grid: Grid, settings: Settings, monitor: Monitor, known: Components | None = None
+    data: Any,
+    grid: Grid,
+    settings: Settings,
+    monitor: Monitor,
+    known: Components | None = None,
+    anatomy: Floats | None = None,
 ) -> Compressed:
-    """Read `data` twice: to find its components, unless they are `known`, and to trace them."""
-    found, digest = survey(data, grid, monitor)
-    dff = _use_dff(found, settings.dff)
+    """Steady `data`, find its components, and trace them. A still, clean video is read twice.
+
+    Components that are `known` are traced instead, once the field is where their `anatomy` was.
+    """
+    left_out = settings.left_out(grid.source_shape[0])
+    made, survey, binned = steady(data, grid, settings.register, left_out, monitor)
+    dff, warnings = notices.use_dff(survey, settings.dff)
+    if known is not None:
+        offset = _offset(known, anatomy, survey, binned)
+        warnings += notices.of_field(offset, settings.register, _IN_PLACE)
+        if offset is not None and np.hypot(*offset) > _IN_PLACE and settings.register != "off":
+            made = _moved(made, data, grid, offset * grid.spatial_bin)
+            del binned
+            survey, binned = made.survey(data, grid, monitor)
+
+    source, moving = steadied(data, made.motion), _motion_courses(made.motion, grid)
+    found = extract(source, grid, survey, binned, moving, settings, monitor, known)
+    del binned  # It was used up.
+    pauses = Interruptions.none(grid.shape[0])
+    if settings.background != "none":
+        pauses = _interruptions(found, made.motion, grid)
+    if pauses:
+        if (
+            known is not None
+        ):  # Only components of their own show all of them, as they did in a fit.
+            fresh = extract(
+                source, grid, *made.survey(data, grid, monitor), moving, settings, monitor
+            )
+            pauses = _interruptions(fresh, made.motion, grid)
+        made = replace(made, damaged=made.damaged | grid.to_source_mask(pauses.bridged))
+        survey, binned = made.survey(data, grid, monitor)
+        lasting = np.hstack([moving, pauses.courses])
+        found = extract(source, grid, survey, binned, lasting, settings, monitor, known)
+
     sign = np.float32(-1 if settings.invert else 1)
-    weight = sign * found.valid / found.noise
-    digest -= found.mean
-    digest *= weight
-    drift = hats(len(digest), max(20, BASELINE_FRAMES / digest_shape(grid)[1]))
-    project_out(digest.reshape(len(digest), -1), drift)
-    modes = field_modes(digest, found.valid)
-    if known is None:
-        shapes, cell_sized = find_components(
-            digest, found.valid, modes, settings.background, monitor
-        )
-    else:
-        shapes, cell_sized = _scaled(known.traced, np.abs(weight)), known.cell_sized
-    del digest
-
-    smooth = cell_sized and settings.background != "none"
-    filters = modes.filters if smooth else np.empty((0, 0), np.float32)
-    traced = trace(
-        data, grid, found, weight, Unmixer(shapes, found.valid, smooth), filters, monitor
-    )
-    # Beside the baseline, the background follows the field's modes or, without one, the flicker.
-    flickers = settings.background != "none" and not smooth and _is_white(traced.courses[:, -1])
-    courses = traced.courses if flickers else traced.courses[:, :-1]
-    wide = courses[:, traced.knots :][:, modes.wide if smooth else slice(None)]
-    traces = traced.traces - _leak(traced.traces, wide)
-    traces -= resting_level(traces)
-    deconvolved, shifts = deconvolve(traces), rigid_motion(traced.motion)
-    if known is None:
-        kept = deconvolved.active | ~deconvolved.active.any()
-    else:
-        kept = np.arange(shapes.shape[0]) < known.footprints.shape[0]
-    silent = _scaled(shapes[np.flatnonzero(~kept)], found.noise)
-    traces, shapes = np.ascontiguousarray(traces[:, kept]), shapes[np.flatnonzero(kept)]
-
-    sample = courses[traced.sampled].astype(float)
-    rest = traced.overlaps[: courses.shape[1]] - (sample.T @ traces[traced.sampled]) @ shapes
-    patterns = (np.linalg.pinv(sample.T @ sample, rcond=1e-10) @ rest).reshape(-1, *weight.shape)
-    patterns = (patterns * sign * found.noise).astype(np.float32)
-    patterns[: traced.knots] += found.mean
-
+    gain = sign * notices.gain(survey, dff)
+    uncorrected = made.uncorrected
     return Compressed(
         grid,
-        Components(_scaled(shapes, found.noise), cell_sized, silent),
-        traces,
-        np.ascontiguousarray(deconvolved.spikes[:, kept]),
-        deconvolved.decay[kept],
-        Background(courses, patterns, sign * _gain(found, dff), np.flatnonzero(found.blank)),
-        shifts,
+        found.components,
+        found.traces,
+        found.spikes,
+        found.decay,
+        Background(found.courses, found.patterns, gain, np.flatnonzero(survey.blank)),
+        made.motion,
+        None
+        if uncorrected is None
+        else uncorrected[grid.to_source_frames(np.arange(grid.shape[0]))] / grid.spatial_bin,
         dff,
-        found.warnings + _motion_warning(shifts * grid.spatial_bin),
+        survey.denoised,
+        (*survey.warnings, *warnings, *notices.of_corrections(made, pauses), *found.warnings),
     )
 
 
-def _scaled(footprints: sparse.csr_array, image: Floats) -> sparse.csr_array:
-    scaled = footprints.copy()
-    scaled.data = (scaled.data * image.ravel()[scaled.indices]).astype(np.float32)
-    return scaled
+def _motion_courses(motion: Motion | None, grid: Grid) -> Floats:
+    """Tissue that slides behind a lens's rim changes with the shifts, even once it is steadied."""
+    if motion is None or not motion.fixed.size:
+        return np.empty((grid.shape[0], 0), np.float32)
+    y, x = bin_frames(motion.shifts[grid.start[0] : grid.stop[0]], grid.temporal_bin).T
+    return np.stack([y, x, y * y, x * x, y * x], axis=1)
 
 
-def _use_dff(found: Survey, choice: str) -> bool:
-    raw_counts = np.quantile(found.mean[found.valid], 0.02) > 0 and bool(
-        np.median((found.mean / found.noise)[found.valid]) > 6
+def _interruptions(found: Extracted, motion: Motion | None, grid: Grid) -> Interruptions:
+    """Judged by the components that stay in the frame. The others do vanish suddenly."""
+    footprints, traces, decay = found.unjoined
+    if motion is not None:
+        lost = ~grid.shrink(motion.always_seen()[None])[0].astype(bool).ravel()
+        weights = abs(footprints)
+        stay = weights @ lost.astype(np.float32) < 0.1 * weights.sum(axis=1)
+        traces, decay = traces[:, stay], decay[stay]
+    return find_interruptions(traces, decay)
+
+
+def _offset(
+    known: Components, anatomy: Floats | None, survey: Survey, binned: Floats
+) -> Floats | None:
+    footprints = abs(known.footprints)
+    cells = (footprints.T @ (1 / (footprints.max(axis=1).toarray().ravel() + 1e-30))).reshape(
+        survey.mean.shape
     )
-    if choice == "on" and np.median(found.mean[found.valid]) <= 0:
-        raise LemonadeError(
-            "ΔF/F needs a baseline above zero, and this video's is not: it may be normalised "
-            "already. Set ΔF/F to 'auto' or 'off'."
-        )
-    return choice == "on" or (choice == "auto" and bool(raw_counts))
+    activity = binned[:: max(1, len(binned) // 200)].std(axis=0) / survey.noise
+    before = np.stack([cells if anatomy is None else anatomy, cells]).astype(np.float32)
+    return field_offset(before, np.stack([survey.mean, activity]))
 
 
-def _gain(found: Survey, dff: bool) -> Floats:
-    if not dff:
-        return found.valid.astype(np.float32)
-    dimmest = 0.25 * np.median(found.mean[found.valid])  # Dividing by darkness would blow up.
-    return (found.valid / np.maximum(found.mean, dimmest)).astype(np.float32)
-
-
-def _is_white(course: Floats) -> bool:
-    """Whether `course` mostly changes from one frame to the next, which calcium cannot."""
-    wobble = course - ndimage.uniform_filter1d(course, 51)
-    return bool(wobble[1:] @ wobble[:-1] < 0.5 * (wobble @ wobble))
-
-
-def _leak(traces: Floats, wide: Floats) -> Floats:
-    """The part of `traces` that follows the `wide` courses, judged by their changes."""
-
-    def changes(series: Floats) -> Floats:
-        steps = series[1:] - 0.9 * series[:-1]
-        return steps - steps.mean(axis=0)
-
-    return wide @ (np.linalg.pinv(changes(wide)) @ changes(traces))
-
-
-def _motion_warning(shifts: Floats) -> tuple[str, ...]:
-    size = float(np.sqrt(np.mean(np.sum(shifts**2, axis=1))))
-    if size < NOTICEABLE_MOTION:
-        return ()
-    return (
-        f"The image moves, by {size:.1f} pixels or more. Motion can hide motifs or pose as one: "
-        "register the video first (with suite2p or CaImAn, say), then run again.",
+def _moved(made: Corrections, data: Any, grid: Grid, offset: Floats) -> Corrections:
+    motion = made.motion or Motion.none(grid.source_shape)
+    motion = replace(motion, shifts=(motion.shifts + offset).astype(np.float32))
+    return replace(
+        made, motion=with_reference(data, motion, np.arange(grid.start[0], grid.stop[0]))
     )

@@ -3,9 +3,9 @@
 import psutil
 
 from napari_lemonade.errors import LemonadeError
-from napari_lemonade.prepare.grid import BLOCK_PIXELS, Grid
-from napari_lemonade.prepare.local import most_components
-from napari_lemonade.prepare.survey import digest_shape
+from napari_lemonade.prepare.detection.local import most_components
+from napari_lemonade.prepare.survey import binned_shape
+from napari_lemonade.recording.grid import BLOCK_PIXELS, Grid
 from napari_lemonade.settings import Settings
 from napari_lemonade.video import Video
 
@@ -22,7 +22,7 @@ def memory_needed(grid: Grid, settings: Settings) -> int:
     pixels = height * width
     n_motifs = AUTO_MOTIFS if settings.n_motifs == "auto" else settings.n_motifs
     motifs = n_motifs * (100 if settings.motif_length == "auto" else settings.motif_length) * pixels
-    preparing = (digest_shape(grid)[0] + 80) * pixels + 6 * BLOCK_PIXELS
+    preparing = (binned_shape(grid)[0] + 80) * pixels + 6 * BLOCK_PIXELS
     fitting = 3 * motifs + 8 * n_frames * min(most_components(pixels), pixels // 100 + 8)
     if settings.engine == "paper":  # at its most frugal: weights, Adam's state and one window
         fitting += 28 * motifs + (14 * min(settings.window or 0, n_frames) + 400) * pixels
@@ -49,6 +49,7 @@ def describe_job(video: Video, grid: Grid, settings: Settings) -> str:
 def check_job(grid: Grid, settings: Settings) -> None:
     """Refuse a video that is too short or too small, or a job that is too large."""
     n_frames, height, width = grid.shape
+    settings.left_out(grid.source_shape[0])
     length = 2 if settings.motif_length == "auto" else grid.binned_length(settings.motif_length)
     if length < 2:
         raise LemonadeError(

@@ -1,4 +1,4 @@
-"""The first pass over a recording: its noise, its faulty pixels and frames, and a short digest."""
+"""The first pass over a recording: its noise, its faulty pixels and frames, and a binned movie."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,45 +10,42 @@ from scipy import ndimage
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Monitor
-from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.prepare.noise import noise_shape
+from napari_lemonade.recording.background import fill_gaps
+from napari_lemonade.recording.grid import Grid
 from napari_lemonade.threads import side_by_side
 
 # Averaging frames keeps calcium and cancels noise, so this many show the cells of any video.
-DIGEST_FRAMES = 600
-_DIGEST_PIXELS = 2**28  # 1 GB
+BINNED_FRAMES = 600
+_BINNED_PIXELS = 2**28  # 1 GB
+_SAMPLE = 10
 _NOISE_PAIRS = 256  # Pairs of frames that measure a pixel's noise, to about 5%.
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Per-pixel (Y, X) `mean`, `noise` and `valid`, per-frame `blank`, and what was odd."""
+    """Per-pixel (Y, X) `mean`, `noise` and `valid`, per-frame `blank`, and what was odd.
+
+    `sample` holds a few single frames. `skew` is that of the noise in a pixel of the binned movie,
+    which few photons give. In a `denoised` video, pixels have no noise of their own.
+    """
 
     mean: Floats
     noise: Floats
     valid: Bools
     blank: Bools
+    sample: Floats
+    skew: float
+    denoised: bool
     warnings: tuple[str, ...]
 
 
-def digest_shape(grid: Grid) -> tuple[int, int]:
-    """Frames in the digest, and grid frames averaged in each."""
+def binned_shape(grid: Grid) -> tuple[int, int]:
+    """Frames in the binned movie, and grid frames averaged in each."""
     n_frames, height, width = grid.shape
-    most = int(np.clip(_DIGEST_PIXELS // (height * width), 100, DIGEST_FRAMES))
+    most = int(np.clip(_BINNED_PIXELS // (height * width), 100, BINNED_FRAMES))
     size = max(-(-n_frames // most), 2 if n_frames >= 200 else 1)
     return n_frames // size, size
-
-
-def fill_gaps(block: Floats) -> tuple[Floats, Bools | None]:
-    """`block` with each NaN or infinity replaced by its pixel's mean, and where they were."""
-    if block.dtype.kind != "f":
-        return block, None
-    with np.errstate(invalid="ignore", over="ignore"):
-        if np.isfinite(block.reshape(len(block), -1) @ np.ones(block[0].size, np.float32)).all():
-            return block, None
-    gaps = ~(np.abs(block) < 1e30)
-    known = np.where(gaps, np.float32(0), block)
-    means = known.sum(axis=0) / np.maximum((~gaps).sum(axis=0), 1).astype(np.float32)
-    return np.where(gaps, means, known), gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +59,10 @@ class _Tally:
     high: NDArray[Any]
     missing: NDArray[Any] | None
     steps: list[Floats]
-    sums: dict[int, Floats]  # by digest frame
+    sums: dict[int, Floats]  # by binned frame
 
 
-def _tally(first: int, raw: NDArray[Any], size: int, every: int) -> _Tally:
+def _tally(first: int, raw: NDArray[Any], size: int, every: int, bad: Bools) -> _Tally:
     block, gaps = fill_gaps(raw)
     lost = np.zeros(len(block), bool) if gaps is None else np.all(gaps, axis=(1, 2)).ravel()
     level = block[:, :: 1 + block.shape[1] // 64].mean(axis=(1, 2), dtype=np.float32)
@@ -74,7 +71,7 @@ def _tally(first: int, raw: NDArray[Any], size: int, every: int) -> _Tally:
     pairs = [
         t
         for t in range(1 + -first % every, len(block), every)
-        if (level[t - 1] == 0) == (level[t] == 0)
+        if (level[t - 1] == 0) == (level[t] == 0) and not bad[first + t - 1 : first + t + 1].any()
     ]
     bins = range(first // size, (first + len(block) - 1) // size + 1)
     return _Tally(
@@ -86,25 +83,41 @@ def _tally(first: int, raw: NDArray[Any], size: int, every: int) -> _Tally:
         None if gaps is None else gaps[~lost].sum(axis=0),
         [np.abs(np.subtract(block[t], block[t - 1], dtype=np.float32)) for t in pairs],
         {
-            b: block[max(0, b * size - first) : (b + 1) * size - first].sum(0, np.float32)
+            b: block[max(0, b * size - first) : (b + 1) * size - first].sum(0, np.float32) / size
             for b in bins
         },
     )
 
 
-def survey(data: Any, grid: Grid, monitor: Monitor) -> tuple[Survey, Floats]:
-    """Read `data` once. Return the `Survey`, and the digest: the video averaged in time."""
+def survey(data: Any, grid: Grid, monitor: Monitor, bad: Bools) -> tuple[Survey, Floats]:
+    """Read `data` once. Return the `Survey`, and the binned movie: the video averaged in time.
+
+    `bad` frames are bridged.
+    """
     n_frames, field = grid.shape[0], grid.shape[1:]
-    length, size = digest_shape(grid)
-    digest = np.zeros((length, *field), np.float32)
+    length, size = binned_shape(grid)
+    binned = np.zeros((length, *field), np.float32)
     low, high = np.full(field, np.inf, np.float32), np.full(field, -np.inf, np.float32)
     change, pairs = np.zeros(field, np.float32), 0
     missing, lost, level = np.zeros(field, np.int32), np.zeros(n_frames, bool), np.empty(n_frames)
     every = max(1, n_frames // _NOISE_PAIRS)
     monitor.advance("Reading the video", 0, n_frames)
-    for tally in side_by_side(
-        lambda piece: _tally(piece[0], piece[1], size, every), grid.blocks(data)
-    ):
+    usable = np.flatnonzero(~bad)
+    if len(usable) < n_frames / 4:
+        raise LemonadeError(
+            f"Only {len(usable)} of {n_frames} frames are left without the bad ones. "
+            "Leave fewer out, or choose a range of frames instead."
+        )
+    wanted = usable[(np.arange(_SAMPLE) * 2 + 1) * len(usable) // (2 * _SAMPLE)]
+    sample = np.empty((_SAMPLE, *field), np.float32)
+
+    def read(piece: tuple[int, NDArray[Any]]) -> _Tally:
+        first, block = piece
+        here = (wanted >= first) & (wanted < first + len(block))
+        sample[here] = block[wanted[here] - first]
+        return _tally(first, block, size, every, bad)
+
+    for tally in side_by_side(read, grid.blocks(data)):
         monitor.advance("Reading the video", tally.frames.stop, n_frames)
         level[tally.frames], lost[tally.frames] = tally.level, tally.lost
         np.minimum(low, tally.low, out=low)
@@ -115,8 +128,7 @@ def survey(data: Any, grid: Grid, monitor: Monitor) -> tuple[Survey, Floats]:
             change += step
         pairs += len(tally.steps)
         for index, total in tally.sums.items():
-            digest[index : index + 1] += total
-    digest /= size
+            binned[index : index + 1] += total
 
     noise = change * (np.sqrt(np.pi) / 2 / max(pairs, 1))  # of a Gaussian, from its mean |step|
     varies = (high > low) & grid.inside()
@@ -125,9 +137,10 @@ def survey(data: Any, grid: Grid, monitor: Monitor) -> tuple[Survey, Floats]:
             "The video is constant: no pixel changes over time, so there is nothing to find. "
             "Check that this is the right layer, channel, region and frame range."
         )
-    blank = lost | _dark_frames(level, float(np.median(noise[varies])))
-    _bridge(digest, blank[: length * size].reshape(length, size).sum(axis=1) > 0)
-    mean = digest.mean(axis=0)
+    empty = (lost | _dark_frames(level, float(np.median(noise[varies])))) & ~bad
+    blank = empty | bad
+    _bridge(binned, blank[: length * size].reshape(length, size).sum(axis=1) > 0)
+    mean = binned.mean(axis=0)
     faults = {
         "are NaN or infinite at times": _gappy(missing, n_frames),
         "form a border or a stripe that is zero at times": _zero_border(mean, low, high, noise),
@@ -145,9 +158,10 @@ def survey(data: Any, grid: Grid, monitor: Monitor) -> tuple[Survey, Floats]:
     notes = [f"{w.sum()} pixels {why} and were masked." for why, w in faults.items() if w.any()]
     if missing[valid].any():
         notes.append("Scattered NaN or infinite values were replaced by their pixel's mean.")
-    if blank.any():
-        notes.append(f"{blank.sum()} black or empty frames were bridged by their neighbours.")
-    return Survey(mean, _even_out(noise, digest, valid), valid, blank, tuple(notes)), digest
+    if empty.any():
+        notes.append(f"{empty.sum()} black or empty frames were bridged by their neighbours.")
+    noise, (skew, denoised) = _even_out(noise, binned, valid), noise_shape(binned, valid)
+    return Survey(mean, noise, valid, blank, sample, skew, denoised, tuple(notes)), binned
 
 
 def _dark_frames(level: Floats, noise: float) -> Bools:
@@ -158,10 +172,10 @@ def _dark_frames(level: Floats, noise: float) -> Bools:
     )
 
 
-def _bridge(digest: Floats, blank: Bools) -> None:
+def _bridge(binned: Floats, blank: Bools) -> None:
     if blank.any() and not blank.all():
         nearest = ndimage.distance_transform_edt(blank, return_distances=False, return_indices=True)
-        digest[blank] = digest[nearest[0][blank]]
+        binned[blank] = binned[nearest[0][blank]]
 
 
 def _gappy(missing: Any, n_frames: int) -> Bools:
@@ -192,9 +206,9 @@ def _saturated(high: Floats, dtype: np.dtype[Any]) -> Bools:
     return clipped & (ndimage.median_filter(high, 3) < 0.5 * np.iinfo(dtype).max)
 
 
-def _even_out(noise: Floats, digest: Floats, valid: Bools) -> Floats:
+def _even_out(noise: Floats, binned: Floats, valid: Bools) -> Floats:
     """Smooth the noise map, so that dividing by it keeps shapes, yet tames noisy single pixels."""
-    activity = np.quantile(digest[:: max(1, len(digest) // 50)].std(axis=0)[valid], 0.99)
+    activity = np.quantile(binned[:: max(1, len(binned) // 50)].std(axis=0)[valid], 0.99)
     floor = max(0.5 * np.median(noise[valid]), 0.05 * activity, 1e-6 * noise.max(), 1e-30)
     typical = np.minimum(noise, np.quantile(noise[valid], 0.95)) * valid
     cover = ndimage.gaussian_filter(valid.astype(np.float32), 6)

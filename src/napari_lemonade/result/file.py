@@ -16,9 +16,10 @@ from scipy import sparse
 
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.hdf5_file import Malformed, blaming, open_hdf5
-from napari_lemonade.prepare.background import Background
-from napari_lemonade.prepare.footprints import Components
-from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.recording.background import Background
+from napari_lemonade.recording.components import Components
+from napari_lemonade.recording.grid import Grid
+from napari_lemonade.recording.motion import Motion
 from napari_lemonade.result.events import PAPER_THRESHOLD
 from napari_lemonade.result.parts import Assessment, Note, Signature
 from napari_lemonade.result.result import Result, default_notes
@@ -28,6 +29,7 @@ from napari_lemonade.video import Source
 from napari_lemonade.video.timing import Timestamps
 
 T = TypeVar("T")
+_RELEASE_1 = {"max_stretch": 1, "register": "off"}  # the settings that it did not have
 _NUMBER = r"(\d+(?:\.\d*)?(?:e-?\d+)?)"
 # The authors' program records its settings only in the file's name.
 _NAMED_SETTINGS = {
@@ -98,7 +100,7 @@ def _read_ours(file: h5py.File, path: Path) -> Result:
         thresholds=_array(file, "thresholds", (count,)),
         notes=_checked(tuple[Note, ...], about["notes"]),
         outgrown=_checked(tuple[bool, ...], about["outgrown"]),
-        settings=Settings(**{"max_stretch": 1} | about["settings"]),
+        settings=Settings(**_RELEASE_1 | about["settings"]),
         grid=grid,
         source=_checked(Source, about["source"]),
         frame_rate=rate if rate > 0 else None,
@@ -111,6 +113,7 @@ def _read_ours(file: h5py.File, path: Path) -> Result:
         losses=_array(file, "losses", (None,)),
         details=dict(about["details"]),
         warnings=tuple(map(str, about["warnings"])),
+        motion=_read_motion(file, grid.source_shape) if "motion" in file else None,
         timestamps=None if times is None else Timestamps(times, rate),
         stretch_at=_read_stretches(file, (count, grid.source_shape[0]))
         if "stretches" in file
@@ -129,6 +132,22 @@ def _read_background(file: h5py.File, grid: Grid) -> Background:
         _array(file, "background/gain", grid.shape[1:]),
         _array(file, "background/blank", (None,), int),
     )
+
+
+def _read_motion(file: h5py.File, shape: tuple[int, ...]) -> Motion:
+    motion = Motion(
+        _array(file, "motion/shifts", (shape[0], 2)),
+        _array(file, "motion/warps", (shape[0], 2, None, None)),
+        _array(file, "motion/line_offsets", shape[:1]),
+        _array(file, "motion/reference", shape[1:]),
+        _array(file, "motion/fixed", (None, None)),
+    )
+    if motion.fixed.size and motion.fixed.shape != shape[1:]:
+        raise Malformed(f"'motion/fixed' has the shape {motion.fixed.shape}")
+    parts = motion.shifts, motion.warps, motion.line_offsets
+    if max(np.abs(part).max(initial=0) for part in parts) > max(shape[1:]):
+        raise Malformed("a frame has moved by more than its size")
+    return motion
 
 
 def _read_signature(file: h5py.File, about: dict[str, Any], grid: Grid, count: int) -> Signature:
@@ -171,7 +190,11 @@ def _read_authors(file: h5py.File, path: Path) -> Result:
         notes=default_notes(len(motifs)),
         outgrown=(False,) * len(motifs),
         settings=Settings(
-            engine="paper", n_motifs=len(motifs), motif_length=motifs.shape[1], **named
+            engine="paper",
+            register="off",
+            n_motifs=len(motifs),
+            motif_length=motifs.shape[1],
+            **named,
         ),
         grid=Grid.whole((activations.shape[1], *motifs.shape[2:])),
         source=Source(path.stem),

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from napari_lemonade.arrays import Floats, Ints
-from napari_lemonade.prepare.footprints import Components
+from napari_lemonade.recording.components import Components
 
 Verdict = Literal["sequence", "synchronous", "copy", "artefact", "chance"]
 Decision = Literal["undecided", "accepted", "rejected"]
@@ -29,7 +29,7 @@ class Assessment:
     Attributes
     ----------
     p_value
-        Corrected for the search and for the number of motifs.
+        Given the other motifs. It allows for the search, and for the choice of M and F.
     reason
         One line that explains the verdict.
     variance_explained
@@ -38,6 +38,8 @@ class Assessment:
         The events that were tested: those at the motif's threshold at the time.
     agreement
         From 0 to 1: the mean F1 between these events and the closest motif of a fresh search.
+    field_wide
+        Whether most of the field rises together at its events, as in a network burst.
     """
 
     p_value: float
@@ -47,6 +49,12 @@ class Assessment:
     n_events: int
     agreement: float
     n_surrogates: int
+    field_wide: bool = False
+
+    @property
+    def at_floor(self) -> bool:
+        """Whether `p_value` is the smallest that so many surrogates can give."""
+        return self.p_value * (1 + self.n_surrogates) < 1 + 1e-6
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.lazy import LazyFrames
-from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.recording.grid import Grid
 
 
 def event_frames(starts: Ints, stretches: Floats, lags: Ints) -> Ints:

@@ -11,8 +11,9 @@ import numpy as np
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.lazy import LazyFrames
-from napari_lemonade.prepare.background import Background, BackgroundFrames
-from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.recording.background import Background, BackgroundFrames
+from napari_lemonade.recording.grid import Grid
+from napari_lemonade.recording.motion import Motion
 from napari_lemonade.result.events import find_events
 from napari_lemonade.result.parts import Assessment, Note, Signature
 from napari_lemonade.result.reconstruction import Reconstruction, event_frames
@@ -50,6 +51,8 @@ class Result:
         What was chosen from the data, and how the run went.
     stretch_at
         (M, T) stretch of the activation at each frame, or None if all are 1. See `stretches`.
+    motion
+        What was undone before the search. Motifs lie on the steadied recording. See `shifts`.
     """
 
     motifs: Floats
@@ -70,6 +73,7 @@ class Result:
     warnings: tuple[str, ...] = ()
     timestamps: Timestamps | None = None
     stretch_at: Floats | None = None
+    motion: Motion | None = None
 
     def __repr__(self) -> str:
         return (
@@ -89,6 +93,11 @@ class Result:
     def times(self) -> Floats | None:
         """(T,) seconds from the first frame, as `Video.times`."""
         return frame_times(self.activations.shape[1], self.frame_rate, self.timestamps)
+
+    @property
+    def shifts(self) -> Floats | None:
+        """(T, 2) rigid motion (y, x) that was undone, in source pixels. None if there was none."""
+        return self.motion.shifts if self.motion and self.motion.shifts.any() else None
 
     @property
     def p_values(self) -> Floats | None:

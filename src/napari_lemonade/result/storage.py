@@ -44,6 +44,8 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
         arrays["region"] = grid.region.astype(np.uint8)
     if background is not None:
         arrays |= {f"background/{name}": value for name, value in vars(background).items()}
+    if result.motion is not None:
+        arrays |= {f"motion/{name}": value for name, value in vars(result.motion).items()}
     if signature is not None:
         components = signature.components
         about["signature"] = {"cell_sized": components.cell_sized, "tolerance": signature.tolerance}

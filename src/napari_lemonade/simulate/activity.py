@@ -1,6 +1,7 @@
 """Spike trains with motifs in them, and the calcium that follows."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 from napari_lemonade.arrays import Floats, Ints
@@ -45,6 +46,13 @@ def play(
     times = times + np.rint(rng.normal(0, jitter, times.shape)).astype(int)
     kept = (rng.random(times.shape) >= dropout) & (times >= 0) & (times < spikes.shape[1])
     np.add.at(spikes, (np.broadcast_to(pattern[:, 0], times.shape)[kept], times[kept]), 1)
+
+
+def shared_rate(rng: np.random.Generator, shape: tuple[int, ...], count: int) -> Floats:
+    """About `count` spikes, as (N, T), of busy and quiet cells whose rates change together."""
+    course = gaussian_filter1d(rng.standard_normal(shape[1]), 10, mode="wrap")
+    rates = np.outer(rng.gamma(2, size=shape[0]), np.exp(course / course.std()))
+    return rng.poisson(count * rates / rates.sum()).astype(np.float32)
 
 
 def calcium(spikes: Floats, decay: float | Floats, rise: float) -> Floats:

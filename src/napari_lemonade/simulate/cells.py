@@ -1,6 +1,7 @@
 """Cell shapes and their places in the field."""
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
 from napari_lemonade.arrays import Floats
 from napari_lemonade.errors import LemonadeError
@@ -33,6 +34,19 @@ def place_cells(
         footprint[window] = cell
         taken[window] |= body
     return footprints
+
+
+def draw_neuron(rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
+    """(Y, X): a soma near the middle, with four thin, winding dendrites."""
+    soma, (y, x) = rng.uniform(0.4, 0.6, 2) * shape, np.indices(shape)
+    steps, paths = int(np.sqrt(np.prod(shape)) / 3), np.zeros(shape, bool)
+    for heading in rng.uniform(0, 1) + np.arange(4) * np.pi / 2:
+        turns = heading + np.cumsum(rng.normal(0, 0.1, steps))
+        path = soma[:, None] + np.cumsum([np.sin(turns), np.cos(turns)], axis=1)
+        paths[tuple(path.astype(int).clip(0, np.array(shape)[:, None] - 1))] = True
+    dendrites = 0.7 * np.exp(-((distance_transform_edt(~paths) / 1.4) ** 2))
+    image = np.maximum(dendrites, np.exp(-((np.hypot(y - soma[0], x - soma[1]) / 5) ** 4)))
+    return np.where(image > 0.03, image, 0).astype(np.float32)
 
 
 def _draw_cell(

@@ -1,11 +1,14 @@
 """From cell activity to frames: noise, and the faults of a real microscope."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
 from napari_lemonade.arrays import Floats
 from napari_lemonade.lazy import LazyFrames
+from napari_lemonade.simulate.instrument import FAULTS
 
 # The camera, in counts. A spike is SPIKE_COUNTS high, about 50% ΔF/F of a resting cell.
 SPIKE_COUNTS = 300.0
@@ -18,7 +21,8 @@ class Microscope(LazyFrames):
     """Frames of cells with these (N, Y, X) `footprints` and (N, T) `traces`, made on demand.
 
     Noise has the standard deviation (brightest - mean) / `peak_to_noise`. With `camera` that is
-    the shot noise of the mean pixel, and frames are uint16.
+    the shot noise of the mean pixel, and frames are uint16. `photons` replaces that noise.
+    `haze` is the (T,) course of a glow over the whole field.
     """
 
     def __init__(
@@ -32,6 +36,9 @@ class Microscope(LazyFrames):
         flashes: int = 0,
         flicker: float = 0.0,
         motion: float = 0.0,
+        faults: Sequence[str] = (),
+        photons: float | None = None,
+        haze: Floats | None = None,
     ) -> None:
         n_frames, field = traces.shape[1], footprints.shape[1:]
         super().__init__((n_frames, *field), np.uint16 if camera else np.float32)
@@ -48,9 +55,13 @@ class Microscope(LazyFrames):
             self._rest += resting
             self._gain *= (1 - BLEACHING) ** np.linspace(0, 1, n_frames)
             wide += [_neuropil(rng, self.shape) for _ in range(_NEUROPIL_PATCHES)]
+        if haze is not None:
+            wide.append((0.7 + 0.3 * _texture(rng, field, 20), haze))
         self._wide_images = np.array([image for image, _ in wide], np.float32).reshape(-1, *field)
         self._wide_traces = np.array([trace for _, trace in wide], np.float32).reshape(-1, n_frames)
-        self._shifts = motion * np.stack([_wander(rng, n_frames, 2) for _ in field], axis=1)
+        self.shifts = motion * np.stack([_wander(rng, n_frames, 2) for _ in field], axis=1)
+        self._faults = [make(rng, self.shape) for name, make in FAULTS.items() if name in faults]
+        self._photons = photons
 
     def read(self, frames: NDArray[np.intp]) -> NDArray[np.generic]:
         out = np.empty((len(frames), *self.shape[1:]), self.dtype)
@@ -62,9 +73,13 @@ class Microscope(LazyFrames):
         light = self._rest + (self._cells @ self._traces[:, t]).reshape(self._rest.shape)
         light += np.tensordot(self._wide_traces[:, t], self._wide_images, 1)
         light *= self._gain[t]
-        if self._shifts[t].any():
-            light = ndimage.shift(light, self._shifts[t], order=1, mode="nearest")
+        if self.shifts[t].any():
+            light = ndimage.shift(light, self.shifts[t], order=1, mode="nearest")
+        for fault in self._faults:
+            light = fault(light, t)
         rng = np.random.default_rng([self._noise_seed, t])
+        if self._photons:  # A photomultiplier gives each photon a height of its own.
+            return np.rint(rng.gamma(2.0 * rng.poisson(self._photons * light.clip(0)), 150))
         noise = self._noise * rng.standard_normal(light.shape, np.float32)
         if not self._camera:
             return light + noise

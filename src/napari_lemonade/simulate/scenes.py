@@ -1,5 +1,6 @@
 """The three kinds of scene: wholly simulated, planted in a recording, and painted from traces."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from napari_lemonade.arrays import Floats
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.simulate import activity
-from napari_lemonade.simulate.cells import place_cells
+from napari_lemonade.simulate.cells import draw_neuron, place_cells
+from napari_lemonade.simulate.instrument import FAULTS
 from napari_lemonade.simulate.optics import Microscope
 from napari_lemonade.simulate.scene import Scene
 from napari_lemonade.video import Source, Video
@@ -41,6 +43,12 @@ def simulate(
     flashes: int = 0,
     flicker: float = 0.0,
     motion: float = 0.0,
+    faults: Sequence[str] = (),
+    photons: float | None = None,
+    dendrites: bool = False,
+    bursts: int = 0,
+    haze: float = 0.0,
+    arousal: bool = False,
 ) -> Scene:
     """Simulate a recording. The defaults give the standard scene.
 
@@ -74,6 +82,16 @@ def simulate(
         The standard deviation of each frame's overall gain.
     motion
         The standard deviation of rigid motion along each axis, in pixels.
+    faults
+        Names from `instrument.FAULTS`, such as "ripple" or "buffer_slips".
+    photons
+        With `camera`, the mean number that a spike adds to a pixel. They are counted one by one.
+    dendrites
+        One more cell, busy and in no motif, has four processes across a third of the field.
+    bursts, haze
+        This many times, most cells fire one to three spikes, and the whole field glows this high.
+    arousal
+        Twice as many stray spikes again, at a rate that all cells share and that changes quickly.
     """
     if (
         not (0 <= spurious < 1 and 0 <= dropout < 1 and 2 <= motif_length <= n_frames)
@@ -83,6 +101,8 @@ def simulate(
             "Cannot simulate that: give spurious and dropout from 0 to below 1, "
             "a motif_length from 2 to n_frames, and a max_stretch of at least 1."
         )
+    if unknown := set(faults) - set(FAULTS):
+        raise LemonadeError(f"There is no fault {unknown.pop()!r}. Use: {', '.join(FAULTS)}.")
     layout, firing, optics, speeds = np.random.default_rng(seed).spawn(4)
     if n_cells is None:
         n_cells = max(6, round(layout.integers(30, 51) * shape[0] * shape[1] / 128**2))
@@ -110,6 +130,17 @@ def simulate(
         activity.play(firing, spikes, burst, starts)
         spikes[0] *= 3
 
+    if arousal:
+        spikes += activity.shared_rate(firing, spikes.shape, 2 * extra)
+    together = np.zeros((1, n_frames), np.float32)
+    for t in activity.spread_onsets(firing, n_frames, bursts, 2 * motif_length) if bursts else ():
+        together[0, t] = haze
+        spikes[:, t] += firing.integers(1, 4) * (firing.random(n_cells) < 0.85)
+    if dendrites:
+        footprints = np.concatenate([footprints, draw_neuron(layout, shape)[None]])
+        spikes = np.vstack([spikes, 1.5 * (firing.random(n_frames) < 0.012)])
+        decay, n_cells = np.append(decay, DECAY), n_cells + 1
+
     traces = activity.calcium(spikes, decay, RISE)
     frames = Microscope(
         optics,
@@ -120,6 +151,9 @@ def simulate(
         flashes=flashes,
         flicker=flicker,
         motion=motion,
+        faults=faults,
+        photons=photons,
+        haze=activity.calcium(together, DECAY, RISE)[0] if haze else None,
     )
     motifs = activity.motif_traces(patterns, n_cells, motif_length, decay, RISE)
     return Scene(frames, footprints, traces, motifs, onsets, FRAME_RATE, stretches)

@@ -10,7 +10,7 @@ from scipy import ndimage, sparse
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Monitor
-from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result import Result
 from napari_lemonade.views.motif import footprint
 

@@ -1,6 +1,6 @@
 """The words and units in which a result is shown."""
 
-from napari_lemonade.result import Result
+from napari_lemonade.result import Assessment, Result
 
 NO_MOTIFS = "No motif repeats beyond chance in this recording."
 
@@ -26,7 +26,18 @@ def verdict(result: Result, motif: int) -> str:
     if not result.assessments:
         return "not tested"
     found = result.assessments[motif]
-    return f"{found.verdict}, p = {found.p_value:.2g}"
+    p = p_value(found)
+    return f"{label(found)}, p {p if found.at_floor else f'= {p}'}"
+
+
+def label(found: Assessment) -> str:
+    believed = found.field_wide and found.verdict == "synchronous"
+    return "synchronous, field-wide" if believed else found.verdict
+
+
+def p_value(found: Assessment) -> str:
+    """Such as "0.02", or "≤ 0.001" where the surrogates can show no less."""
+    return f"{'≤ ' * found.at_floor}{found.p_value:.2g}"
 
 
 def reason(result: Result, motif: int, n_events: int) -> str:

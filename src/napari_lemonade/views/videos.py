@@ -9,8 +9,8 @@ from scipy.signal import find_peaks
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.lazy import LazyFrames
-from napari_lemonade.prepare.background import PreparedFrames
-from napari_lemonade.prepare.grid import Grid
+from napari_lemonade.recording.background import PreparedFrames
+from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result import Result
 from napari_lemonade.result.reconstruction import Playback
 from napari_lemonade.views.palette import rgb, to_bytes

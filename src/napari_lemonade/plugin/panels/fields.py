@@ -54,15 +54,26 @@ class Fields(QObject):
         layout.addRow(label, holder)
 
     def fill(self, values: Mapping[str, Any]) -> None:
-        """Show these settings, and the defaults of the others. The frame range is left as it is."""
+        """Show these settings, and the defaults of the others, with M and F on auto.
+
+        The frame range is left as it is.
+        """
         for name, widget in self._inputs.items():
-            value = values.get(name, Settings.model_fields[name].default)
+            value = values.get(name, default := Settings.model_fields[name].default)
+            value = default if name in self._auto and value == "auto" else value
             if isinstance(widget, LineEdit):
-                value = "" if value in (None, "auto") else f"{value:g}"
+                value = "" if value in (None, "auto") else value
+                value = value if isinstance(value, str) else f"{value:g}"
             widget.value = value
-        for box in self._auto.values():
-            box.value = False
+        for name, box in self._auto.items():
+            box.value = values.get(name, "auto") == "auto"
         self._inputs["device"].native.setEditText(self._inputs["device"].value)
+
+    def show_chosen(self, **chosen: int) -> None:
+        """Put what "auto" chose in its greyed-out inputs, as a start for choosing by hand."""
+        for name, value in chosen.items():
+            if self._auto[name].value and value:
+                self._inputs[name].value = value
 
     def settings(self, n_frames: int) -> Settings:
         """What is entered, or a refusal that names the input at fault."""
@@ -70,6 +81,7 @@ class Fields(QObject):
             name: _number(widget.value) if isinstance(widget, LineEdit) else widget.value
             for name, widget in self._inputs.items()
         }
+        values["bad_frames"] = self._inputs["bad_frames"].value
         values["device"] = self._inputs["device"].native.currentText().strip()
         values |= {name: "auto" for name, box in self._auto.items() if box.value}
         first, stop = _number(self._first.value), _number(self._stop.value)
@@ -100,7 +112,8 @@ def _input(name: str, schema: dict[str, Any]) -> Any:
     # Typed, as these span many orders of magnitude or may be left unset.
     typed = LineEdit()
     default = schema["default"]
-    typed.native.setPlaceholderText("the engine's default" if default is None else str(default))
+    unset = "17, 300-305" if name == "bad_frames" else "the engine's default"
+    typed.native.setPlaceholderText(unset if default is None else str(default))
     return typed
 
 

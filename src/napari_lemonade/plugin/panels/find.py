@@ -1,6 +1,7 @@
 """The Find tab: what to analyse, and how."""
 
 from functools import partial
+from typing import Any
 
 from napari.layers import Labels, Layer, Shapes
 from qtpy.QtWidgets import QCheckBox, QLabel, QSpinBox, QWidget
@@ -25,9 +26,10 @@ from napari_lemonade.plugin.placement import Placement
 from napari_lemonade.plugin.regions import region_mask
 from napari_lemonade.plugin.sample import sample_layers
 from napari_lemonade.plugin.workspace import Workspace
-from napari_lemonade.prepare.grid import Grid
 from napari_lemonade.prepare.limits import check_job, describe_job
+from napari_lemonade.recording.grid import Grid
 from napari_lemonade.settings import (
+    APPLIED,
     DEFAULT_SURROGATES,
     MAX_SURROGATES,
     MIN_SURROGATES,
@@ -36,7 +38,7 @@ from napari_lemonade.settings import (
 )
 
 # Those that users need most come first. The rest follow in the order of Settings.
-_FIRST = ("max_stretch", "frames", "spatial_bin", "temporal_bin", "dff", "background", "invert")
+_FIRST = (*APPLIED, "frames", "spatial_bin", "temporal_bin", "dff", "background", "invert")
 
 
 class FindPanel(QWidget):
@@ -78,14 +80,16 @@ class FindPanel(QWidget):
         self.source.changed.connect(self._describe_afresh)
         self._region.currentIndexChanged.connect(self._describe_afresh)
         self._fields.changed.connect(self._describe)
+        workspace.run_shown.connect(self._follow_run)
 
     @property
     def n_surrogates(self) -> int:
         return int(self._surrogates.value())
 
     @property
-    def max_stretch(self) -> float | str:
-        return self._fields.settings(self.source.video().data.shape[0]).max_stretch
+    def apply_options(self) -> dict[str, Any]:
+        settings = self._fields.settings(self.source.video().data.shape[0])
+        return settings.model_dump(include=set(APPLIED))
 
     def run(self) -> None:
         actions.find(self._workspace, self._checked_request(), self._placement())
@@ -105,7 +109,7 @@ class FindPanel(QWidget):
         self._surrogates.setValue(DEFAULT_SURROGATES)
         self._surrogates.setToolTip(
             tooltip(
-                "Copies of the recording, with independent cells, to test against. "
+                "Copies of the recording, with each cell shifted in time, to test against. "
                 "The smallest p-value is 1 / (1 + this)."
             )
         )
@@ -143,6 +147,14 @@ class FindPanel(QWidget):
     def _placement(self) -> Placement:
         self.source.stand_upright()
         return self.source.placement()
+
+    def _follow_run(self) -> None:
+        if run := self._workspace.run:
+            chosen = {name: getattr(run.result, name) for name in ("n_motifs", "motif_length")}
+            asked = run.result.settings
+            self._fields.show_chosen(
+                **{k: v for k, v in chosen.items() if getattr(asked, k) == "auto"}
+            )
 
     def _describe_afresh(self) -> None:
         self._mask = None

@@ -3,6 +3,7 @@
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
+from napari_lemonade.plugin import actions
 from napari_lemonade.plugin.panels.controls import Text, folded, stack
 from napari_lemonade.plugin.panels.events import EventsPanel
 from napari_lemonade.plugin.panels.find import FindPanel
@@ -11,7 +12,7 @@ from napari_lemonade.plugin.panels.runs import RunActions, RunChooser
 from napari_lemonade.plugin.panels.views import ViewsPanel
 from napari_lemonade.plugin.workspace import Workspace
 
-_SETTLED_MS = 200  # Advice waits for a drag of the threshold to pause.
+_SETTLED_MS = 200  # Advice and verdicts wait for a drag of the threshold to pause.
 
 
 class InspectPanel(QWidget):
@@ -35,8 +36,15 @@ class InspectPanel(QWidget):
         self._settling.setSingleShot(True)
         self._settling.setInterval(_SETTLED_MS)
         self._settling.timeout.connect(self._refresh)
+        self._settling.timeout.connect(self._retest)
         workspace.threshold_changed.connect(self._settling.start)
         workspace.run_changed.connect(self._refresh)
+
+    def _retest(self) -> None:
+        if self._workspace.run and self._workspace.run.testing:
+            self._settling.start()
+        else:
+            actions.follow_threshold(self._workspace)
 
     def _refresh(self) -> None:
         if (run := self._workspace.run) is None:

@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 
 from napari_lemonade.plugin.panels.controls import Text, button, pixmap, row, stack, tooltip
 from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.result import Assessment
 from napari_lemonade.views import text
 from napari_lemonade.views.palette import tint
 
@@ -73,13 +74,13 @@ class MotifsPanel(QWidget):
         result = run.result
         with QSignalBlocker(self._list):
             for m, (item, note) in enumerate(zip(self._items, result.notes, strict=True)):
-                found = result.assessments[m] if result.assessments else None
+                found = run.assessment(m)
                 item.setText(_NAME, note.name)
                 item.setCheckState(
                     _NAME, Qt.CheckState.Unchecked if note.hidden else Qt.CheckState.Checked
                 )
-                item.setText(_VERDICT, found.verdict if found else "not tested")
-                item.setText(_P, f"{found.p_value:.2g}" if found else "")
+                item.setText(_VERDICT, _verdict(found, run.testing))
+                item.setText(_P, text.p_value(found) if found else "")
                 item.setText(_EVENTS, str(len(run.events[m])))
                 item.setText(_DECISION, _MARKS[note.decision])
             self._list.setCurrentItem(self._items[run.selected])
@@ -92,7 +93,7 @@ class MotifsPanel(QWidget):
         number = len(run.events[run.selected])
         with QSignalBlocker(self._list):
             self._items[run.selected].setText(_EVENTS, str(number))
-        self._reason.say(text.reason(run.result, run.selected, number))
+        self._reason.say(run.reason())
 
     def _select(self, item: QTreeWidgetItem | None) -> None:
         if item is not None:
@@ -111,3 +112,9 @@ class MotifsPanel(QWidget):
         run = self._workspace.current
         undo = run.result.notes[run.selected].decision == decision
         self._workspace.set_note(run.selected, decision="undecided" if undo else decision)
+
+
+def _verdict(found: Assessment | None, testing: bool) -> str:
+    if found is None:
+        return "testing…" if testing else "not tested"
+    return "field-wide" if found.field_wide and found.verdict == "synchronous" else found.verdict

@@ -71,6 +71,8 @@ class RunActions(QWidget):
             about = f"{result.source.name}: {result.settings.engine} engine"
             if "device" in result.details:
                 about += f", on {result.details['device']} in {result.details.get('seconds')} s"
+            if "corrected" in result.details:
+                about += f". Corrected for {result.details['corrected']}"
             self._about.say(f"{about}.")
             self._rate.setText(_shown_rate(run))
 
@@ -92,7 +94,7 @@ class RunActions(QWidget):
                 "field, or choose one there, and try again."
             )
         source.stand_upright()
-        actions.apply(self._workspace, video, source.placement(), self._find.max_stretch)
+        actions.apply(self._workspace, video, source.placement(), self._find.apply_options)
 
 
 def _shown_rate(run: Run) -> str:
@@ -103,5 +105,6 @@ def _title(run: Run) -> str:
     result, settings = run.result, run.result.settings
     if "applied_from" in result.details:
         return f"{run.label}: applied to {result.source.name}"
-    numbers = f"M {settings.n_motifs}, F {result.motif_length}, ã {settings.prior_odds:g}"
+    m, f = (" (auto)" * (asked == "auto") for asked in (settings.n_motifs, settings.motif_length))
+    numbers = f"M {result.n_motifs}{m}, F {result.motif_length}{f}, ã {settings.prior_odds:g}"
     return f"{run.label}: {numbers}, β {settings.beta_kl:g}, {result.source.name}"

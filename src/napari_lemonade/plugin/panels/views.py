@@ -85,12 +85,12 @@ class ViewsPanel(QWidget):
 
     def _average(self) -> None:
         run = self._workspace.current
-        work = partial(_figures().average_figure, run.result, run.selected, run.recording().data)
+        work = partial(_figures().average_figure, run.result, run.selected, run.steadied())
         self._workspace.jobs.start("Averaging the events", work, self._show)
 
     def _raster(self, layer: Labels | None = None) -> None:
         run = self._workspace.current
-        result, m, data = run.result, run.selected, run.video and run.video.data
+        result, m, data = run.result, run.selected, run.video and run.steadied()
         labels = None if layer is None else labels_on_source(layer, run.placement)
         self._workspace.jobs.start(
             "Tracing the cells",

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_lemonade.arrays import Floats
+from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.lazy import LazyFrames
-from napari_lemonade.prepare.grid import Grid
-from napari_lemonade.prepare.survey import fill_gaps
+from napari_lemonade.recording.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +29,10 @@ class Background:
     def at(self, frames: NDArray[Any]) -> Floats:
         """The background in these grid frames."""
         return np.tensordot(self.courses[frames], self.patterns, 1)
+
+    def mean(self) -> Floats:
+        """The (Y, X) anatomy."""
+        return np.tensordot(self.courses.mean(axis=0), self.patterns, 1)
 
     def remove(self, block: Floats, frames: NDArray[Any]) -> Floats:
         """The prepared form of `block`, which holds these grid frames."""
@@ -70,3 +73,16 @@ class PreparedFrames(LazyFrames):
         runs = np.split(wanted, np.flatnonzero(np.diff(wanted) > 1) + 1)
         images = np.concatenate([self.on_grid(run[0], run[-1] + 1) for run in runs])[order]
         return self._grid.enlarge(images * self._grid.covers(frames)[:, None, None])
+
+
+def fill_gaps(block: Floats) -> tuple[Floats, Bools | None]:
+    """`block` with each NaN or infinity replaced by its pixel's mean, and where they were."""
+    if block.dtype.kind != "f":
+        return block, None
+    with np.errstate(invalid="ignore", over="ignore"):
+        if np.isfinite(block.reshape(len(block), -1) @ np.ones(block[0].size, np.float32)).all():
+            return block, None
+    gaps = ~(np.abs(block) < 1e30)
+    known = np.where(gaps, np.float32(0), block)
+    means = known.sum(axis=0) / np.maximum((~gaps).sum(axis=0), 1).astype(np.float32)
+    return np.where(gaps, means, known), gaps

@@ -97,6 +97,15 @@ class Grid:
         """The grid frame that holds each source frame, or the nearest one."""
         return np.clip((frames - self.start[0]) // self.temporal_bin, 0, self.shape[0] - 1)
 
+    def any_in_bin(self, marked: Bools) -> Bools:
+        """The grid frames that hold any of the `marked` source frames."""
+        return marked[self.start[0] : self.stop[0]].reshape(-1, self.temporal_bin).sum(axis=1) > 0
+
+    def to_source_mask(self, marked: Bools) -> Bools:
+        """The source frames within the `marked` grid frames."""
+        frames = np.arange(self.source_shape[0])
+        return marked[self.to_grid_frames(frames)] & self.covers(frames)
+
     def covers(self, frames: NDArray[Any]) -> Bools:
         """Which of these source frames are analysed."""
         return (frames >= self.start[0]) & (frames < self.stop[0])

@@ -1,4 +1,4 @@
-"""Fitting one compact component within a window of the digest."""
+"""Fitting one compact component within a window of the binned movie."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -8,9 +8,10 @@ from scipy import ndimage
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.prepare.bases import blur
-from napari_lemonade.prepare.deconvolve import step_noise
-from napari_lemonade.prepare.hotspots import Hotspot
+from napari_lemonade.prepare.detection.hotspots import Hotspot
+from napari_lemonade.prepare.extraction.deconvolve import step_noise
 
+_CLEAN = 12  # A footprint that peaks this far above its noise is left as it is.
 _SKIRT = 0.07  # A footprint ends where it falls below this share of its peak.
 
 
@@ -22,7 +23,7 @@ class Patch:
     spill: float  # how far the rim of the window follows the peak
 
 
-def fit_patch(digest: Floats, valid: Bools, spot: Hotspot) -> Patch | None:
+def fit_patch(binned: Floats, valid: Bools, spot: Hotspot) -> Patch | None:
     """The one component that best explains a hotspot, if there still is one."""
     reach = round(5 + 2.2 * spot.sigma)
     rows, columns = (
@@ -36,7 +37,7 @@ def fit_patch(digest: Floats, valid: Bools, spot: Hotspot) -> Patch | None:
     shape = (np.exp(-0.5 * (distance / spot.sigma) ** 2) * inside).astype(np.float32)
     if not rim.any() or not shape[distance <= spot.sigma].any():
         return None
-    data = digest[:, rows, columns].reshape(len(digest), -1)
+    data = binned[:, rows, columns].reshape(len(binned), -1)
     nearby = (np.exp(-0.5 * (distance / (2 + 2 * spot.sigma)) ** 2) * inside).astype(np.float32)
     trace = _trace(data, shape, nearby)
     if not _stands_out(trace):  # A neighbour has explained it. A fitted shape would find noise.
@@ -55,8 +56,8 @@ def fit_patch(digest: Floats, valid: Bools, spot: Hotspot) -> Patch | None:
     return Patch((rows, columns), shape, trace, float(spill))
 
 
-def subtract(digest: Floats, patch: Patch) -> None:
-    _add(digest, patch, -patch.shape)
+def subtract(binned: Floats, patch: Patch) -> None:
+    _add(binned, patch, -patch.shape)
 
 
 def refit(residual: Floats, valid: Bools, patch: Patch) -> bool:
@@ -107,6 +108,7 @@ def _peaks(trace: Floats) -> Floats:
 
 def _trim(image: Floats, core: Bools, skirt: float) -> Floats:
     """The hill of `image` that is highest within `core`."""
+    image = _denoised(image)
     smooth = _blur(image, 0.6)
     top = np.argmax(np.where(core, smooth, -np.inf))
     if smooth.flat[top] <= 0:
@@ -117,7 +119,19 @@ def _trim(image: Floats, core: Bools, skirt: float) -> Floats:
     return np.where(hills == hills.flat[top], np.maximum(image, 0), np.float32(0))
 
 
-def _add(digest: Floats, patch: Patch, shape: Floats) -> None:
+def _denoised(image: Floats) -> Floats:
+    """`image` with the blur, if any, that brings it closest to the truth, by Stein's estimate."""
+    noise = step_noise(np.abs(np.diff(image)).ravel()) if image.shape[1] > 1 else 0
+    if _CLEAN * noise < image.max():
+        return image
+    versions = [(image, float(image.size))]
+    for sigma in (0.8, 1.4):
+        own = np.prod([np.trace(_blur_matrix(n, sigma)) for n in image.shape])
+        versions.append((_blur(image, sigma), float(own)))
+    return min(versions, key=lambda v: np.sum((v[0] - image) ** 2) + 2 * noise**2 * v[1])[0]
+
+
+def _add(binned: Floats, patch: Patch, shape: Floats) -> None:
     rows, columns = ndimage.find_objects((shape != 0).view(np.uint8), 1)[0] or (slice(0), slice(0))
-    window = digest[(slice(None), *patch.window)][:, rows, columns]
+    window = binned[(slice(None), *patch.window)][:, rows, columns]
     window += np.outer(patch.trace, shape[rows, columns]).reshape(window.shape)

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.prepare.bases import separable
-from napari_lemonade.prepare.unmix import field_bases
+from napari_lemonade.prepare.extraction.unmix import field_bases
 
 _MOST = 10
 # A wide signal moves the median pixel by at least this share of its root mean square over pixels.
@@ -19,26 +19,26 @@ _STRONG = 0.2  # ... and by this share of the noise in one frame.
 class FieldModes:
     """The strongest modes of the smooth field.
 
-    `filters` (knots, R) pick them from the field, `courses` (T, R) are orthonormal, and `wide`
-    marks those that span the frame.
+    `filters` (knots, R) pick them from the field, `courses` (T, R) are orthonormal, and
+    `field_wide` marks those that span the frame.
     """
 
     filters: Floats
     courses: Floats
     patterns: Floats
-    wide: Bools
+    field_wide: Bools
 
 
-def field_modes(digest: Floats, valid: Bools) -> FieldModes:
-    """The modes of a `digest` that is detrended, and in units of noise."""
+def field_modes(binned: Floats, valid: Bools) -> FieldModes:
+    """The modes of a `binned` that is detrended, and in units of noise."""
     rows, columns = field_bases(valid.shape)
-    field = separable(digest, rows.T, columns.T).reshape(len(digest), -1)
+    field = separable(binned, rows.T, columns.T).reshape(len(binned), -1)
     courses, _, filters = np.linalg.svd(field, full_matrices=False)
-    most = min(_MOST, len(digest) // 8 + 1)
+    most = min(_MOST, len(binned) // 8 + 1)
     courses, filters = courses[:, :most], filters[:most]
-    patterns = courses.T @ digest.reshape(len(digest), -1)
+    patterns = courses.T @ binned.reshape(len(binned), -1)
     sample = np.abs(patterns[:, np.flatnonzero(valid)[:: max(1, valid.size // 5000)]])
     median = np.median(sample, axis=1)
     even = median > _EVEN * np.sqrt(np.mean(sample**2, axis=1))
-    wide = even & (median > max(_STRONG * np.sqrt(len(digest)), 1.5))
+    wide = even & (median > max(_STRONG * np.sqrt(len(binned)), 1.5))
     return FieldModes(filters.T, courses, patterns, wide)

@@ -1,4 +1,4 @@
-"""Cell-sized components: a greedy, local, non-negative factorisation of the digest.
+"""Cell-sized components: a greedy, local, non-negative factorisation of the binned movie.
 
 A component need not be a cell. Cells that always fire together may share one, and a dendrite may
 take several. All that later stages need is that each is compact.
@@ -9,9 +9,9 @@ from scipy import ndimage, sparse
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.monitor import Monitor
-from napari_lemonade.prepare.hotspots import find_hotspots, score_maps
-from napari_lemonade.prepare.patch import Patch, fit_patch, refit, subtract
-from napari_lemonade.prepare.unmix import Unmixer
+from napari_lemonade.prepare.detection.hotspots import find_hotspots, score_maps
+from napari_lemonade.prepare.detection.patch import Patch, fit_patch, refit, subtract
+from napari_lemonade.prepare.extraction.unmix import Unmixer
 
 MAX_COMPONENTS = 1500
 _PIXELS_EACH = 16  # The field holds at most one component for this many pixels.
@@ -24,12 +24,12 @@ def most_components(pixels: int) -> int:
     return min(MAX_COMPONENTS, max(8, pixels // _PIXELS_EACH))
 
 
-def has_cells(digest: Floats, valid: Bools, scores: list[Floats], field: Floats) -> bool:
+def has_cells(binned: Floats, valid: Bools, scores: list[Floats], field: Floats) -> bool:
     """Whether the strongest hotspots are cells, and not just the texture of wider signals.
 
     A cell stands alone, or has a course of its own beside the (T, R) orthonormal `field` courses.
     """
-    fitted = (fit_patch(digest, valid, spot) for spot in find_hotspots(scores)[:16])
+    fitted = (fit_patch(binned, valid, spot) for spot in find_hotspots(scores)[:16])
     cells = [
         patch.spill < _ALONE or np.sum((patch.trace @ field) ** 2) < 0.6 * np.sum(patch.trace**2)
         for patch in fitted
@@ -39,15 +39,15 @@ def has_cells(digest: Floats, valid: Bools, scores: list[Floats], field: Floats)
 
 
 def local_components(
-    digest: Floats, valid: Bools, scores: list[Floats], monitor: Monitor
+    binned: Floats, valid: Bools, scores: list[Floats], skew: float, monitor: Monitor
 ) -> sparse.csr_array:
-    """(K, pixels) footprints of the detrended `digest`, which is left as their residual."""
+    """(K, pixels) footprints of the detrended `binned`, which is left as their residual."""
     most = most_components(int(valid.sum()))
     floors = [_ECHO * ndimage.maximum_filter(score, 7) for score in scores]
     patches: list[Patch] = []
     for round_ in range(_ROUNDS):
         if round_:
-            spots = find_hotspots(score_maps(digest, valid), floors)
+            spots = find_hotspots(score_maps(binned, valid, skew), floors)
         else:
             spots = find_hotspots(scores)
         taken, before = np.zeros(valid.shape), len(patches)  # the size of what covers each pixel
@@ -59,16 +59,16 @@ def local_components(
                 break
             if taken[spot.row, spot.column] > 0.6 * spot.sigma:
                 continue
-            patch = fit_patch(digest, valid, spot)
+            patch = fit_patch(binned, valid, spot)
             if patch is not None and not _is_echo(patch, patches):
-                subtract(digest, patch)
+                subtract(binned, patch)
                 body = patch.shape > 0.3 * patch.shape.max()
                 size = np.sqrt(body.sum() / 7.5)  # of the Gaussian with this body
                 taken[patch.window] = np.maximum(taken[patch.window], size * body)
                 patches.append(patch)
         if len(patches) == before:
             break
-        patches = _refine(digest, valid, patches)
+        patches = _refine(binned, valid, patches)
     return _as_matrix(patches, valid.shape)
 
 

@@ -11,14 +11,19 @@ from napari_lemonade.arrays import Bools, Floats
 
 BASELINE_FRAMES = 300  # Slower changes than this are drift.
 _PENALTY = 1.0  # A transient must exceed this many standard deviations, after matched filtering.
-_FAINTEST = 4.5  # No component's typical spike counts as fainter than this many.
+_FAINTEST = 3.5  # No component's typical spike counts as fainter than this many.
 # Nor as fainter than this many of its dips. Flicker and motion go down as far as they go up, so
 # this silences the components that hold little else.
 _OVER_DIPS = 2.4
 # Nor than this share of the median component's. Where there is hardly any noise, the misfit of a
 # cell makes components of its own, which must not be amplified into partners for it.
 _ECHO = 0.15
+_NOISE_DIP = 2.7  # What `_dip` gives for white noise, which is no reason to silence anything.
+_WEAK = 8.0  # standard errors of memory, below which a trace takes the usual decay
+_DWARFED = 0.15  # Nor than this share of its bursts.
+_POPULATION = 10  # components
 _SLOWEST = 0.97
+Fit = tuple[Floats, float, float, float, float, bool]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +31,14 @@ class Deconvolved:
     """(T, K) `spikes`, where a component's typical spike sums to 1, and its `decay` per frame.
 
     `active` marks the components that hold more than noise, and spike more than once.
+    `crowded` marks the frames around those in which most of them spike.
     """
 
     spikes: Floats
     decay: Floats
     active: Bools
+    crowded: Bools
+    fits: dict[int, Fit]
 
 
 def resting_level(traces: Floats) -> Floats:
@@ -48,35 +56,76 @@ def resting_level(traces: Floats) -> Floats:
     return level.T
 
 
-def deconvolve(traces: Floats) -> Deconvolved:
-    """Undo the decay of (T, K) `traces`, which rest at zero."""
-    parts = zip(*map(_deconvolve, np.ascontiguousarray(traces.T)), strict=True)
-    spikes, decay, unit, second, lively = map(np.array, parts)
+def deconvolve(traces: Floats, known: dict[int, Fit] | None = None) -> Deconvolved:
+    """Undo the decay of (T, K) `traces`, which rest at zero. Some columns' fits may be `known`."""
+    usual = _usual_fall(traces[: 10 * BASELINE_FRAMES, :: 1 + traces.shape[1] // 200])
+    fits = dict(known or {})
+    missing = [k for k in range(traces.shape[1]) if k not in fits]
+    fits.update(zip(missing, (_deconvolve(t, usual) for t in traces.T[missing]), strict=True))
+    parts = zip(*(fits[k] for k in range(traces.shape[1])), strict=True)
+    spikes, decay, typical, least, second, lively = map(np.array, parts)
+    unit = np.maximum(typical, least)
+    crowded = _crowded(spikes, unit)
+    if crowded.any():  # Bursts are no measure of a spike, for a cell that also fires outside them.
+        own, again = np.transpose([_sizes(each * ~crowded) for each in spikes])
+        unit = np.where(again > least, np.maximum(own, np.maximum(least, _DWARFED * unit)), unit)
     unit = np.maximum(unit, _ECHO * np.median(second[lively]) if lively.any() else 0)
     spikes /= unit[:, None]
-    return Deconvolved(spikes.T, decay, lively & (second > 0.4 * unit))
+    return Deconvolved(spikes.T, decay, lively & (second > 0.4 * unit), crowded, fits)
 
 
-def _deconvolve(trace: Floats) -> tuple[Floats, float, float, float, bool]:
-    """Spikes, decay, the typical and second largest spike, and whether it is more than noise."""
+def _deconvolve(trace: Floats, usual: float) -> Fit:
+    """Spikes, decay, the typical, least and second largest spike, and whether it is not noise."""
     noise, centred = _noise(trace), np.append(trace - trace.mean(), np.zeros(5))
     covariance = np.array([centred[lag:] @ centred[: len(centred) - lag] for lag in range(6)])
     memory = np.sqrt(len(trace)) * covariance[1] / max(covariance[0], 1e-12)  # in standard errors
     # The covariance falls off as the calcium does. Bursts and the rise make that look slower than
     # it is, and too slow a decay would hide the next spike: hence the power.
-    fall = covariance[2:].sum() / max(covariance[1:-1].sum(), 1e-12) if memory > 4 else 0.5
+    fall = covariance[2:].sum() / max(covariance[1:-1].sum(), 1e-12) if memory > _WEAK else usual
     keep = float(np.clip(fall, 0.2, _SLOWEST) ** 1.25)
 
     detectable = noise * np.sqrt(1 - keep**2)
     rise = _nonnegative_fit(trace - _PENALTY * detectable / (1 + keep), keep)
+    typical, second = _sizes(rise)
+    dip = np.sqrt(
+        max(_dip(trace, keep) ** 2 - (_NOISE_DIP * noise) ** 2 * (0.2 + (1 - keep) ** 2), 0)
+    )
+    least = max(_FAINTEST * detectable, _OVER_DIPS * dip)
+    return (
+        rise.astype(np.float32),
+        keep,
+        typical,
+        least,
+        second,
+        bool(memory > 2 or second > 6 * noise),
+    )
+
+
+def _crowded(spikes: Floats, unit: Floats) -> Bools:
+    """From (K, T) `spikes`."""
+    if len(spikes) < _POPULATION:
+        return np.zeros(spikes.shape[1], bool)
+    some = slice(None, None, 1 + len(spikes) // 100)
+    firing = ndimage.uniform_filter1d(spikes[some], 5) > 0.3 / 5 * unit[some, None]
+    return ndimage.binary_dilation(firing.mean(axis=0) > 0.5, iterations=4)
+
+
+def _usual_fall(traces: Floats) -> float:
+    """The fall of the covariance from one lag to the next, of all traces together."""
+    centred = traces - traces.mean(axis=0)
+    lagged = np.array(
+        [np.einsum("tk,tk->k", centred[n:], centred[: len(centred) - n]) for n in range(6)]
+    )
+    pooled = (lagged / np.maximum(lagged[0], 1e-30)).sum(axis=1)
+    return float(pooled[2:].sum() / max(pooled[1:-1].sum(), 1e-12))
+
+
+def _sizes(rise: Floats) -> tuple[float, float]:
+    """The typical and the second largest spike."""
     sums = 3 * ndimage.uniform_filter1d(rise, 3)
-    peaks = find_peaks(sums, distance=3)[0]
-    sizes = np.sort(np.append(sums[peaks], 0))
+    sizes = np.sort(np.append(sums[find_peaks(sums, distance=3)[0]], 0))
     energy = np.cumsum(sizes**2)
-    typical = sizes[np.searchsorted(energy, 0.4 * energy[-1])]
-    unit = max(typical, _FAINTEST * detectable, _OVER_DIPS * _dip(trace, keep))
-    second = sizes[-2:][0]
-    return rise.astype(np.float32), keep, unit, second, bool(memory > 2 or second > 6 * noise)
+    return sizes[np.searchsorted(energy, 0.4 * energy[-1])], sizes[-2:][0]
 
 
 def _quantile(values: Floats, share: float) -> Floats:

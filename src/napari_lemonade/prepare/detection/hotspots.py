@@ -16,6 +16,7 @@ from napari_lemonade.threads import side_by_side
 _LEVELS = ((0.8, 1), (2.0, 2), (4.2, 4), (9.0, 8), (19.0, 16))
 _LARGE_FIELD = 384  # From this many pixels a side, cells may be large enough for the fourth level.
 _QUIET = 3.0  # Excursions count by how far they exceed this many standard deviations.
+_TAIL = 0.25  # Cornish-Fisher's stretch of 4.5 deviations, for unit skew and a blur of one pixel
 _FALSE_SPOTS = 3  # expected of pure noise, per level. One costs little; a missed cell costs more.
 
 
@@ -27,8 +28,11 @@ class Hotspot:
     score: float
 
 
-def score_maps(digest: Floats, valid: Bools) -> list[Floats]:
-    """For each level, the energy of each place's upward excursions, beyond what noise gives."""
+def score_maps(binned: Floats, valid: Bools, skew: float) -> list[Floats]:
+    """For each level, the energy of each place's upward excursions, beyond what noise gives.
+
+    A pixel's noise has this `skew`, which lengthens its upper tail, and which blurring dilutes.
+    """
     levels = _LEVELS if min(valid.shape) >= _LARGE_FIELD else _LEVELS[:-1]
     places = [[np.arange(0.0, n, step) for n in valid.shape] for _, step in levels]
     downs = [
@@ -63,27 +67,29 @@ def score_maps(digest: Floats, valid: Bools) -> list[Floats]:
             fine -= up(coarse)
         return means[:-1]
 
-    starts = np.linspace(0, len(digest) - 2, min(24, len(digest) - 1)).astype(int)
+    starts = np.linspace(0, len(binned) - 2, min(24, len(binned) - 1)).astype(int)
     noises = [
-        _noise(steps, share[0] > 0.5)
-        for steps, share in zip(spots(digest[starts + 1] - digest[starts]), cover, strict=False)
+        _noise(steps, share[0] > 0.5) * np.float32(1 + _TAIL * skew / sigma)
+        for steps, share, (sigma, _) in zip(
+            spots(binned[starts + 1] - binned[starts]), cover, levels, strict=False
+        )
     ]
     step = max(1, 2**17 // valid.size)  # frames that stay in the processor's cache
 
     def energies(start: int) -> list[Floats]:
         totals = [np.zeros(noise.shape, np.float32) for noise in noises]
-        for first in range(start, min(start + 8 * step, len(digest)), step):
+        for first in range(start, min(start + 8 * step, len(binned)), step):
             for total, noise, spot in zip(
-                totals, noises, spots(digest[first : first + step]), strict=True
+                totals, noises, spots(binned[first : first + step]), strict=True
             ):
                 spot -= _QUIET * noise
                 np.maximum(spot, 0, out=spot)
                 total += np.einsum("tyx,tyx->yx", spot, spot)
         return totals
 
-    parts = side_by_side(energies, range(0, len(digest), 8 * step))
+    parts = side_by_side(energies, range(0, len(binned), 8 * step))
     scores = reduce(lambda sums, part: list(map(np.add, sums, part)), parts)
-    chance = [-ndtri(min(0.001, _FALSE_SPOTS / (len(digest) * score.size))) for score in scores]
+    chance = [-ndtri(min(0.001, _FALSE_SPOTS / (len(binned) * score.size))) for score in scores]
     return [
         np.maximum(score / noise**2 - (z - _QUIET) ** 2, 0)
         for score, noise, z in zip(scores, noises, chance, strict=True)

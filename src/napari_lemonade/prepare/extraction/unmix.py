@@ -1,10 +1,14 @@
 """Least-squares separation of frames into local components and a smooth field."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from napari_lemonade.arrays import Bools, Floats
-from napari_lemonade.prepare.bases import separable, splines
+from napari_lemonade.prepare.bases import splines
+from napari_lemonade.prepare.extraction.overlaps import Overlaps
 from napari_lemonade.threads import side_by_side
 
 FIELD_SPACING = 32  # Pixels between the smooth field's knots: three times a cell's width.
@@ -20,54 +24,58 @@ def field_bases(shape: tuple[int, ...]) -> tuple[Floats, Floats]:
 class Unmixer:
     """Fits frames with (K, pixels) `footprints` and, if `smooth`, a smooth field, together.
 
+    (R, pixels) `stripes` are fitted too, and count as the first part of the field.
+
     Fitted together, the field holds none of the components' activity, and they none of its.
     Frames must be zero wherever `valid` is false.
     """
 
-    def __init__(self, footprints: sparse.csr_array, valid: Bools, smooth: bool) -> None:
-        self._valid, self._count = valid, footprints.shape[0]
-        dense = footprints.nnz > 0.1 * np.prod(footprints.shape)
-        self._footprints = footprints.toarray() if dense else footprints
+    def __init__(
+        self,
+        footprints: sparse.csr_array,
+        valid: Bools,
+        smooth: bool,
+        stripes: Floats | None = None,
+    ) -> None:
+        self._valid, self._count, self._footprints = valid, footprints.shape[0], footprints
+        self.n_stripes = 0 if stripes is None else len(stripes)
+        if self.n_stripes:
+            footprints = sparse.vstack([footprints, sparse.csr_array(stripes)], format="csr")
         rows, columns = field_bases(valid.shape)
         self._rows, self._columns = (rows, columns) if smooth else (rows[:, :0], columns[:, :0])
+        self._overlaps = Overlaps(footprints, self._rows, self._columns)
         self._inverse = np.linalg.inv(self._gram(footprints)).astype(np.float32)
 
-    def solve(self, frames: Floats) -> tuple[Floats, Floats]:
-        """The (T, K) traces and (T, knots) field that fit (T, Y, X) `frames` best."""
-        flat = frames.reshape(len(frames), -1)
-        overlaps = np.zeros((len(frames), len(self._inverse)), np.float32)
-        if isinstance(self._footprints, np.ndarray):
-            overlaps[:, : self._count] = flat @ self._footprints.T
-        else:  # Frame by frame, since scipy would copy a block of them to transpose it.
-            overlaps[:, : self._count] = [self._footprints @ frame for frame in flat]
-        if self._rows.size:
-            field = separable(frames, self._rows.T, self._columns.T)
-            overlaps[:, self._count :] = field.reshape(len(frames), -1)
-        solution = overlaps @ self._inverse
+    def solve(self, frames: NDArray[Any], *scaling: Floats) -> tuple[Floats, Floats]:
+        """The (T, K) traces and (T, knots) field that fit (T, Y, X) `frames` best.
+
+        `scaling` is a mean to subtract from the frames first, and a weight to multiply them by.
+        """
+        solution = self._overlaps(frames, *scaling) @ self._inverse
         return solution[:, : self._count], solution[:, self._count :]
 
     def peel(self, frames: Floats) -> Floats:
         """Subtract the best fit from contiguous `frames`, in place, and return its traces."""
-        traces, field = self.solve(frames)
-        knots = field.reshape(len(frames), self._rows.shape[1], self._columns.shape[1])
-        step = max(1, 2**19 // self._valid.size)
+        step = max(32, 2**22 // self._valid.size)
 
-        def subtract(first: int) -> None:
-            span = slice(first, first + step)
-            fit = separable(knots[span], self._rows, self._columns)
-            fit += (traces[span] @ self._footprints).reshape(fit.shape)
-            if not self._valid.all():
-                fit *= self._valid
-            frames[span] -= fit
+        def subtract(first: int) -> Floats:
+            part = frames[first : first + step]
+            traces, field = self.solve(part)
+            knots = field.reshape(len(part), self._rows.shape[1], self._columns.shape[1])
+            for frame, weights, trace in zip(part, knots, traces, strict=True):
+                fit = self._rows @ weights @ self._columns.T
+                fit += (by_pixel @ trace).reshape(fit.shape)
+                frame -= fit if whole else fit * self._valid
+            return traces
 
-        list(side_by_side(subtract, range(0, len(frames), step)))
-        return traces
+        by_pixel, whole = self._footprints.T, self._valid.all()
+        return np.concatenate(list(side_by_side(subtract, range(0, len(frames), step))))
 
     def _gram(self, footprints: sparse.csr_array) -> Floats:
         rows, columns = self._rows.astype(float), self._columns.astype(float)
         knots = rows.shape[1] * columns.shape[1]
-        cross = np.zeros((self._count, knots))
-        for k in range(self._count if knots else 0):
+        cross = np.zeros((footprints.shape[0], knots))
+        for k in range(len(cross) if knots else 0):
             span = slice(*footprints.indptr[k : k + 2])
             y, x = np.divmod(footprints.indices[span], len(columns))
             cross[k] = ((rows[y] * footprints.data[span, None]).T @ columns[x]).ravel()

@@ -1,4 +1,4 @@
-"""Components wider than cells: a truncated SVD of the digest, rotated to be compact."""
+"""Components wider than cells: a truncated SVD of the binned movie, rotated to be compact."""
 
 import numpy as np
 from scipy import sparse
@@ -9,12 +9,12 @@ _MOST = 16
 _FAINTEST = 0.03  # of the strongest component's amplitude
 
 
-def regional_components(digest: Floats, valid: Bools) -> sparse.csr_array:
-    """(K, pixels) unit-norm footprints of the detrended `digest`, positive in the main."""
-    flat = digest.reshape(len(digest), -1)
+def regional_components(binned: Floats, valid: Bools) -> sparse.csr_array:
+    """(K, pixels) unit-norm footprints of the detrended `binned`, positive in the main."""
+    flat = binned.reshape(len(binned), -1)
     power, courses = np.linalg.eigh((flat @ flat.T).astype(float))
     power, courses = np.maximum(power[::-1], 0), courses[:, ::-1]
-    n, p = sorted((len(digest), int(valid.sum())))
+    n, p = sorted((len(binned), int(valid.sum())))
     # Noise alone gives no more than the Marchenko-Pastur edge; the median stands for its level.
     edge = 1.3 * np.median(power[:n]) * (1 + np.sqrt(n / p)) ** 2
     clear = np.count_nonzero(power > max(edge, _FAINTEST**2 * power[0]))

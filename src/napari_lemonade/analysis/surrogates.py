@@ -1,0 +1,67 @@
+"""Whether a motif's cells line up better than they do when each is shifted in time.
+
+Cells that follow one stimulus or one behaviour share their pattern of intervals. However they are
+shifted, a few then fall within one window, at every repeat.
+"""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from napari_lemonade.analysis.evidence import Evidence, binomial_evidence
+from napari_lemonade.analysis.firing import Firing
+
+_STEPS = 4  # positions tried within the length of a window
+_TUNED = 0.5  # of the cost of naming the events: what fitting them to these very cells can add
+_BATCH, _ENOUGH = 100, 10  # Once this many surrogates have done as well, more would change little.
+
+
+def shift_p_value(
+    firing: Firing,
+    start: Tensor,
+    stretch: Tensor,
+    length: int,
+    evidence: Evidence,
+    count: int,
+    rng: np.random.Generator,
+) -> float:
+    """The share of up to `count` surrogates in which these events, at any delay, score as well."""
+    scores = _scores(firing, start, stretch, length, evidence.tolerance)
+    observed = float(scores[:, :1].sum()) - _TUNED * evidence.naming
+    scores = scores[scores.amax(dim=1) > 0]
+    cells, places = scores.shape
+    turns = functional.pad(scores.repeat(1, 2).flatten(), (0, places)).unfold(0, places, 1)
+    as_good = tried = 0
+    while tried < count and as_good < _ENOUGH:
+        size = min(_BATCH, count - tried)
+        rows = rng.integers(places, size=(cells, size)) + 2 * places * np.arange(cells)[:, None]
+        total = scores.new_zeros(size, places)
+        for row in torch.as_tensor(rows, device=scores.device):
+            total += turns[row]
+        as_good, tried = as_good + int((total.amax(dim=1) >= observed).sum()), tried + size
+    return (1 + as_good) / (1 + tried)
+
+
+def _scores(firing: Firing, start: Tensor, stretch: Tensor, length: int, tolerance: int) -> Tensor:
+    """(K, P) evidence of each cell at P delays of the events, around the recording, from none."""
+    spikes = firing.spikes
+    # Events are lined up by their middles, so their stretches loosen the timing.
+    size = max(1, tolerance, round(0.35 * length * float(stretch.std(correction=0))))
+    step = max(1, round(length / size / _STEPS))
+    bins = step * max(1, round(spikes.n_frames / size / step))
+    fired = spikes.count.new_zeros(spikes.n_cells, bins)
+    for lag in (-1, 0, 1):
+        fired[spikes.cell, (spikes.frame // size + lag) % bins] = 1
+    events = fired.new_zeros(bins)
+    events[((start + stretch * length / 2) / size).long() % bins] = 1
+    hits = torch.fft.irfft(torch.fft.rfft(fired) * torch.fft.rfft(events).conj(), bins).round()
+    count, lags = int(events.sum()), 2 * math.ceil(length / size / 2) + 1
+    chance = (fired.sum(dim=1, keepdim=True) + 3) / (bins + 4)
+    table = binomial_evidence(spikes.arange(count + 1).float()[None], count, chance)
+    gains = (table - math.log(4 * lags)).clamp(min=0).gather(1, hits.long())
+    gains = gains * ((gains > gains.roll(1, 1)) & (gains >= gains.roll(-1, 1)))
+    around = gains[:, (spikes.arange(bins + lags - 1) - lags // 2) % bins]
+    return around.unfold(1, lags, step).sum(dim=2)

@@ -1,0 +1,1 @@
+"""Finding components in the binned movie."""
