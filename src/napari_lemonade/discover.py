@@ -121,7 +121,7 @@ def apply_motifs(
     video: Any,
     *,
     max_stretch: float | Literal["auto"] = "auto",
-    register: Literal["auto", "rigid", "patches", "off"] = "auto",
+    register: Literal["auto", "rigid", "patches", "off"] | None = None,
     bad_frames: Any = None,
     frame_rate: float | None = None,
     monitor: Monitor | None = None,
@@ -134,7 +134,7 @@ def apply_motifs(
     `max_stretch` is how many times slower or faster an event may be: 10 finds replay that is
     compressed tenfold. With "auto", each motif varies as it did where it was learnt.
 
-    The recording is steadied and moved to where the first was, unless `register` is "off".
+    The recording is steadied as the first was, and moved to match it, unless `register` is "off".
     If it does not look like the same field, there is a warning. `bad_frames` are left out.
     """
     source, known = as_video(video, frame_rate), result.signature
@@ -156,10 +156,11 @@ def apply_motifs(
             "This result does not record its cells. Pass it through assess, with the video that "
             "it was found in, and apply the result of that."
         )
-    given = make_settings(register=register, bad_frames=bad_frames)
+    learnt = known.timing is not None
+    given = make_settings(
+        register=register or (result.settings.register if learnt else "auto"), bad_frames=bad_frames
+    )
     changes = {"frames": None, "bad_frames": given.bad_frames, "register": given.register}
-    if register == "auto" and result.settings.register in ("rigid", "patches"):
-        del changes["register"]
     settings = result.settings.model_copy(update=changes)
     grid = Grid.choose(source.data.shape, settings, result.grid.region)
     check_job(
@@ -167,7 +168,6 @@ def apply_motifs(
     )
     details = {key: value for key, value in result.details.items() if key != "max_stretch"}
     # Priors and thresholds that were set for another encoder would mean something else to this one.
-    learnt = known.timing is not None
     encoder = settings if learnt else _DEFAULT
     if max_stretch != "auto":
         details["max_stretch"] = make_settings(max_stretch=max_stretch).max_stretch

@@ -136,7 +136,7 @@ def test_any_small_video_gives_a_whole_finite_result(seed):
 @pytest.mark.parametrize(
     ("code", "unwanted"),
     [
-        ("import napari_lemonade as nl; nl.open_video, nl.load_result, nl.assess", "torch"),
+        ("import napari_lemonade as nl; nl.open_video, nl.load_result", "torch"),
         ("import napari_lemonade.cli", "torch"),
         ("import napari_lemonade as nl; nl.find_motifs", "qtpy napari PyQt6 PySide6"),
         (

@@ -24,7 +24,7 @@ quiet = pytest.mark.filterwarnings("ignore::napari_lemonade.LemonadeWarning")
     ],
 )
 def test_a_pattern_of_the_instrument_is_removed(fault, warning):
-    kind = {"camera": True, "faults": (fault,)}
+    kind = {"camera": True, "faults": (fault,), "n_cells": 36}
     result = judged(**kind)
     assert f1(result, scene(**kind)) >= 0.9
     assert result.verdicts == ["sequence"] * 2

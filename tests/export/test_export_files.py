@@ -154,7 +154,7 @@ def test_report_is_self_contained_and_keeps_names_as_text(folder):
     for words in (
         NAME,
         "<b>$a_$",
-        "sequence, p = 0.02",
+        "sequence, p ≤ 0.02",
         "0.6, 2.1, 3.6",
         "Kirschbaum E",
         "ã = 0.05",

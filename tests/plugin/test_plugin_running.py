@@ -267,7 +267,7 @@ def test_the_length_can_be_left_to_the_data_and_an_empty_motif_is_shown(app, sce
     assert app.press("run") == ""
     settings = app.result.settings
     assert (settings.motif_length, settings.max_stretch) == ("auto", 1)
-    assert f"F {app.result.motif_length}," in app["runs"].currentText()
+    assert f"F {app.result.motif_length} (auto)," in app["runs"].currentText()
     app["motifs"].setCurrentItem(app["motifs"].topLevelItem(2))
     assert not app.result.motifs[2].any()
     assert "no events" in app.press("next")

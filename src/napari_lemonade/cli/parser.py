@@ -60,7 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
     for name in ("register", "bad_frames"):
         field = Settings.model_fields[name]
         flag = f"--{name.replace('_', '-')}"
-        apply.add_argument(flag, default=field.default, metavar="VALUE", help=field.description)
+        apply.add_argument(flag, metavar="VALUE", help=field.description)
     one = "a file, a folder, or the files of one recording"
     view.add_argument("video", nargs="*", metavar="VIDEO", help=f"{one}; or a result")
     for command in (fit, apply):
