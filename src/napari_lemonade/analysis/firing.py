@@ -14,7 +14,7 @@ from napari_lemonade.prepare.extraction.join import touching
 
 _HEIGHT = 0.3  # of a typical spike
 _CROSSTALK = 0.25  # Touching components that correlate this much may be seeing one cell.
-_LARGEST_UNIT = 4
+_LARGEST_UNIT, _ONE_SOURCE = 4, 0.75  # More than so many must correlate this much.
 _PRIOR_SPIKES = 3  # A cell's rate nearby is drawn to its mean as if by this many.
 _FOLLOWERS = 12  # spikes after each one, that count towards its cell's own pattern
 
@@ -95,7 +95,7 @@ def _units(video: Compressed, smooth: Floats) -> Ints:
     label = np.arange(smooth.shape[1])
     if not video.components.cell_sized:
         return label
-    one, other = touching(video.components.footprints, video.grid.shape[1:], 2).nonzero()
+    one, other = touching(video.components.footprints, video.grid.shape[1:], 4).nonzero()
     one, other = one[one < other], other[one < other]
     # What the whole population does is no sign of crosstalk.
     own = smooth - smooth.mean(axis=1, keepdims=True)
@@ -104,6 +104,6 @@ def _units(video: Compressed, smooth: Floats) -> Ints:
     alike = (own.T @ own)[one, other]
     for pair in np.argsort(-alike)[: np.count_nonzero(alike > _CROSSTALK)]:
         both = (label == label[one[pair]]) | (label == label[other[pair]])
-        if both.sum() <= _LARGEST_UNIT:
+        if both.sum() <= _LARGEST_UNIT or alike[pair] > _ONE_SOURCE:
             label[both] = label[one[pair]]
     return label

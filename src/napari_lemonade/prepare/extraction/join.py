@@ -11,8 +11,8 @@ from napari_lemonade.prepare.extraction.deconvolve import Deconvolved, deconvolv
 
 _ROUNDS = 3
 _GAP = 4  # pixels, over which a process may be out of sight
-_CLEAR = 0.6  # of a typical spike
-_ALWAYS = 0.55  # A part shows nearly all of its source's transients at this share of their size.
+_CLEAR = 0.5  # of a typical spike
+_ALWAYS = 0.62  # A part shows nearly all of its source's transients at this share of their size.
 _LEAST = 0.1  # of the source's amplitude
 _LEFT = 0.35  # A part with less than this share of its activity to itself is no cell.
 
