@@ -48,6 +48,7 @@ class Evidence:
     field_wide: bool
     tolerance: int
     explains: Tensor
+    n_members: int
 
 
 def weigh(firing: Firing, start: Tensor, stretch: Tensor, length: int, denoised: bool) -> Evidence:
@@ -117,14 +118,14 @@ def _weigh(
         return (members[spikes.cell[spike, None], near.clamp(0, lags - 1)] & inside).any(dim=1)
 
     plain, members = against(exposure)
-    explains = spike[claimed(members)]
+    explains, size = spike[claimed(members)], int(members.any(dim=1).sum())
     active = sum_by(moment, torch.ones_like(moment, dtype=rates.dtype), count * lags).view(
         count, lags
     )
     rise = active.median(dim=0).values.max() - overall.sum()
     field_wide = bool(rise > _MOST_OF_THE_FIELD * (n_cells - overall.sum())) and not denoised
     if plain < 0 or denoised:
-        return Evidence(plain, plain, naming, field_wide, tolerance, explains)
+        return Evidence(plain, plain, naming, field_wide, tolerance, explains, size)
 
     middles = start[:, None] + stretch[:, None] * stride * spikes.arange(lags)
     gain = exposure * slow_gain(spikes, explains, middles)
@@ -139,7 +140,7 @@ def _weigh(
     )
     selective += given_surges(firing.without(own).population(width), rates, gain, fired, members.T)
     return Evidence(
-        plain if field_wide else selective, selective, naming, field_wide, tolerance, explains
+        plain if field_wide else selective, selective, naming, field_wide, tolerance, explains, size
     )
 
 

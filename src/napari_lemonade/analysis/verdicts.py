@@ -19,6 +19,7 @@ from napari_lemonade.settings import MIN_REPEATS
 
 EMPTY = "It is empty: training found nothing more that repeats."
 _SAME_EVENTS = 0.6  # Two motifs with this share of their events locked together are parts of one.
+_FEWEST_CELLS = 3
 _SAME_SPIKES = 0.2
 _DENOISED = (
     "The video is denoised, which ties distant cells together, so firing at the same moment "
@@ -82,6 +83,8 @@ def judge(
                 else "at their own rates and the population's"
             )
             return Judged(m, p, "chance", f"Cells {why} give repeats as good.", field_wide)
+        if evidence.n_members < _FEWEST_CELLS and video.components.cell_sized and not ordered:
+            return Judged(m, 1.0, "chance", "It has only two components, which may be one neuron.")
         if field_wide:
             blurred.erase(*events[m])  # A burst within another motif's event would hide its order.
             why = "Most of the field rises together, beyond chance: a population event."

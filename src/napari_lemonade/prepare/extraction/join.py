@@ -10,9 +10,11 @@ from napari_lemonade.arrays import Bools, Floats, Ints
 from napari_lemonade.prepare.extraction.deconvolve import Deconvolved, deconvolve
 
 _ROUNDS = 3
-_GAP = 4  # pixels, over which a process may be out of sight
-_CLEAR = 0.5  # of a typical spike
-_ALWAYS = 0.62  # A part shows nearly all of its source's transients at this share of their size.
+_GAP = 9  # pixels, over which a process may be out of sight
+_SLENDER = 2.0  # A process is at least this many times as long as it is wide.
+_OVERLAP = 0.1  # cosine, from which two round footprints may be parts of one soma
+_CLEAR = 0.6  # of a typical spike
+_ALWAYS = 0.55  # A part shows nearly all of its source's transients at this share of their size.
 _LEAST = 0.1  # of the source's amplitude
 _LEFT = 0.35  # A part with less than this share of its activity to itself is no cell.
 
@@ -42,12 +44,26 @@ def join(
     """
     traces, used_up = traces.copy(), np.zeros(traces.shape[1], bool)
     for _ in range(_ROUNDS):
-        gains, changed = _fold(touching(footprints, field, _GAP), traces, found, used_up)
+        gains, changed = _fold(_may_join(footprints, field), traces, found, used_up)
         if not changed.any():
             break
         footprints = sparse.csr_array(gains) @ footprints
         found = deconvolve(traces, {k: f for k, f in found.fits.items() if not changed[k]})
     return footprints, traces, replace(found, active=found.active & ~used_up)
+
+
+def _may_join(footprints: sparse.csr_array, field: tuple[int, ...]) -> sparse.csr_array:
+    """(K, K): footprints that overlap, or that are near each other where one is a process."""
+    power = footprints.power(2)
+    y, x = np.indices(field).reshape(2, -1).astype(float)
+    total, *moments = (power @ weight for weight in (np.ones_like(y), y, x, y * y, x * x, y * x))
+    my, mx, yy, xx, yx = np.array(moments) / (total + 1e-30)
+    yy, xx, yx = yy - my**2 + 0.1, xx - mx**2 + 0.1, yx - my * mx
+    uneven = np.hypot(yy - xx, 2 * yx)
+    slender = yy + xx + uneven > _SLENDER**2 * (yy + xx - uneven)
+    overlap = (footprints @ footprints.T).toarray() > _OVERLAP * np.sqrt(np.outer(total, total))
+    near = touching(footprints, field, _GAP).toarray() & (slender | slender[:, None])
+    return sparse.csr_array(overlap | near)
 
 
 def _fold(
