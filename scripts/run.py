@@ -40,7 +40,7 @@ def install_python_packages() -> None:
     print(f"Installing into {VENV}. This takes a few minutes, once.", flush=True)
     run(sys.executable, "-m", "venv", VENV)
     tools = tomllib.loads(project.decode())["dependency-groups"]["dev"]
-    run(PYTHON, "-m", "pip", "install", "--quiet", "--editable", ".[all]", *tools)
+    run(PYTHON, "-m", "pip", "install", "--quiet", "--no-compile", "--editable", ".[all]", *tools)
     stamp.write_text(wanted)
 
 

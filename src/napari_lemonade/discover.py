@@ -248,13 +248,15 @@ class _Run:
         grid = self.compressed.grid
         # Without the defaults, so that a setting added in a later release changes nothing.
         # The fast engine of release 1 had these two, and its checkpoints must be recognised.
-        unset = {k: v for k, v in _RELEASE_1.items() if getattr(self.settings, k) is None}
+        unset: dict[str, Any] = {
+            k: v for k, v in _RELEASE_1.items() if getattr(self.settings, k) is None
+        }
+        if self.settings.register == "off":  # as in its presets, which had no such setting
+            unset["register"] = "auto"
         fixed = self.settings.model_copy(update=unset).model_dump_json(
-            exclude={"steps", "device", "low_memory", "register"}, exclude_defaults=True
+            exclude={"steps", "device", "low_memory"}, exclude_defaults=True
         )
         digest = hashlib.sha256(f"{fixed}{grid.start}{grid.stop}".encode())
-        if self.compressed.motion is not None:  # Release 1 trained on the frames as they were.
-            digest.update(b"steadied")
         digest.update(grid.inside().tobytes())
         for t in np.linspace(0, grid.shape[0] - 1, 8).astype(int):
             digest.update(grid.read(self.video.data, t, t + 1).tobytes())
