@@ -6,7 +6,6 @@ The scenes and their scores are those of ../shared/scenes/activity.py, and this 
 import sys
 import warnings
 from importlib import import_module
-from typing import Any
 
 import numpy as np
 from common import each, has_shared_scenes, header, options, row, run_seqnmf, seconds, shared_scenes

@@ -9,7 +9,9 @@ from napari_lemonade.prepare.compress import Compressed
 _LOCKED = 4.5  # standard errors, for a course to count as following the events
 _MOVES = 0.15  # pixels
 _BRIGHTENS = 0.5  # of the motif's own brightness. Neuropil is dimmer than the cells that drive it.
-_LASTING, _MOST_CELLS = 0.75, 20
+_FASTER = 0.2, 0.45  # what the background, and a component, must lose in a frame beyond the cells
+_BRIEF = 0.25  # Where cells lose this much in a frame, a sudden end proves nothing.
+_MOST_CELLS = 20
 _SLOW = 0.7  # correlation of the activation with itself two motif lengths later
 
 
@@ -24,30 +26,33 @@ def artefact(
     shifts = () if video.uncorrected is None else video.uncorrected.T
     if any(_swing(shift, starts, length) > _MOVES for shift in shifts):
         return "The image moves at its events: motion. Set register to 'auto'."
-    picture = motif.max(axis=0)
-    if not ordered and picture.any():
-        background = video.background
-        overlap = np.tensordot(background.patterns, picture * background.gain, 2)
-        beneath = background.courses @ overlap / np.sum(picture**2)
-        if _swing(beneath, starts, length) > _BRIGHTENS and _ends_suddenly(
-            beneath, starts, length, video
-        ):
-            return "The whole background changes at its events: a flash or flicker."
-    frames = _frames(starts, length, len(video.traces))
-    rises = np.ptp(video.traces[frames].mean(axis=0), axis=0) * video.spikes[frames].mean(
-        axis=0
-    ).max(axis=0)
-    strongest = np.argsort(-rises)[: max(1, np.count_nonzero(rises > 0.3 * rises.max()))][
-        :_MOST_CELLS
-    ]
-    sudden = [_ends_suddenly(video.traces[:, k], starts, length, video, 0.25) for k in strongest]
-    if (
-        video.components.cell_sized
-        and np.quantile(video.decay, 0.75) > _LASTING
-        and np.mean(sudden) > 0.5
-    ):
+    if not ordered and _is_flash(video, motif.max(axis=0), starts, length):
+        return "The whole background changes at its events: a flash or flicker."
+    if _lacks_decay(video, starts, length):
         return "It ends without the decay of calcium: light or a pattern from the instrument."
     return None
+
+
+def _is_flash(video: Compressed, picture: Floats, starts: Ints, length: int) -> bool:
+    if not picture.any():
+        return False
+    background = video.background
+    overlap = np.tensordot(background.patterns, picture * background.gain, 2)
+    beneath = background.courses @ overlap / np.sum(picture**2)
+    mean = beneath[_frames(starts, length, len(beneath))].mean(axis=0)
+    return _swing(beneath, starts, length) > _BRIGHTENS and _falls(mean, _loss(video) + _FASTER[0])
+
+
+def _lacks_decay(video: Compressed, starts: Ints, length: int) -> bool:
+    """Whether most of the components that rise most at these events end suddenly."""
+    if not video.components.cell_sized or _loss(video) >= _BRIEF:
+        return False
+    frames = _frames(starts, length, len(video.traces))
+    means = video.traces[frames].mean(axis=0)
+    rises = np.ptp(means, axis=0) * video.spikes[frames].mean(axis=0).max(axis=0)
+    count = np.clip(np.count_nonzero(rises > 0.3 * rises.max()), 1, _MOST_CELLS)
+    sudden = [_falls(means[:, k], _loss(video) + _FASTER[1]) for k in np.argsort(-rises)[:count]]
+    return bool(np.mean(sudden) > 0.5)
 
 
 def _frames(starts: Ints, length: int, n_frames: int) -> Ints:
@@ -55,14 +60,15 @@ def _frames(starts: Ints, length: int, n_frames: int) -> Ints:
     return np.clip(starts[:, None] + np.arange(-2, 2 * length), 0, n_frames - 1)
 
 
-def _ends_suddenly(
-    course: Floats, starts: Ints, length: int, video: Compressed, margin: float = 0
-) -> bool:
-    """Whether the mean event in `course` loses far more in one frame than the cells do."""
-    mean = course[_frames(starts, length, len(course))].mean(axis=0)
-    steps = np.diff(mean)
-    fall = -steps.min() - 3 * np.median(np.abs(steps))  # beyond what noise gives
-    return bool(fall > (1.2 + margin - np.quantile(video.decay, 0.75)) * np.ptp(mean))
+def _loss(video: Compressed) -> float:
+    """The share of their calcium that the slower cells lose in one frame."""
+    return 1 - float(np.quantile(video.decay, 0.75))
+
+
+def _falls(course: Floats, share: float) -> bool:
+    """Whether `course` loses this `share` of its height in one frame, beyond what noise gives."""
+    steps = np.diff(course)
+    return bool(-steps.min() - 3 * np.median(np.abs(steps)) > share * np.ptp(course))
 
 
 def _is_drift(activation: Floats, length: int) -> bool:

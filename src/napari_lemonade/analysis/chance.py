@@ -99,10 +99,8 @@ class ChanceTest:
         return float(np.mean(closest or 0))
 
     def _rest(self, others: tuple[int, ...]) -> Firing:
-        taken = torch.zeros_like(self._firing.spikes.count, dtype=torch.bool)
-        for m in others:
-            taken[self.alone[m].explains] = True
-        return self._firing.without(taken) if others else self._firing
+        taken = [self.alone[m].explains for m in others]
+        return self._firing.without(torch.cat(taken)) if others else self._firing
 
     def _tensors(self, m: int) -> tuple[torch.Tensor, torch.Tensor]:
         start, stretch = (

@@ -5,22 +5,21 @@ chance the evidence exceeds E with a probability below exp(-E), however hard the
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from operator import itemgetter
 
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from napari_lemonade.analysis.firing import Firing
+from napari_lemonade.analysis.hits import Hits
 from napari_lemonade.analysis.population import given_surges, slow_gain
-from napari_lemonade.model.fast.spikes import sum_by
 
 _TOLERANCES = (0, 1, 2, 4, 8, 16, 32)  # frames either way
 _RELIABILITIES = (0.15, 0.4, 0.75, 0.96)  # the share of the events that a member joins
 _MEMBERSHIPS = (0.01, 0.05, 0.25, 0.7)  # the share of the cells that are members
 _CHOICES = 7 * 2 * 8  # of the tolerance, the reliabilities, and F to within a factor of two
 _MOST_SPIKES = 3  # of one member in one event
-_BLOCK = 4  # motif lengths. A cell's own rate is that of the three blocks around.
 _MOST_OF_THE_FIELD = 0.5
 _REGULAR = 0.8  # of the events
 
@@ -71,87 +70,44 @@ def binomial_evidence(hits: Tensor, count: int, chance: Tensor) -> Tensor:
 def _weigh(
     firing: Firing, start: Tensor, stretch: Tensor, length: int, tolerance: int, denoised: bool
 ) -> Evidence:
-    spikes, count, width = firing.spikes, len(start), 2 * tolerance + 1
-    n_cells, stride = spikes.n_cells, max(1, tolerance // 2)
-    lags = (length - 1) // stride + 1
-    window, spike, lag = spikes.in_windows(
-        start - tolerance * stretch, stretch, length + 2 * tolerance
-    )
-
-    # A hit is a cell's firing within the tolerance of one lag of one event.
-    near = (lag[:, None] // stride) - spikes.arange(2 * tolerance // stride + 1)
-    inside = (near >= 0) & (near < lags) & (lag[:, None] - near * stride < width)
-    places = ((window[:, None] * lags + near) * n_cells + spikes.cell[spike, None])[inside].unique()
-    moment, cell = places // n_cells, places % n_cells
-    event, entry = moment // lags, cell * lags + moment % lags
-
-    overall, local = firing.chance(width, _BLOCK * length)
-    block = ((start + stretch * length / 2).long() // (_BLOCK * length)).clamp(0, len(local) - 1)
-    exposure = ((width * stretch).ceil() / width)[:, None].expand(count, lags)
-    rates = -torch.log1p(-local[block])
-    hits = sum_by(entry, torch.ones_like(entry, dtype=rates.dtype), n_cells * lags).view(
-        n_cells, lags
-    )
-    follows = functional.pad(firing.follows(length + width, spike), (tolerance, 0)).unfold(
-        1, width, 1
-    )
-    again = follows.sum(dim=2)[:, ::stride][:, :lags].clamp(1e-4, 0.99)
+    hits = Hits(firing, start, stretch, length, tolerance)
+    spikes, count, width = firing.spikes, len(start), hits.width
     slots = max(spikes.n_frames / width, count)
     naming = math.lgamma(slots + 1) - math.lgamma(count + 1) - math.lgamma(slots - count + 1)
     naming += count * math.log1p(float(stretch.log().std(correction=0)) * length / width)
-    cost = naming + math.log(_CHOICES * (count + 1))
 
     def against(gain: Tensor) -> tuple[float, Tensor]:
-        chance = -torch.expm1(-rates[event, cell] * gain.flatten()[moment])
-        share = chance.new_tensor(_RELIABILITIES)
-        each = sum_by(entry, torch.log1p(share / (1 - share) / chance[:, None]), n_cells * lags)
-        each = (each + count * torch.log1p(-share)).view(n_cells, lags, -1)
+        share = gain.new_tensor(_RELIABILITIES)
+        each = hits.sum(torch.log1p(share / (1 - share) / hits.chance(gain)[:, None]))
+        each = each + count * torch.log1p(-share)
         # Either each member has a reliability of its own, or all have the highest.
-        fits = [
-            _members(by_lag, hits, count, again, -(-width // stride), denoised)
-            for by_lag in (each.logsumexp(dim=2) - math.log(len(share)), each[..., -1])
-        ]
-        nats, members = max(fits, key=lambda fit: fit[0])
-        return nats - cost, members
+        kinds = each.logsumexp(dim=2) - math.log(len(share)), each[..., -1]
+        nats, members = max((_members(kind, hits, denoised) for kind in kinds), key=itemgetter(0))
+        return nats - naming - math.log(_CHOICES * (count + 1)), members
 
-    def claimed(members: Tensor) -> Tensor:
-        return (members[spikes.cell[spike, None], near.clamp(0, lags - 1)] & inside).any(dim=1)
-
-    plain, members = against(exposure)
-    explains, size = spike[claimed(members)], int(members.any(dim=1).sum())
-    active = sum_by(moment, torch.ones_like(moment, dtype=rates.dtype), count * lags).view(
-        count, lags
-    )
-    rise = active.median(dim=0).values.max() - overall.sum()
-    field_wide = bool(rise > _MOST_OF_THE_FIELD * (n_cells - overall.sum())) and not denoised
+    plain, members = against(hits.exposure)
+    field_wide = hits.rise() > _MOST_OF_THE_FIELD and not denoised
+    explains, size = hits.spikes_at(members), int(members.any(dim=1).sum())
+    found = Evidence(plain, plain, naming, field_wide, tolerance, explains, size)
     if plain < 0 or denoised:
-        return Evidence(plain, plain, naming, field_wide, tolerance, explains, size)
+        return found
 
-    middles = start[:, None] + stretch[:, None] * stride * spikes.arange(lags)
-    gain = exposure * slow_gain(spikes, explains, middles)
+    gain = hits.exposure * slow_gain(spikes, explains, hits.frames)
     selective, members = against(gain)
-    fired = torch.zeros(count, lags, n_cells, device=gain.device)
-    fired.view(-1)[places] = 1
     # The few cells that join nearly every event are no sign that the population surges.
-    regular = members & (hits >= _REGULAR * count)
-    few = int(regular.any(dim=1).sum()) < _MOST_OF_THE_FIELD * n_cells
-    own = torch.zeros_like(spikes.count, dtype=torch.bool).index_fill(
-        0, spike[claimed(regular & few)], True
-    )
-    selective += given_surges(firing.without(own).population(width), rates, gain, fired, members.T)
-    return Evidence(
-        plain if field_wide else selective, selective, naming, field_wide, tolerance, explains, size
-    )
+    regular = members & (hits.counts >= _REGULAR * count)
+    regular &= int(regular.any(dim=1).sum()) < _MOST_OF_THE_FIELD * spikes.n_cells
+    population = firing.without(hits.spikes_at(regular)).population(width)
+    selective += given_surges(population, hits.rates, gain, hits.dense(), members.T)
+    return replace(found, nats=plain if field_wide else selective, selective=selective)
 
 
-def _members(
-    evidence: Tensor, hits: Tensor, count: int, again: Tensor, reach: int, denoised: bool
-) -> tuple[float, Tensor]:
+def _members(evidence: Tensor, hits: Hits, denoised: bool) -> tuple[float, Tensor]:
     """The sum of the cells' (K, L) `evidence`, and the entries that are likely to be the motif's.
 
-    A member's further spikes count only beyond its chance of firing `again` at that distance.
+    A member's further spikes count only beyond its chance of firing again at that distance.
     """
-    n_cells, lags = evidence.shape
+    (n_cells, lags), reach = evidence.shape, hits.reach
     rows, places = (torch.arange(n, device=evidence.device) for n in (n_cells, lags))
     total, lag = evidence.logsumexp(dim=1) - math.log(lags), evidence.argmax(dim=1)
     members = places == lag[:, None]
@@ -161,7 +117,7 @@ def _members(
         total = torch.where(outdone, total.clamp(max=0), total)
     for _ in range(0 if denoised else _MOST_SPIKES - 1):
         distance = (places - lag[:, None]).abs()
-        beyond = binomial_evidence(hits, count, again.gather(1, distance))
+        beyond = binomial_evidence(hits.counts, len(hits.rates), hits.again.gather(1, distance))
         evidence = evidence.minimum(beyond).masked_fill(distance < reach, -math.inf)
         best, lag = evidence.max(dim=1)
         further = best - math.log(4 * lags) > 0

@@ -42,7 +42,9 @@ class Firing:
         return cls(spikes, cell.argsort(stable=True))
 
     def without(self, taken: Tensor) -> "Firing":
-        old, kept = self.spikes, (~taken).nonzero()[:, 0]
+        """What is left without the spikes that have these indices."""
+        old = self.spikes
+        kept = old.count.index_fill(0, taken, 0).nonzero()[:, 0]
         spikes = replace(old, frame=old.frame[kept], cell=old.cell[kept], count=old.count[kept])
         return Firing(spikes, spikes.cell.argsort(stable=True))
 

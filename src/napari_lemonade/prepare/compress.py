@@ -93,12 +93,11 @@ def compress(
     if settings.background != "none":
         pauses = _interruptions(found, made.motion, grid)
     if pauses:
-        if (
-            known is not None
-        ):  # Only components of their own show all of them, as they did in a fit.
-            fresh = extract(
-                source, grid, *made.survey(data, grid, monitor), moving, settings, monitor
-            )
+        # Only components of their own show all of them, as they did in the fit.
+        if known is not None:
+            survey, binned = made.survey(data, grid, monitor)
+            fresh = extract(source, grid, survey, binned, moving, settings, monitor)
+            del binned
             pauses = _interruptions(fresh, made.motion, grid)
         made = replace(made, damaged=made.damaged | grid.to_source_mask(pauses.bridged))
         survey, binned = made.survey(data, grid, monitor)
@@ -107,7 +106,10 @@ def compress(
 
     sign = np.float32(-1 if settings.invert else 1)
     gain = sign * notices.gain(survey, dff)
-    uncorrected = made.uncorrected
+    if (uncorrected := made.uncorrected) is not None:
+        uncorrected = (
+            uncorrected[grid.to_source_frames(np.arange(grid.shape[0]))] / grid.spatial_bin
+        )
     return Compressed(
         grid,
         found.components,
@@ -116,9 +118,7 @@ def compress(
         found.decay,
         Background(found.courses, found.patterns, gain, np.flatnonzero(survey.blank)),
         made.motion,
-        None
-        if uncorrected is None
-        else uncorrected[grid.to_source_frames(np.arange(grid.shape[0]))] / grid.spatial_bin,
+        uncorrected,
         dff,
         survey.denoised,
         (*survey.warnings, *warnings, *notices.of_corrections(made, pauses), *found.warnings),
@@ -147,10 +147,10 @@ def _interruptions(found: Extracted, motion: Motion | None, grid: Grid) -> Inter
 def _offset(
     known: Components, anatomy: Floats | None, survey: Survey, binned: Floats
 ) -> Floats | None:
+    """How far the `known` field has moved, in grid pixels, or None if this is another."""
     footprints = abs(known.footprints)
-    cells = (footprints.T @ (1 / (footprints.max(axis=1).toarray().ravel() + 1e-30))).reshape(
-        survey.mean.shape
-    )
+    peaks = footprints.max(axis=1).toarray().ravel()
+    cells = (footprints.T @ (1 / (peaks + 1e-30))).reshape(survey.mean.shape)
     activity = binned[:: max(1, len(binned) // 200)].std(axis=0) / survey.noise
     before = np.stack([cells if anatomy is None else anatomy, cells]).astype(np.float32)
     return field_offset(before, np.stack([survey.mean, activity]))

@@ -5,7 +5,7 @@ import numpy as np
 from napari_lemonade.arrays import Bools, Floats
 
 _PIXELS = 200
-_COLLAPSED = 0.1  # of the variance that independent noise would leave in the weaker directions
+_COLLAPSED = 0.01  # of a strong direction's variance. Independent noise leaves a weak one 0.2.
 
 
 def noise_shape(binned: Floats, valid: Bools) -> tuple[float, bool]:
@@ -24,4 +24,4 @@ def noise_shape(binned: Floats, valid: Bools) -> tuple[float, bool]:
     skew = -np.sqrt(6) * np.median(np.mean(bends**3, axis=0))
     power = np.linalg.eigvalsh(bends.T @ bends)[::-1]
     weaker = power[3 * len(power) // 5]
-    return float(max(skew, 0)), bool(weaker < 0.1 * _COLLAPSED * power[len(power) // 20])
+    return float(max(skew, 0)), bool(weaker < _COLLAPSED * power[len(power) // 20])
