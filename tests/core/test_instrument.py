@@ -101,3 +101,9 @@ def test_transients_that_point_down_are_pointed_out(sign, remedy):
 def test_dff_of_a_baseline_near_zero_gets_a_warning():
     with pytest.warns(nl.LemonadeWarning, match="baseline is near zero"):
         nl.find_motifs(scene().video[:500] + 0.02, 1, dff="on")
+
+
+def test_joined_components_give_their_own_events_again():
+    result = fitted(dendrites=True, spurious=0.8)
+    again = nl.apply_motifs(result, scene(dendrites=True, spurious=0.8).video)
+    np.testing.assert_allclose(again.activations, result.activations, atol=1e-3)

@@ -140,3 +140,14 @@ def test_another_field_is_pointed_out(camera):
 def test_tiny_frames_cannot_be_registered():
     with pytest.raises(nl.LemonadeError, match="less than 16 pixels"):
         nl.find_motifs(scene().video[:, :12], register="rigid")
+
+
+@pytest.mark.filterwarnings("ignore::napari_lemonade.LemonadeWarning")
+def test_a_moving_video_with_gaps():
+    truth = scene(**MOVING)
+    video = truth.video.astype(np.float32)
+    video[:, :3], video[50], video[90] = np.nan, np.nan, 0
+    result = nl.find_motifs(video, 2)
+    assert {50, 90} <= set(result.background_model.blank)
+    assert np.median(np.abs(result.shifts - truth.frames.shifts)) < 0.3
+    assert f1(result, truth) >= 0.9

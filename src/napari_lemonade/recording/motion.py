@@ -84,7 +84,9 @@ class Motion:
         if not (shift.any() or self.warps[t].any()):
             return image
         if self.fixed.size:
-            stays = self.fixed * (np.nanmean(image[::4, ::4]) / self.fixed[::4, ::4].mean())
+            seen = np.isfinite(image[::4, ::4])
+            gain = image[::4, ::4][seen].sum() / (self.fixed[::4, ::4][seen].sum() or 1)
+            stays = gain * self.fixed
             image, reference = image - stays, reference - self.fixed
         if self.warps[t].any():
             image = deform(image, shift[:, None, None] + self.warps[t])

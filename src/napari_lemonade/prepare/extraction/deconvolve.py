@@ -58,7 +58,7 @@ def resting_level(traces: Floats) -> Floats:
 
 def deconvolve(traces: Floats, known: dict[int, Fit] | None = None) -> Deconvolved:
     """Undo the decay of (T, K) `traces`, which rest at zero. Some columns' fits may be `known`."""
-    usual = _usual_fall(traces[: 10 * BASELINE_FRAMES, :: 1 + traces.shape[1] // 200])
+    usual = _usual_fall(traces[: 10 * BASELINE_FRAMES])
     fits = dict(known or {})
     missing = [k for k in range(traces.shape[1]) if k not in fits]
     fits.update(zip(missing, (_deconvolve(t, usual) for t in traces.T[missing]), strict=True))
@@ -105,8 +105,7 @@ def _crowded(spikes: Floats, unit: Floats) -> Bools:
     """From (K, T) `spikes`."""
     if len(spikes) < _POPULATION:
         return np.zeros(spikes.shape[1], bool)
-    some = slice(None, None, 1 + len(spikes) // 100)
-    firing = ndimage.uniform_filter1d(spikes[some], 5) > 0.3 / 5 * unit[some, None]
+    firing = ndimage.uniform_filter1d(spikes, 5) > 0.3 / 5 * unit[:, None]
     return ndimage.binary_dilation(firing.mean(axis=0) > 0.5, iterations=4)
 
 

@@ -19,7 +19,7 @@ from napari_lemonade.prepare.extraction.deconvolve import (
     step_noise,
 )
 from napari_lemonade.prepare.extraction.join import join
-from napari_lemonade.prepare.extraction.trace import trace
+from napari_lemonade.prepare.extraction.trace import field_courses, trace
 from napari_lemonade.prepare.extraction.unmix import Unmixer
 from napari_lemonade.prepare.nuisance.neuropil import field_modes
 from napari_lemonade.prepare.nuisance.stripes import stripe_patterns
@@ -89,17 +89,26 @@ def extract(
     if smooth:
         first = len(leaking) - len(modes.field_wide)
         leaking[first:] = modes.field_wide & ~np.array([_is_calcium(c) for c in courses.T[first:]])
-    traces: Floats = traced.traces - _leak(traced.traces, courses[:, leaking])
-    traces -= resting_level(traces)
 
-    deconvolved = deconvolve(traces)
+    def calcium(unmixer: Unmixer, readings: Floats) -> Floats:
+        fitted, leaks = field_courses(unmixer, readings, filters), courses.copy()
+        leaks[:, traced.knots + lasting.shape[1] :][:, : fitted.shape[1]] = fitted
+        traces = unmixer.solve(readings)[0]
+        traces = traces - _leak(traces, leaks[:, leaking])
+        return traces - resting_level(traces)
+
+    traces = calcium(unmixer, traced.readings)
+    deconvolved, count = deconvolve(traces), shapes.shape[0]
     unjoined = shapes, traces, deconvolved.decay
-    if known is not None:
-        kept = np.arange(shapes.shape[0]) < known.footprints.shape[0]
-    else:
-        if cell_sized:
-            shapes, traces, deconvolved = join(shapes, weight.shape, traces, deconvolved)
-        kept = deconvolved.active | ~deconvolved.active.any()
+    mix, used_up = None, np.zeros(count, bool)
+    if known is None and cell_sized:
+        mix, used_up = join(shapes, weight.shape, traces, deconvolved)
+    if mix is not None:  # Solved afresh, to give just what tracing the joined components would.
+        shapes, traced.readings[:, :count] = mix @ shapes, traced.readings[:, :count] @ mix.T
+        traces = calcium(Unmixer(shapes, survey.valid, smooth, stripes), traced.readings)
+        deconvolved = deconvolve(traces)
+    kept = deconvolved.active & ~used_up
+    kept = kept | ~kept.any() if known is None else np.arange(count) < known.footprints.shape[0]
     silent = _scaled(shapes[np.flatnonzero(~kept)], survey.noise)
     traces, shapes = np.ascontiguousarray(traces[:, kept]), shapes[np.flatnonzero(kept)]
 

@@ -1,7 +1,5 @@
 """Joining components that show one source, such as a soma and its dendrites."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.signal import find_peaks
@@ -36,20 +34,21 @@ def touching(footprints: sparse.csr_array, field: tuple[int, ...], gap: int) -> 
 
 def join(
     footprints: sparse.csr_array, field: tuple[int, ...], traces: Floats, found: Deconvolved
-) -> tuple[sparse.csr_array, Floats, Deconvolved]:
-    """The same video as `footprints` times (T, K) `traces`, with each source in one component.
+) -> tuple[sparse.csr_array | None, Bools]:
+    """The (K, K) mix of `footprints` that puts each source in one, if any, and which are used up.
 
-    Where a neighbour repeats every transient of a source, that share of it goes to the source's
-    footprint, and it keeps the rest. If that is little, it is no longer active.
+    Where a neighbour repeats every transient of a source in the (T, K) `traces`, that share of it
+    goes to the source's footprint, and it keeps the rest, which may be little.
     """
-    traces, used_up = traces.copy(), np.zeros(traces.shape[1], bool)
+    traces, used_up, mix = traces.copy(), np.zeros(traces.shape[1], bool), None
     for _ in range(_ROUNDS):
         gains, changed = _fold(_may_join(footprints, field), traces, found, used_up)
         if not changed.any():
             break
-        footprints = sparse.csr_array(gains) @ footprints
+        step = sparse.csr_array(gains)
+        footprints, mix = step @ footprints, step if mix is None else step @ mix
         found = deconvolve(traces, {k: f for k, f in found.fits.items() if not changed[k]})
-    return footprints, traces, replace(found, active=found.active & ~used_up)
+    return mix, used_up
 
 
 def _may_join(footprints: sparse.csr_array, field: tuple[int, ...]) -> sparse.csr_array:

@@ -24,12 +24,13 @@ _SAMPLE = 1000  # frames, at the least, that the background's patterns are fitte
 class Traced:
     """Courses over all T frames, in units of noise, with blank frames bridged.
 
+    `readings` are the frames' overlaps, from which an `Unmixer` solves for the traces.
     `courses` holds what the background may follow: the `knots` columns of the baseline, the
     instrument's, the modes of the smooth field, and last the frame's mean. `overlaps` is their
     (R, pixels) product with the frames that are `sampled`.
     """
 
-    traces: Floats
+    readings: Floats
     courses: Floats
     knots: int
     sampled: Bools
@@ -59,14 +60,14 @@ def trace(
     def read(piece: tuple[int, NDArray[Any]]) -> tuple[Floats, ...]:
         first, raw = piece
         block, here = fill_gaps(raw)[0], slice(first, first + len(raw))
-        traces, field = unmixer.solve(block, survey.mean, weight)
+        readings = unmixer.overlaps(block, survey.mean, weight)
         level = (block[:, ::every] - survey.mean[::every]).reshape(len(block), -1) @ even
-        stripes, field = np.split(field, [unmixer.n_stripes], axis=1)
-        courses = np.hstack([baseline[here], lasting[here], stripes, field @ modes, level[:, None]])
+        fitted = field_courses(unmixer, readings, modes)
+        courses = np.hstack([baseline[here], lasting[here], fitted, level[:, None]])
         kept = block[sampled[here]].astype(np.float32, copy=False)
         kept -= survey.mean
         kept *= weight
-        return traces, courses, courses[sampled[here]], kept.reshape(-1, weight.size)
+        return readings, courses, courses[sampled[here]], kept.reshape(-1, weight.size)
 
     parts, waiting, done = [], [], 0
     count = baseline.shape[1] + lasting.shape[1] + unmixer.n_stripes + modes.shape[1] + 1
@@ -80,10 +81,16 @@ def trace(
             courses, frames = (np.concatenate(part) for part in zip(*waiting, strict=True))
             overlaps += courses.T @ frames  # Not for each block, as this rewrites all of it.
             waiting.clear()
-    traces, courses = (np.concatenate(part) for part in zip(*parts, strict=True))
-    for columns in (traces, courses[:, baseline.shape[1] :]):
+    readings, courses = (np.concatenate(part) for part in zip(*parts, strict=True))
+    for columns in (readings, courses[:, baseline.shape[1] :]):
         _bridge(columns, survey.blank)
-    return Traced(traces, courses, baseline.shape[1], sampled, overlaps)
+    return Traced(readings, courses, baseline.shape[1], sampled, overlaps)
+
+
+def field_courses(unmixer: Unmixer, readings: Floats, modes: Floats) -> Floats:
+    """Those of the stripes, and of the smooth field's `modes`."""
+    stripes, field = np.split(unmixer.solve(readings)[1], [unmixer.n_stripes], axis=1)
+    return np.hstack([stripes, field @ modes])
 
 
 def _bridge(series: Floats, blank: Bools) -> None:

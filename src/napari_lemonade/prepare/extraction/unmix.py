@@ -1,9 +1,6 @@
 """Least-squares separation of frames into local components and a smooth field."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from napari_lemonade.arrays import Bools, Floats
@@ -43,15 +40,12 @@ class Unmixer:
             footprints = sparse.vstack([footprints, sparse.csr_array(stripes)], format="csr")
         rows, columns = field_bases(valid.shape)
         self._rows, self._columns = (rows, columns) if smooth else (rows[:, :0], columns[:, :0])
-        self._overlaps = Overlaps(footprints, self._rows, self._columns)
+        self.overlaps = Overlaps(footprints, self._rows, self._columns)
         self._inverse = np.linalg.inv(self._gram(footprints)).astype(np.float32)
 
-    def solve(self, frames: NDArray[Any], *scaling: Floats) -> tuple[Floats, Floats]:
-        """The (T, K) traces and (T, knots) field that fit (T, Y, X) `frames` best.
-
-        `scaling` is a mean to subtract from the frames first, and a weight to multiply them by.
-        """
-        solution = self._overlaps(frames, *scaling) @ self._inverse
+    def solve(self, overlaps: Floats) -> tuple[Floats, Floats]:
+        """The (T, K) traces and (T, knots) field that best fit frames with these `overlaps`."""
+        solution = overlaps @ self._inverse
         return solution[:, : self._count], solution[:, self._count :]
 
     def peel(self, frames: Floats) -> Floats:
@@ -60,7 +54,7 @@ class Unmixer:
 
         def subtract(first: int) -> Floats:
             part = frames[first : first + step]
-            traces, field = self.solve(part)
+            traces, field = self.solve(self.overlaps(part))
             knots = field.reshape(len(part), self._rows.shape[1], self._columns.shape[1])
             for frame, weights, trace in zip(part, knots, traces, strict=True):
                 fit = self._rows @ weights @ self._columns.T

@@ -5,6 +5,7 @@ from scipy import signal
 
 from napari_lemonade.arrays import Floats
 from napari_lemonade.prepare.registration.align import band_pass, shrink
+from napari_lemonade.prepare.registration.notice import SMALLEST_FRAME
 
 _SIDE = 256  # pixels, to which images are shrunk
 _FURTHEST = 0.25  # of a side
@@ -16,6 +17,8 @@ def field_offset(known: Floats, other: Floats) -> Floats | None:
 
     Each is given as (2, Y, X) images of its anatomy and of its activity. Either may be blank.
     """
+    if min(known.shape[1:]) < SMALLEST_FRAME:  # too small to tell
+        return np.zeros(2, np.float32)
     step = max(1, min(known.shape[1:]) // _SIDE)
     one, two = (_features(shrink(images, step)) for images in (known, other))
     matches = signal.fftconvolve(two, one[:, ::-1, ::-1], axes=(1, 2))
