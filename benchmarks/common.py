@@ -1,6 +1,7 @@
 """What the benchmarks share: seeds, baselines, worker processes and tables."""
 
 import argparse
+import atexit
 import multiprocessing
 import os
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -42,9 +44,15 @@ def options(about: str | None, scenes: int, parts: Sequence[str] = ()) -> argpar
 
 def each(work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], jobs: int) -> list[Any]:
     """`work` on each task, in single-threaded processes."""
+    return _pool(jobs).starmap(work, tasks, chunksize=1)
+
+
+@cache
+def _pool(jobs: int) -> Any:
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    with multiprocessing.get_context("spawn").Pool(jobs) as pool:
-        return pool.starmap(work, tasks, chunksize=1)
+    pool = multiprocessing.get_context("spawn").Pool(jobs)
+    atexit.register(pool.terminate)
+    return pool
 
 
 def has_shared_scenes() -> bool:
