@@ -151,3 +151,11 @@ def test_a_moving_video_with_gaps():
     assert {50, 90} <= set(result.background_model.blank)
     assert np.median(np.abs(result.shifts - truth.frames.shifts)) < 0.3
     assert f1(result, truth) >= 0.9
+
+
+def test_buffer_slips_in_a_moving_video_are_bridged_and_not_followed():
+    kind = MOVING | {"faults": ("buffer_slips",)}
+    with pytest.warns(nl.LemonadeWarning, match="frames were bridged"):
+        result = nl.find_motifs(scene(**kind).video, 2)
+    assert 40 <= len(result.background_model.blank) <= 70
+    assert np.abs(result.shifts - scene(**kind).frames.shifts).max() < 5

@@ -72,6 +72,7 @@ class ProgressPanel(QWidget):
         if not busy:
             self._training.hide()
             self._status.say("")
+            self.adjustSize()
 
     def _begin(self, title: str) -> None:
         self._losses, self._part, self._stage = [], "", ""

@@ -58,7 +58,7 @@ def register(
         found += part
         monitor.advance("Measuring motion", len(found), whole.shape[0])
     shifts, strengths, *deformation = map(np.array, zip(*found, strict=True))
-    damaged, good = np.zeros(shape[0], bool), ~_unlike(strengths)
+    damaged, good = np.zeros(shape[0], bool), ~_unlike(strengths, shifts)
     damaged[slice(*span)] = ~good
     frames, at = np.arange(shape[0]), span[0] + np.flatnonzero(good)
     shifts = np.stack([np.interp(frames, at, step * s[good]) for s in shifts.T], axis=1)
@@ -91,11 +91,18 @@ def with_reference(data: Any, motion: Motion, frames: Any) -> Motion:
     return replace(motion, reference=mean.astype(np.float32))
 
 
-def _unlike(strengths: Floats) -> Bools:
-    """The frames that show far less of the reference than those around them."""
+def _unlike(strengths: Floats, shifts: Floats) -> Bools:
+    """The frames that show far less of the reference than those around them.
+
+    Less is asked of one that seems to have leapt, as it does where a buffer slip moves most rows.
+    """
     usual = ndimage.median_filter(strengths, 101, mode="mirror")
     lack = usual - strengths
-    return (lack > 0.35 * usual) & (lack > 9 * np.median(np.abs(lack)))
+    away = np.hypot(*(shifts - ndimage.median_filter(shifts, (101, 1), mode="mirror")).T)
+    leapt = away > 5 * np.median(away) + 3
+    return lack > np.where(
+        leapt, 0.2 * usual, np.maximum(0.35 * usual, 9 * np.median(np.abs(lack)))
+    )
 
 
 def _credible(warps: Floats, explained: Floats) -> Floats:
