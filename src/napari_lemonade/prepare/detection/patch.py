@@ -11,7 +11,7 @@ from napari_lemonade.prepare.bases import blur
 from napari_lemonade.prepare.detection.hotspots import Hotspot
 from napari_lemonade.prepare.extraction.deconvolve import step_noise
 
-_CLEAN = 12  # A footprint that peaks this far above its noise is left as it is.
+_CLEAN = 7  # A footprint that peaks this far above its noise is left as it is.
 _SKIRT = 0.07  # A footprint ends where it falls below this share of its peak.
 
 

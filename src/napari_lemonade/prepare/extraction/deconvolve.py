@@ -19,7 +19,7 @@ _OVER_DIPS = 2.4
 # cell makes components of its own, which must not be amplified into partners for it.
 _ECHO = 0.15
 _NOISE_DIP = 2.7  # What `_dip` gives for white noise, which is no reason to silence anything.
-_WEAK = 8.0  # standard errors of memory, below which a trace takes the usual decay
+_WEAK = 4.0  # standard errors of memory, below which a trace takes the usual decay
 _DWARFED = 0.15  # Nor than this share of its bursts.
 _POPULATION = 10  # components
 _SLOWEST = 0.97
