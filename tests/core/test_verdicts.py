@@ -111,3 +111,9 @@ def test_a_moved_threshold_repeats_no_search(monkeypatch):
     monkeypatch.setattr(chance, "seed_motifs_quickly", None)
     again = nl.assess(first.with_threshold([1, 0.1]), scene().video)
     assert again.verdicts == ["artefact", "sequence"]
+
+
+def test_sequences_that_vary_in_speed_are_believed():
+    result = believed(scene(max_stretch=2, n_cells=36).video)
+    assert result.verdicts == ["sequence"] * 2
+    assert result.p_values.max() <= 0.002

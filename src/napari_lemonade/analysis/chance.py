@@ -21,7 +21,7 @@ from napari_lemonade.search.grow import seed_motifs_quickly
 
 T = TypeVar("T")
 LEVEL = 0.05
-_RESTARTS = 3
+_RESTARTS = 2
 _MOST_KEPT = 500
 # What was worked out for a video, so that a moved threshold costs only what it changes.
 _kept: WeakKeyDictionary[Compressed, dict[Hashable, Any]] = WeakKeyDictionary()

@@ -15,6 +15,7 @@ from napari_lemonade.analysis.evidence import Evidence, binomial_evidence
 from napari_lemonade.analysis.firing import Firing
 
 _STEPS = 4  # positions tried within the length of a window
+_PARTS = 4
 _TUNED = 0.5  # of the cost of naming the events: what fitting them to these very cells can add
 _BATCH, _ENOUGH = 100, 10  # Once this many surrogates have done as well, more would change little.
 
@@ -48,20 +49,25 @@ def shift_p_value(
 def _scores(firing: Firing, start: Tensor, stretch: Tensor, length: int, tolerance: int) -> Tensor:
     """(K, P) evidence of each cell at P delays of the events, around the recording, from none."""
     spikes = firing.spikes
-    # Events are lined up by their middles, so their stretches loosen the timing.
-    size = max(1, tolerance, round(0.35 * length * float(stretch.std(correction=0))))
+    # Events that vary in speed are lined up afresh for each part, and are less exact within it.
+    loose = 0.35 * length * float(stretch.std(correction=0))
+    parts = min(_PARTS, math.ceil(loose / max(1, tolerance))) or 1
+    size = max(1, tolerance, round(loose / parts))
     step = max(1, round(length / size / _STEPS))
     bins = step * max(1, round(spikes.n_frames / size / step))
     fired = spikes.count.new_zeros(spikes.n_cells, bins)
     for lag in (-1, 0, 1):
         fired[spikes.cell, (spikes.frame // size + lag) % bins] = 1
-    events = fired.new_zeros(bins)
-    events[((start + stretch * length / 2) / size).long() % bins] = 1
-    hits = torch.fft.irfft(torch.fft.rfft(fired) * torch.fft.rfft(events).conj(), bins).round()
-    count, lags = int(events.sum()), 2 * math.ceil(length / size / 2) + 1
-    chance = (fired.sum(dim=1, keepdim=True) + 3) / (bins + 4)
-    table = binomial_evidence(spikes.arange(count + 1).float()[None], count, chance)
-    gains = (table - math.log(4 * lags)).clamp(min=0).gather(1, hits.long())
-    gains = gains * ((gains > gains.roll(1, 1)) & (gains >= gains.roll(-1, 1)))
-    around = gains[:, (spikes.arange(bins + lags - 1) - lags // 2) % bins]
-    return around.unfold(1, lags, step).sum(dim=2)
+    spectrum, chance = torch.fft.rfft(fired), (fired.sum(dim=1, keepdim=True) + 3) / (bins + 4)
+    lags, scores = 2 * math.ceil(length / parts / size / 2) + 1, []
+    for part in range(parts):
+        events = fired.new_zeros(bins)
+        events[((start + stretch * length * (part + 0.5) / parts) / size).long() % bins] = 1
+        hits = torch.fft.irfft(spectrum * torch.fft.rfft(events).conj(), bins).round()
+        count = int(events.sum())
+        table = binomial_evidence(spikes.arange(count + 1).float()[None], count, chance)
+        gains = (table - math.log(4 * lags * parts)).clamp(min=0).gather(1, hits.long())
+        gains = gains * ((gains > gains.roll(1, 1)) & (gains >= gains.roll(-1, 1)))
+        around = gains[:, (spikes.arange(bins + lags - 1) - lags // 2) % bins]
+        scores.append(around.unfold(1, lags, step).sum(dim=2))
+    return torch.stack(scores).sum(dim=0)
