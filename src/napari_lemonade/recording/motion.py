@@ -127,7 +127,7 @@ def steadied(data: Any, motion: Motion | None) -> Any:
 def translate(image: Floats, shift: Any) -> Floats:
     """What lies at each pixel plus `shift`, by cubic convolution. Edges are extended.
 
-    As sums of the flat array, this takes a twentieth of the time of ``ndimage.shift``.
+    It adds up shifted runs of the flat array, where ``ndimage.shift`` works pixel by pixel.
     """
     whole, (height, width) = [int(s // 1) for s in shift], image.shape
     top, left = (max(0, 1 - n) for n in whole)
