@@ -78,6 +78,8 @@ def main(command: str = "", *arguments: str) -> None:
         sys.exit("napari-lemonade needs Python 3.11 or later. Run this script with one.")
     if command not in ("demo", "test"):
         sys.exit(__doc__)
+    # Packages are installed uncompiled. Without a cache, each new process would compile torch.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     linux = sys.platform == "linux"
     screen = any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY"))
     if command == "demo":

@@ -34,8 +34,9 @@ for name, write in writers.items():
     size = path.stat().st_size
     path.write_text("earlier")
     before = sorted(path.parent.iterdir())
-    # Figures hold a date or random names, and so vary in size.
-    rooms = (0, size // 2, size - (200 if "figure" in name else 1))
+    # Figures hold a date or random names, and x264's output varies by a few bytes.
+    varies = "figure" in name or name.endswith(".mp4")
+    rooms = (0, size // 2, size - (200 if varies else 1))
     for room in rooms[1:2] if name == "report.html" else rooms:  # which is slow to draw
         try:
             with LIMITED(room):
