@@ -20,7 +20,7 @@ from napari_lemonade.engines.length import choose_length
 from napari_lemonade.engines.paper import fit_paper
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.model.checkpoint import Checkpoint
-from napari_lemonade.model.device import arithmetic, available_devices, pick_device
+from napari_lemonade.model.device import arithmetic, device_here, pick_device
 from napari_lemonade.monitor import Monitor, Stopped
 from napari_lemonade.prepare.cache import compress_once
 from napari_lemonade.prepare.compress import Compressed, compress
@@ -172,8 +172,7 @@ def apply_motifs(
     if max_stretch != "auto":
         details["max_stretch"] = make_settings(max_stretch=max_stretch).max_stretch
         encoder = encoder.model_copy(update={"max_stretch": details["max_stretch"]})
-    usable = settings.device in available_devices()  # The fit may have run on another machine.
-    device, passed_over = pick_device(settings.device if usable else "auto")
+    device, passed_over = device_here(settings.device)
     anatomy = result.background_model.mean() if result.background_model else None
     compressed = compress(
         source.data, grid, settings, monitor or Monitor(), known.components, anatomy

@@ -8,11 +8,11 @@ import numpy as np
 from napari_lemonade.analysis.chance import ChanceTest
 from napari_lemonade.analysis.verdicts import EMPTY, judge
 from napari_lemonade.arrays import Floats
-from napari_lemonade.engines.assemble import averaged_signature
+from napari_lemonade.engines.assemble import activity_of, averaged_signature
 from napari_lemonade.engines.fast import one_thread
 from napari_lemonade.engines.render import regress_on_events
 from napari_lemonade.errors import LemonadeError
-from napari_lemonade.model.device import available_devices, pick_device
+from napari_lemonade.model.device import device_here
 from napari_lemonade.monitor import Decided, Monitor
 from napari_lemonade.prepare.cache import compress_once
 from napari_lemonade.prepare.compress import Compressed
@@ -66,9 +66,10 @@ def assess(
     for starts, stretches in zip(result.events(), result.stretches(), strict=True):
         frames, first = np.unique(grid.to_grid_frames(starts), return_index=True)
         events.append(Repeats(frames, stretches[first]))
-    usable = settings.device in available_devices()  # The fit may have run on another machine.
-    device = pick_device(settings.device if usable else "auto")[0]
-    test = ChanceTest(compressed, events, length, settings.seed, device)
+    if result.signature is None:
+        signature = averaged_signature(compressed, [e.starts for e in events], length)
+        result = replace(result, signature=signature, activity=activity_of(compressed))
+    test = ChanceTest(compressed, events, length, settings.seed, device_here(settings.device)[0])
 
     found = {}
     for m, p, verdict, reason, field_wide in judge(
@@ -84,8 +85,7 @@ def assess(
     assessments = tuple(
         replace(found[m], agreement=test.agreement(m, monitor)) for m in range(len(events))
     )
-    known = result.signature or averaged_signature(compressed, [e.starts for e in events], length)
-    return replace(result, assessments=assessments, signature=known)
+    return replace(result, assessments=assessments)
 
 
 def _variance_explained(video: Compressed, repeats: Repeats, length: int) -> float:

@@ -1,9 +1,11 @@
 """Scores of found motifs and events against the truth, or against each other."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.stats import spearmanr
 
 from napari_lemonade.arrays import Floats, Ints
 
@@ -76,3 +78,26 @@ def paired_stretches(
         theirs, ours = np.nonzero(np.abs(np.subtract.outer(starts, found[m])) <= reach)
         pairs.append((stretches[m][ours], true[theirs]))
     return pairs
+
+
+def member_scores(members: Any, footprints: Floats, motifs: Floats) -> tuple[float, float, float]:
+    """Precision, recall and rank correlation of onsets of `Result.members`, as means over motifs.
+
+    A member is the true cell that is brightest at its centre, and counts once. Each of the true
+    (M, N, F) `motifs` is paired with the found one that shares most of its cells.
+    """
+    at = footprints[:, np.rint(members.y).astype(int), np.rint(members.x).astype(int)]
+    table = members.assign(true=np.where(at.max(axis=0) > 0.3, at.argmax(axis=0), -1))
+    scores = []
+    for motif in motifs:
+        held = table[table.true.isin(np.flatnonzero(motif.any(axis=1)))]
+        best = held.motif.mode().min()
+        hits = held[held.motif == best].drop_duplicates("true")
+        if len(hits) < 2:
+            scores.append((0.0, 0.0, 0.0))
+            continue
+        order = spearmanr(hits.onset, np.argmax(motif[hits.true] > 0, axis=1))[0]
+        found, true = np.sum(table.motif == best), motif.any(axis=1).sum()
+        scores.append((len(hits) / found, len(hits) / true, order))
+    precision, recall, order = np.mean(scores, axis=0).tolist()
+    return precision, recall, order

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_lemonade.analysis.artefacts import artefact
 from napari_lemonade.analysis.chance import LEVEL, ChanceTest, significant
-from napari_lemonade.analysis.order import firing_order
+from napari_lemonade.analysis.order import is_ordered
 from napari_lemonade.analysis.similarity import coincidences
 from napari_lemonade.arrays import Ints
 from napari_lemonade.monitor import Monitor
@@ -49,13 +49,15 @@ def judge(
     blurred = BlurredSpikes(video.spikes, length, tolerance)
     beside = test.sift([m for m, each in enumerate(events) if len(each.starts)], monitor)
     nats = {m: test.evidence(m, others).nats for m, others in beside.items()}
+    memberships = result.with_cells(None).memberships
     done: list[Judged] = []
 
     def verdict_of(m: int) -> Judged:
         starts, evidence = events[m].starts, test.evidence(m, beside[m])
         p, alone = test.p_value(m, beside[m], n_surrogates), test.alone[m]
-        order = firing_order(blurred, events[m])
-        ordered = order.reliable and significant(evidence.selective)
+        members = memberships[m]
+        in_order = is_ordered(blurred, events[m], members.spread / grid.temporal_bin)
+        ordered = in_order and significant(evidence.selective)
         activation = result.activations[m, grid.to_source_frames(np.arange(grid.shape[0]))]
         if fault := artefact(video, result.motifs[m], activation, starts, length, ordered):
             return Judged(m, p, "artefact", fault)
@@ -74,7 +76,7 @@ def judge(
                 return Judged(m, p, "copy", f"It always comes with {name}: they are parts of one.")
             if p <= LEVEL and field_wide and other.field_wide:
                 return Judged(m, p, "copy", f"It is more of the same events as {name}.", True)
-        if video.denoised and not order.reliable:
+        if video.denoised and not in_order:
             return Judged(m, 1.0, "chance", _DENOISED)
         if p > LEVEL:
             why = (
@@ -89,10 +91,10 @@ def judge(
             blurred.erase(*events[m])  # A burst within another motif's event would hide its order.
             why = "Most of the field rises together, beyond chance: a population event."
             return Judged(m, p, "synchronous", why, True)
-        fire = f"It repeats beyond chance, and its {order.n_members} cells start"
+        fire = f"It repeats beyond chance, and its {len(members.cells)} cells start"
         if not ordered:
             return Judged(m, p, "synchronous", f"{fire} with no reliable order.")
-        span = order.spread * grid.temporal_bin
+        span = round(members.spread)
         return Judged(m, p, "sequence", f"{fire} in a reliable order over {span} frames.")
 
     for m in sorted(nats, key=lambda m: (not test.alone[m].field_wide, -round(nats[m], 2))):

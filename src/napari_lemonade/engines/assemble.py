@@ -4,18 +4,21 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.engines.fitted import Fitted
 from napari_lemonade.prepare.compress import Compressed
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result.events import find_events
+from napari_lemonade.result.members import Activity
 from napari_lemonade.result.parts import Signature
 from napari_lemonade.result.result import Result, default_notes
 from napari_lemonade.search.blurred import BlurredSpikes, Repeats, default_tolerance
 from napari_lemonade.settings import Settings
 from napari_lemonade.video import Video
 
+_NOISE = 0.03  # of a typical spike. Less is not kept in a result.
 _OUTSIDE = 0.1  # A motif has outgrown its window when this share of its evidence lies beyond it.
 
 
@@ -75,9 +78,18 @@ def about_video(result: Result, video: Video, compressed: Compressed) -> Result:
         timestamps=video.timestamps,
         pixel_size=video.pixel_size,
         background_model=compressed.background,
+        activity=activity_of(compressed),
         details=details,
         warnings=(*video.warnings, *compressed.warnings),
     )
+
+
+def activity_of(compressed: Compressed) -> Activity:
+    """Each trace is that of its component's brightest pixel."""
+    lit = compressed.components.footprints.multiply(np.abs(compressed.background.gain).ravel())
+    traces = compressed.traces * lit.max(axis=1).toarray().ravel()
+    spikes = sparse.csc_array(compressed.spikes * (compressed.spikes > _NOISE), dtype=np.float32)
+    return Activity(traces.astype(np.float32), spikes)
 
 
 def averaged_signature(compressed: Compressed, events: list[Ints], length: int) -> Signature:

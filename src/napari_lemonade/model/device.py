@@ -87,3 +87,8 @@ def is_out_of_memory(error: BaseException) -> bool:
     """CUDA has a class for it; the CPU and MPS raise a plain RuntimeError."""
     words = re.search("out of memory|can't allocate memory|not enough memory", str(error))
     return isinstance(error, torch.OutOfMemoryError | MemoryError) or words is not None
+
+
+def device_here(name: str) -> tuple[torch.device, tuple[str, ...]]:
+    """`pick_device` for the setting of a fit, which may have run on another machine."""
+    return pick_device(name if name in available_devices() else "auto")

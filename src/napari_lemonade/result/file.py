@@ -20,7 +20,9 @@ from napari_lemonade.recording.background import Background
 from napari_lemonade.recording.components import Components
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.recording.motion import Motion
+from napari_lemonade.result.cells import Rois
 from napari_lemonade.result.events import PAPER_THRESHOLD
+from napari_lemonade.result.members import Activity
 from napari_lemonade.result.parts import Assessment, Note, Signature
 from napari_lemonade.result.result import Result, default_notes
 from napari_lemonade.result.storage import FORMAT, VERSION
@@ -121,7 +123,20 @@ def _read_ours(file: h5py.File, path: Path) -> Result:
     )
     if {len(result.notes), len(result.outgrown), len(result.assessments or motifs)} != {count}:
         raise Malformed("its parts disagree on the number of motifs")
+    if "rois" in file:
+        labels = _array(file, "rois", grid.source_shape[1:], np.int64).clip(min=0)
+        result = replace(result, rois=Rois(labels, _checked(dict[int, str], about["roi_names"])))
+    if "activity" in file:
+        shape = grid.shape[0], result.templates[1].shape[2]
+        result = replace(result, activity=_read_activity(file, shape))
     return result
+
+
+def _read_activity(file: h5py.File, shape: tuple[int, int]) -> Activity:
+    traces = _array(file, "activity/traces", shape)
+    if "spikes" not in file["activity"]:
+        return Activity(traces)
+    return Activity(traces, sparse.csc_array(_array(file, "activity/spikes", shape)))
 
 
 def _read_background(file: h5py.File, grid: Grid) -> Background:

@@ -90,6 +90,12 @@ class Signature:
         rigid = np.tile([self.tolerance, 0, 0, 0], (len(self.templates), 1))
         return rigid if self.timing is None else self.timing
 
+    def chance_of_firing(self, motif: int) -> Floats:
+        """(K,) estimate of the share of this motif's events in which each component fires."""
+        if self.timing is None:
+            return np.minimum(self.templates[motif].max(axis=0), 1)
+        return np.minimum(self.templates[motif].sum(axis=0), 1)
+
     def select(self, motifs: Ints) -> "Signature":
         timing, unit = (None if part is None else part[motifs] for part in (self.timing, self.unit))
         return replace(self, templates=self.templates[motifs], timing=timing, unit=unit)

@@ -9,7 +9,7 @@ from napari_lemonade.lazy import LazyFrames
 from napari_lemonade.recording.grid import Grid
 
 
-def event_frames(starts: Ints, stretches: Floats, lags: Ints) -> Ints:
+def event_frames(starts: Ints, stretches: Floats, lags: Ints | Floats) -> Ints:
     """(events, lags) frames at which events with these `stretches` reach these `lags`."""
     return starts[:, None] + np.rint(np.outer(stretches, lags)).astype(int)
 

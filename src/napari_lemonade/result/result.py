@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,15 +12,22 @@ from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.lazy import LazyFrames
 from napari_lemonade.recording.background import Background, BackgroundFrames
+from napari_lemonade.recording.components import Components
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.recording.motion import Motion
-from napari_lemonade.result.events import find_events
+from napari_lemonade.result.cells import Cells, Rois, bright_spots
+from napari_lemonade.result.events import find_events, suggest_threshold
+from napari_lemonade.result.members import Activity, Members, reliability
 from napari_lemonade.result.parts import Assessment, Note, Signature
 from napari_lemonade.result.reconstruction import Reconstruction, event_frames
+from napari_lemonade.result.rois import as_rois
 from napari_lemonade.result.storage import write_result
 from napari_lemonade.settings import MIN_REPEATS, Settings
 from napari_lemonade.video import Source
 from napari_lemonade.video.timing import Timestamps, frame_times
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _ONSET = 0.1  # Activity has started once a frame reaches this share of the motif's brightest.
 _OVERLAP = 0.85  # Events usually follow each other within this share of F, if F is too long.
@@ -53,6 +60,10 @@ class Result:
         (M, T) stretch of the activation at each frame, or None if all are 1. See `stretches`.
     motion
         What was undone before the search. Motifs lie on the steadied recording. See `shifts`.
+    activity
+        What the cells did. Files of release 1 lack it.
+    rois
+        The user's own cells, from `with_cells`.
     """
 
     motifs: Floats
@@ -74,6 +85,8 @@ class Result:
     timestamps: Timestamps | None = None
     stretch_at: Floats | None = None
     motion: Motion | None = None
+    activity: Activity | None = None
+    rois: Rois | None = None
 
     def __repr__(self) -> str:
         return (
@@ -150,6 +163,60 @@ class Result:
         return [self.frames_at(m, starts, self.onsets[m]) for m, starts in each]
 
     @cached_property
+    def templates(self) -> tuple[Components, Floats]:
+        """The K components, and the (M, F, K) spikes that a typical event adds on the grid."""
+        if self.signature is None:
+            return bright_spots(self.motifs[:, :: self.grid.temporal_bin])
+        return self.signature.components, self.signature.expected_spikes
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells.of(self.templates[0], self.grid, self.rois)
+
+    @property
+    def cell_labels(self) -> Ints:
+        """(Y, X) on the source's pixels, as in ``members()["cell"]``. 0 is no cell."""
+        return self.cells.labels
+
+    @cached_property
+    def memberships(self) -> tuple[Members, ...]:
+        """Per motif, its members as indices into `cells`."""
+        columns, tick = self.cells.components, self.grid.temporal_bin
+        return tuple(Members.of(spikes[:, columns], tick) for spikes in self.templates[1])
+
+    def members(self) -> "pd.DataFrame":
+        """A row for each cell of each motif, in firing order.
+
+        `motif` counts from 0, `cell` is the label in `cell_labels`, and `y` and `x` are source
+        pixels. `onset` is the frames after the motif's first cell starts: see docs/cells.md.
+        `weight` is the spikes that a typical event adds, and `reliability` the share of the events
+        in which the cell fires. After `with_cells`, there is also each cell's `name`.
+        """
+        import pandas as pd
+
+        cells, each = self.cells, self.memberships
+        index = np.concatenate([np.empty(0, int), *(members.cells for members in each)])
+        table = {
+            "motif": np.repeat(np.arange(len(each)), [len(members.cells) for members in each]),
+            "cell": cells.numbers[index].astype(int),
+            "y": cells.centres[index, 0],
+            "x": cells.centres[index, 1],
+            "onset": np.concatenate([[], *(members.onsets for members in each)]),
+            "weight": np.concatenate([[], *(members.weights for members in each)]),
+            "reliability": np.concatenate([[], *map(self._reliability, range(len(each)))]),
+        }
+        named = {} if self.rois is None else {"name": [cells.names[n] for n in index]}
+        return pd.DataFrame(table | named)
+
+    def with_cells(self, cells: Any) -> "Result":
+        """A copy that reports members as the user's own `cells`, or again as its own for None.
+
+        `cells` is a (Y, X) label image, or the path of one or of an ImageJ RoiSet.zip.
+        """
+        rois = None if cells is None else as_rois(cells, self.grid.source_shape[1:])
+        return replace(self, rois=rois)
+
+    @cached_property
     def reconstruction(self) -> LazyFrames:
         """The motifs convolved with their activations: lazy, with the source's (T, Y, X)."""
         return Reconstruction(self.motifs, self.activations, self.grid, self.stretch_at)
@@ -163,6 +230,9 @@ class Result:
     @property
     def advice(self) -> list[str]:
         """What to change for a better result, if anything."""
+        stopped = self.details.get("stopped")
+        if not self.n_motifs and stopped:
+            return ["No motif repeats beyond chance so far. Let the training finish."]
         if not self.n_motifs:
             return ["No motif repeats beyond chance. Try another F, or a longer recording."]
         lines = []
@@ -179,7 +249,7 @@ class Result:
             elif not len(starts):
                 lines.append(f"{note.name} has no activations; raise ã or lower its threshold.")
             elif len(starts) < MIN_REPEATS:
-                lines.append(f"{note.name} has too few repeats to test; use a longer recording.")
+                lines.append(f"{note.name} has too few repeats to test; {self._for_more(m)}.")
             elif self.outgrown[m] and not doubted:
                 lines.append(f"{note.name} fills its window; raise F.")
             elif (gap := np.median(np.diff(starts) / self.stretches_at(m, starts[:-1]))) < (
@@ -214,11 +284,33 @@ class Result:
             assessments=assessments and tuple(assessments[m] for m in chosen),
             signature=signature and signature.select(chosen),
             stretch_at=None if self.stretch_at is None else self.stretch_at[chosen],
+            activity=self.activity if signature else None,  # or the cells depend on the motifs
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a ``.lemonade`` file. If that fails, an earlier file at `path` stays whole."""
         write_result(self, path)
+
+    def _for_more(self, motif: int) -> str:
+        """What would give this motif more events."""
+        trace, length = self.activations[motif], self.motif_length
+        if len(find_events(trace, suggest_threshold(trace, length), length)) >= MIN_REPEATS:
+            return "lower its threshold"
+        stopped = self.details.get("stopped")
+        return "let the training finish" if stopped else "use a longer recording"
+
+    def _reliability(self, motif: int) -> Floats:
+        members, grid = self.memberships[motif], self.grid
+        if self.signature is None:
+            return np.full(len(members.cells), np.nan)
+        columns, slack = self.cells.components[members.cells], self.signature.tolerance
+        if self.activity is None or self.activity.spikes is None:
+            return self.signature.chance_of_firing(motif)[columns]
+        starts = find_events(self.activations[motif], self.thresholds[motif], self.motif_length)
+        lags = members.starts - slack * grid.temporal_bin, members.stops + slack * grid.temporal_bin
+        stretches = self.stretches_at(motif, starts)
+        spans = (grid.to_grid_frames(event_frames(starts, stretches, each)) for each in lags)
+        return reliability(self.activity.spikes[:, columns], *spans)
 
     def _levels(self, threshold: float | Sequence[float]) -> Floats:
         shares = np.asarray(threshold)

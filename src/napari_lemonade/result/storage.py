@@ -46,6 +46,12 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
         arrays |= {f"background/{name}": value for name, value in vars(background).items()}
     if result.motion is not None:
         arrays |= {f"motion/{name}": value for name, value in vars(result.motion).items()}
+    if (activity := result.activity) is not None:
+        arrays["activity/traces"] = activity.traces
+        if activity.spikes is not None:
+            arrays["activity/spikes"] = activity.spikes.toarray()
+    if result.rois is not None:
+        arrays["rois"], about["roi_names"] = result.rois.labels, result.rois.names
     if signature is not None:
         components = signature.components
         about["signature"] = {"cell_sized": components.cell_sized, "tolerance": signature.tolerance}

@@ -1,0 +1,35 @@
+"""The cells as a RoiSet for ImageJ's ROI Manager."""
+
+import io
+import re
+import zipfile
+
+import numpy as np
+from roifile import ROI_TYPE, ImagejRoi
+from scipy import ndimage
+from skimage.measure import find_contours
+
+from napari_lemonade.atomic import atomic_write
+from napari_lemonade.export.targets import PathLike
+from napari_lemonade.result import Result
+
+
+def write_roi_set(result: Result, path: PathLike) -> None:
+    """A polygon for each cell, under its name. A cell in several pieces gets its largest."""
+    cells, content = result.cells, io.BytesIO()
+    places = ndimage.value_indices(cells.labels, ignore_value=0)
+    with zipfile.ZipFile(content, "w") as archive:
+        for number, name in zip(cells.numbers, cells.names, strict=True):
+            pixels = np.column_stack(places[number])
+            corner = pixels.min(axis=0) - 1
+            mask = np.zeros(pixels.max(axis=0) - corner + 2)
+            mask[tuple((pixels - corner).T)] = 1
+            outline = max(find_contours(mask, 0.5, fully_connected="high"), key=len)[:-1]
+            roi = ImagejRoi.frompoints((outline + corner + 0.5)[:, ::-1], name=name)
+            roi.roitype = ROI_TYPE.POLYGON
+            # ImageJ shows an entry's file name, which must be safe and unlike the others.
+            entry = re.sub(r"[^\w -]", "_", name)[:80]
+            entry += f" ({number})" * (f"{entry}.roi" in archive.NameToInfo)
+            archive.writestr(zipfile.ZipInfo(f"{entry}.roi"), roi.tobytes())
+    with atomic_write(path) as scratch:
+        scratch.write_bytes(content.getvalue())

@@ -1,0 +1,129 @@
+"""The cells of a result on the source's pixels, under our numbers or the user's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.optimize import linear_sum_assignment
+
+from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.recording.components import Components
+from napari_lemonade.recording.grid import Grid
+
+_EDGE = 0.3  # of a footprint's peak
+_SAME_CELL = 0.3  # Dice overlap
+_BRIGHT = 0.25  # of a motif's brightest pixel; fainter peaks are mostly noise
+
+
+@dataclass(frozen=True, eq=False)
+class Rois:
+    """The user's own cells: (Y, X) `labels` on the source's pixels, and any `names` by label."""
+
+    labels: Ints
+    names: dict[int, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """N cells. `labels` may also hold cells of the user's in which no activity was found.
+
+    Attributes
+    ----------
+    labels
+        (Y, X) on the source's pixels. 0 is no cell.
+    numbers, names
+        (N,) label of each cell, and what it is called.
+    components
+        (N,) index of the component that holds its activity.
+    centres
+        (N, 2) y and x, always within the cell.
+    """
+
+    labels: Ints
+    numbers: Ints
+    names: tuple[str, ...]
+    components: Ints
+    centres: Floats
+
+    @classmethod
+    def of(cls, components: Components, grid: Grid, rois: Rois | None = None) -> "Cells":
+        labels = grid.enlarge(_labelled(components.footprints, grid.shape[1:]))
+        numbers = np.unique(labels[labels > 0])
+        owners, names = numbers - 1, [str(number) for number in numbers]
+        if rois is not None:
+            theirs, ours = _match(rois.labels, labels, components.cell_sized)
+            # What the user has not outlined keeps its shape, under a number above all of theirs.
+            spare = np.setdiff1d(numbers, ours) if components.cell_sized else numbers[:0]
+            renumbered = np.zeros(labels.max() + 1, np.int64)
+            renumbered[spare] = rois.labels.max() + spare
+            labels = np.where(rois.labels > 0, rois.labels, renumbered[labels])
+            spare = spare[np.isin(renumbered[spare], labels)]
+            numbers, owners = np.r_[theirs, renumbered[spare]], np.r_[ours, spare] - 1
+            names = [rois.names.get(int(n), str(n)) for n in theirs]
+            names += [f"unmatched {n}" for n in spare]
+        return cls(labels, numbers, tuple(names), owners, _centres(labels, numbers))
+
+
+def bright_spots(motifs: Floats) -> tuple[Components, Floats]:
+    """Stand-ins for components and their (M, F, K) spikes, where only the motifs are known."""
+    shape = motifs.shape[2:]
+    image = np.zeros(shape, np.float32)
+    for motif in motifs:
+        brightest = ndimage.gaussian_filter(motif.max(axis=0), 0.8)
+        brightest -= np.quantile(brightest, 0.25)
+        image = np.maximum(image, brightest / (brightest.max() or 1))
+    bright = image > _BRIGHT
+    spots, count = ndimage.label(bright & (image == ndimage.maximum_filter(image, 3)))
+    if count:
+        nearest = tuple(ndimage.distance_transform_edt(spots == 0, return_indices=True)[1])
+        spots = np.where(bright & (image > 0.5 * image[nearest]), spots[nearest], 0)
+    pixels = np.flatnonzero(spots)
+    spot = spots.ravel()[pixels] - 1
+    shares = 1 / np.bincount(spot, minlength=count)[spot]
+    means = sparse.csr_array((shares, (spot, pixels)), (count, image.size), np.float32)
+    spikes = np.zeros((*motifs.shape[:2], count), np.float32)
+    for rises, motif in zip(spikes, motifs, strict=True):
+        courses = (means @ motif.reshape(len(motif), -1).T).T - np.median(motif)
+        highest = np.maximum.accumulate(courses.clip(min=0), axis=0)
+        rises[:] = np.diff(highest, axis=0, prepend=0) / (highest.max(initial=0) or 1)
+    return Components(means, True), spikes
+
+
+def _labelled(footprints: sparse.csr_array, shape: tuple[int, ...]) -> Ints:
+    """Each pixel goes to the component that is nearest to its own peak there."""
+    entries, labels = footprints.tocoo(), np.zeros(shape, np.int32)
+    if entries.nnz:
+        peaks = footprints.max(axis=1).toarray().ravel()
+        shares = entries.data / np.maximum(peaks[entries.row], np.finfo(np.float32).tiny)
+        order = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares >= _EDGE)]
+        pixels, first = np.unique(entries.col[order], return_index=True)
+        labels.flat[pixels] = entries.row[order[first]] + 1
+    return labels
+
+
+def _match(theirs: Ints, ours: Ints, one_to_one: bool) -> tuple[Ints, Ints]:
+    """Pairs of labels that show the same cell. A region may stand for many cells."""
+    (a, rows), (b, columns) = (
+        np.unique(np.append(0, labels), return_inverse=True) for labels in (theirs, ours)
+    )
+    shared = sparse.coo_array((np.ones(len(rows)), (rows, columns))).toarray()
+    their_sizes, our_sizes, shared = shared.sum(1)[1:], shared.sum(0)[1:], shared[1:, 1:]
+    if one_to_one or not shared.size:
+        dice = 2 * shared / np.add.outer(their_sizes, our_sizes)
+        rows, columns = linear_sum_assignment(dice * (dice >= _SAME_CELL), maximize=True)
+        kept = dice[rows, columns] >= _SAME_CELL
+    else:
+        rows, columns = np.arange(len(shared)), shared.argmax(axis=1)
+        kept = shared[rows, columns] >= 0.5 * their_sizes
+    return a[1:][rows[kept]], b[1:][columns[kept]]
+
+
+def _centres(labels: Ints, numbers: Ints) -> Floats:
+    places = ndimage.value_indices(labels, ignore_value=0)
+    centres = np.empty((len(numbers), 2))
+    for centre, number in zip(centres, numbers, strict=True):
+        pixels = np.column_stack(places[number])
+        centre[:] = pixels.mean(axis=0)
+        if labels[tuple(np.rint(centre).astype(int))] != number:  # a ring, or a branching cell
+            centre[:] = pixels[np.argmin(np.sum((pixels - centre) ** 2, axis=1))]
+    return centres
