@@ -13,8 +13,9 @@ from napari_lemonade.atomic import check_writable
 from napari_lemonade.cli.parser import OPEN_OPTIONS
 from napari_lemonade.cli.terminal import INTERRUPTED, complain, progress_bars, say, show_result
 from napari_lemonade.export.targets import check_free
-from napari_lemonade.prepare.limits import check_job, describe_job
+from napari_lemonade.prepare.limits import check_job, describe_job, describe_wait
 from napari_lemonade.recording.grid import Grid
+from napari_lemonade.result.rois import as_rois
 from napari_lemonade.settings import APPLIED, check_surrogates, make_settings
 from napari_lemonade.simulate import sample_video
 
@@ -55,6 +56,9 @@ def fit(args: Namespace) -> int:
     grid = Grid.choose(video.data.shape, settings, args.region)
     say(f"{video.source.name}: {describe_job(video, grid, settings)}")
     check_job(grid, settings)
+    if wait := describe_wait(grid, settings):
+        say(wait)
+    cells = args.cells and as_rois(args.cells, grid.source_shape[1:])
     output = _target(args, f"{video.source.name}.lemonade")
     checkpoint = args.checkpoint or (output.parent if settings.engine == "paper" else None)
     with progress_bars() as monitor:
@@ -65,7 +69,7 @@ def fit(args: Namespace) -> int:
             monitor=monitor,
             checkpoint=checkpoint,
             **settings.model_dump(),
-        )
+        ).with_cells(cells)
         result.save(output)
         if not (args.no_assess or monitor.stopped or result.assessments is not None):
             try:
@@ -95,7 +99,7 @@ def apply(args: Namespace) -> int:
 
 
 def report(args: Namespace) -> int:
-    result = nl.load_result(args.result)
+    result = _annotated(args)
     output = _target(args, f"{args.result.stem}.html")
     exports.write_report(result, output, video=_moved_video(args, result), overwrite=True)
     say(f"Saved {output}")
@@ -103,7 +107,7 @@ def report(args: Namespace) -> int:
 
 
 def export(args: Namespace) -> int:
-    result = nl.load_result(args.result)
+    result = _annotated(args)
     folder, video = args.output or Path(f"{args.result.stem}-export"), _moved_video(args, result)
     with progress_bars() as monitor:
         files = exports.export_all(
@@ -145,6 +149,11 @@ def _settings(args: Namespace) -> dict[str, Any]:
 
 def _open_options(args: Namespace) -> dict[str, Any]:
     return {name: value for name in OPEN_OPTIONS if (value := getattr(args, name)) is not None}
+
+
+def _annotated(args: Namespace) -> "nl.Result":
+    result = nl.load_result(args.result)
+    return result.with_cells(args.cells) if args.cells else result
 
 
 def _moved_video(args: Namespace, result: "nl.Result") -> "nl.Video | None":

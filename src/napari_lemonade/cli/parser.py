@@ -81,6 +81,10 @@ def build_parser() -> argparse.ArgumentParser:
     for command in (report, export):
         command.add_argument("--video", nargs="+", help="the recording, if it has been moved")
 
+    for command in (fit, report, export):
+        text = "report members as your own cells: a label image, or an ImageJ RoiSet.zip"
+        command.add_argument("--cells", type=Path, metavar="FILE", help=text)
+
     fit.add_argument(
         "--checkpoint",
         type=Path,

@@ -7,26 +7,24 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from napari_lemonade.atomic import atomic_write
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.export.targets import PathLike
-from napari_lemonade.result import Result
 from napari_lemonade.views.clock import Clock
-from napari_lemonade.views.motif import latency_map
-from napari_lemonade.views.palette import colour
-from napari_lemonade.views.traces import outline
 
 FORMATS = (".png", ".svg", ".pdf")
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # for any text that a user wrote
-# Viridis without its darkest part, which would vanish against the black of unlit pixels.
-_LATENCY = ListedColormap(colormaps["viridis"](np.linspace(0.22, 1, 256)))
+
+
+def inches(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
+    """Axes at this distance from the figure's upper left corner."""
+    wide, high = figure.get_size_inches()
+    axes = figure.add_axes((left / wide, 1 - (top + height) / high, width / wide, height / high))
+    axes.tick_params(labelsize=8, length=2, pad=2)
+    return axes
 
 
 def picture(axes: Axes, image: Any, **style: Any) -> Any:
@@ -35,40 +33,13 @@ def picture(axes: Axes, image: Any, **style: Any) -> Any:
 
 
 def mark(axes: Axes, x: Any, y: Any, marker: str, **style: Any) -> None:
-    """Markers that may overhang the axes.
-
-    The layout must ignore them: it would make room for an empty set at the figure's corner.
-    """
-    axes.plot(x, y, marker, clip_on=False, in_layout=False, **style)
+    """Markers that may overhang the axes."""
+    axes.plot(x, y, marker, clip_on=False, **style)
 
 
-def draw_latency(axes: Axes, result: Result, motif: int) -> None:
-    """Colour is the time of each pixel's peak, and brightness its strength."""
-    clock = Clock.of(result)
-    peaks, strength = latency_map(result.motifs[motif])
-    times = (peaks - result.onsets[motif]) * clock.tick
-    early, late = np.quantile(times[strength >= 0.3 * strength.max()], [0.02, 0.98])
-    # At least a few frames, or one frame of noise would look like a sequence.
-    scale = ScalarMappable(Normalize(early, max(late, early + 4 * clock.tick)), _LATENCY)
-    picture(axes, scale.to_rgba(times)[..., :3] * np.clip(1.6 * strength - 0.1, 0, 1)[..., None])
-    bar = axes.figure.colorbar(scale, cax=axes.inset_axes((1.04, 0, 0.05, 1)))
-    bar.set_label(f"Peak after onset ({clock.unit})", fontsize=8)
-    bar.ax.tick_params(labelsize=8)
-
-
-def draw_activation(axes: Axes, result: Result, motif: int) -> None:
-    """The trace, moved so that it peaks where activity starts, with its threshold and events."""
-    clock = Clock.of(result)
-    trace, delay = result.activations[motif], result.onsets[motif]
-    frames, starts = outline(trace, 1500), result.events()[motif]
-    axes.plot(clock.at(frames + delay), trace[frames], color=colour(motif), linewidth=0.9)
-    axes.axhline(result.thresholds[motif], color="0.4", linewidth=0.7, linestyle="--")
-    mark(axes, clock.at(result.event_onsets()[motif]), trace[starts], "k.", markersize=4)
+def time_axis(axes: Axes, clock: Clock) -> None:
     axes.set_xlim(0, clock.duration)
-    axes.set_ylim(bottom=0)
-    axes.set_xlabel(f"Time ({clock.unit})", fontsize=9)
-    axes.set_ylabel("Activation", fontsize=9)
-    axes.tick_params(labelsize=8)
+    axes.set_xlabel(f"Time ({clock.unit})", fontsize=8, labelpad=1)
     axes.spines[["top", "right"]].set_visible(False)
 
 
@@ -83,8 +54,9 @@ def any_script() -> Iterator[None]:
 def rendered(figure: Figure, kind: str, dpi: int) -> bytes:
     """Drawn in memory, where no write fails: matplotlib does not survive one that does."""
     file = io.BytesIO()
+    quickly: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
     with any_script():
-        figure.savefig(file, format=kind, dpi=dpi, facecolor="white")
+        figure.savefig(file, format=kind, dpi=dpi, facecolor="white", **quickly)
     return file.getvalue()
 
 

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
-from napari_lemonade.export import movies, tables, tiffs
+from napari_lemonade.export import movies, rois, tables, tiffs
 from napari_lemonade.export.report import write_page
-from napari_lemonade.export.summary import write_figure
+from napari_lemonade.export.summary import write_summary
 from napari_lemonade.export.targets import PathLike, check_free
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Result
+from napari_lemonade.views.raster import with_traces
 from napari_lemonade.views.raw import source_video
 
 
@@ -30,7 +31,7 @@ def export_all(
     Nothing is written if one of the files exists, unless `overwrite` is set. Without PyAV the
     movies are skipped with a warning. `video` is as in `write_report`.
     """
-    source, kinds = source_video(result, video), ["tables", "tiffs", "pages"]
+    source, kinds = source_video(result, video), ["tables", "cells", "tiffs", "pages"]
     try:
         file_names(result, ["movies"])
     except LemonadeError as error:
@@ -42,9 +43,9 @@ def export_all(
     )
 
 
-def file_names(result: Result, kinds: Sequence[str]) -> list[str]:
+def file_names(result: Result, kinds: Sequence[str], data: Any = None) -> list[str]:
     """What `write_kinds` would write. Movies are refused without PyAV."""
-    return list(_writers(result, None, kinds, Monitor()))
+    return list(_writers(result, data, kinds, Monitor()))
 
 
 def write_kinds(
@@ -55,8 +56,11 @@ def write_kinds(
     overwrite: bool,
     monitor: Monitor,
 ) -> list[Path]:
-    """Write some of "tables", "tiffs", "pages" and "movies". `data` is the recording, or None."""
-    writers = _writers(result, steadied(data, result.motion), kinds, monitor)
+    """Write some of "tables", "cells", "tiffs", "pages" and "movies", with the recording `data`."""
+    data = steadied(data, result.motion)
+    if {"cells", "pages"} & set(kinds):
+        result = with_traces(result, data, monitor)
+    writers = _writers(result, data, kinds, monitor)
     paths = [Path(folder) / name for name in writers]
     check_free(paths, overwrite)
     for done, (path, write) in enumerate(zip(paths, writers.values(), strict=True)):
@@ -74,9 +78,16 @@ def _writers(
         writers["events.csv"] = partial(tables.write_events, result)
         writers["activations.csv"] = partial(tables.write_activations, result)
         if result.shifts is not None:
-            writers["shifts.csv"] = partial(tables.write_shifts, result)
+            writers["shifts.csv"] = partial(tables.write_shifts, result, result.shifts)
+    if "cells" in kinds:
+        writers["members.csv"] = partial(tables.write_members, result)
+        if len(result.cells.numbers):
+            writers["cells.tif"] = partial(tiffs.write_cell_labels, result)
+            writers["RoiSet.zip"] = partial(rois.write_roi_set, result)
+            if result.activity is not None or data is not None:
+                writers["traces.csv"] = partial(tables.write_traces, result)
     if "pages" in kinds:
-        writers["summary.png"] = partial(write_figure, result, overwrite=True)
+        writers["summary.png"] = partial(write_summary, result)
         writers["report.html"] = partial(write_page, result, data, monitor=monitor)
     if "tiffs" in kinds and result.n_motifs:
         for m in range(result.n_motifs):

@@ -8,6 +8,7 @@ from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -18,6 +19,8 @@ from napari_lemonade.export.drawing import rendered
 from napari_lemonade.export.methods import CITATION, methods_paragraph
 from napari_lemonade.export.movies import playback_rate
 from napari_lemonade.export.pages import render
+from napari_lemonade.export.summary import MotifRows
+from napari_lemonade.export.tables import member_table
 from napari_lemonade.export.targets import PathLike, check_free
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.recording.motion import steadied
@@ -25,10 +28,12 @@ from napari_lemonade.result import Result
 from napari_lemonade.settings import Settings
 from napari_lemonade.views import text
 from napari_lemonade.views.clock import Clock
-from napari_lemonade.views.palette import colour, tint
-from napari_lemonade.views.raster import Raster, rasters
+from napari_lemonade.views.lettering import write
+from napari_lemonade.views.palette import colour, tint, to_bytes
+from napari_lemonade.views.raster import with_traces
 from napari_lemonade.views.raw import source_video, whole_events
 
+_SHEET, _AVERAGE = 920, Image.Resampling.BOX
 _PACKAGES = ("napari-lemonade", "torch", "numpy", "scipy")
 
 
@@ -50,10 +55,13 @@ def write_report(
 
 
 def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> None:
-    motifs = []
-    for m, raster in enumerate(rasters(result, range(result.n_motifs), data, monitor=monitor)):
+    result = with_traces(result, data, monitor)
+    rows, members, motifs = MotifRows(result), member_table(result), []
+    for m in range(result.n_motifs):
         monitor.advance("Drawing the report", m, result.n_motifs)
-        motifs.append(_motif(result, m, raster, data, monitor))
+        cells = members[members.motif == m].to_dict("records")
+        drawn = {"figure": _png(rows.figure([m])), "members": cells}
+        motifs.append(_motif(result, m, data, monitor) | drawn)
     imported = bool(result.details.get("imported"))
     settings = result.settings.resolved().model_dump()
     unused = ("window", "learning_rate") if result.settings.engine == "fast" else ("max_stretch",)
@@ -61,8 +69,9 @@ def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> N
         "report.html",
         result=result,
         motifs=motifs,
-        no_motifs=text.NO_MOTIFS,
-        shifts=None if result.shifts is None else _png(figures.shifts_figure(result)),
+        title=text.recording(result),
+        headline=text.headline(result.assessments, result),
+        shifts=None if result.shifts is None else _png(figures.shifts_figure(result, result.shifts)),
         has_video=data is not None,
         unit=Clock.of(result).unit,
         settings=[]
@@ -77,18 +86,11 @@ def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> N
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _motif(result: Result, m: int, raster: Raster, data: Any, monitor: Monitor) -> dict[str, Any]:
+def _motif(result: Result, m: int, data: Any, monitor: Monitor) -> dict[str, Any]:
     starts = result.events()[m]
-    views = {
-        "Activation, with the threshold dashed and events dotted": figures.activation_figure(
-            result, m
-        ),
-        "The motif's frames": figures.filmstrip_figure(result, m),
-        "Difference from synchronous firing": figures.difference_figure(result, m),
-        "Regions sorted by latency": figures.raster_figure(result, m, raster),
-    }
+    strips = [figures.filmstrip(result, m), figures.difference(result, m)]
     if data is not None and len(whole_events(result, m)):
-        views["Mean of the raw video at events"] = figures.average_figure(result, m, data, monitor)
+        strips.append(figures.average(result, m, data, monitor))
     return {
         "note": result.notes[m],
         "colour": colour(m),
@@ -98,8 +100,7 @@ def _motif(result: Result, m: int, raster: Raster, data: Any, monitor: Monitor) 
         "threshold": float(result.thresholds[m]),
         "times": [f"{t:.6g}" for t in Clock.of(result).at(result.event_onsets()[m]).round(3)],
         "movie": _animation(result, m),
-        "latency": _png(figures.latency_figure(result, m)),
-        "views": {caption: _png(figure) for caption, figure in views.items()},
+        "strips": [(strip, _sheet(strip)) for strip in strips],
     }
 
 
@@ -107,11 +108,38 @@ def _png(figure: Figure) -> str:
     return _embedded(rendered(figure, "png", dpi=100), "png")
 
 
+def _sheet(strip: figures.Strip) -> str:
+    """The frames in rows under their times, with a colour bar. matplotlib is far slower at this."""
+    (low, high), (height, width) = strip.limits, strip.frames.shape[1:]
+    across = min(_SHEET // strip.columns, 220 * width // height) - 4
+    down = max(1, across * height // width)
+    rows = -(-len(strip.frames) // strip.columns)
+    sheet = Image.new("RGB", (_SHEET, rows * (down + 22) + 24), "white")
+    ramp = strip.colours(np.arange(256), bytes=True)[:, :3]
+    for n, (frame, time) in enumerate(zip(strip.frames, strip.times, strict=True)):
+        x, y = n % strip.columns * (across + 4), n // strip.columns * (down + 22) + 20
+        small = Image.fromarray(frame.astype(np.float32)).resize((across, down), _AVERAGE)
+        levels = to_bytes((np.asarray(small) - low) / (high - low))
+        sheet.paste(Image.fromarray(ramp[levels]), (x, y))
+        write(sheet, (x + across / 2, y - 9), time, 12, "black", "mm")
+    y = sheet.height - 11
+    sheet.paste(Image.fromarray(np.tile(ramp[::2], (10, 1, 1))), (70, y - 5))
+    write(sheet, (64, y), f"{low:.3g}", 12, "black", "rm")
+    write(sheet, (204, y), f"{high:.3g} {strip.units}", 12, "black")
+    file = io.BytesIO()
+    sheet.save(file, "png", compress_level=1)
+    return _embedded(file.getvalue(), "png")
+
+
 def _animation(result: Result, m: int) -> str:
     step = -(-max(result.motifs.shape[2:]) // 320)
-    first, *rest = map(Image.fromarray, tint(result.motifs[m, :, ::step, ::step], m))
+    motif = result.motifs[m, :, ::step, ::step]
+    frames = [Image.fromarray(frame) for frame in to_bytes(motif / (motif.max() or 1)) // 8]
+    for frame in frames:
+        frame.putpalette(tint(np.arange(32.0), m).tobytes())
     file, gap = io.BytesIO(), max(50, round(1000 / playback_rate(result)))
-    first.save(file, "gif", save_all=True, append_images=rest, duration=gap, loop=0)
+    rest = {"save_all": True, "append_images": frames[1:], "optimize": False}
+    frames[0].save(file, "gif", duration=gap, loop=0, **rest)
     return _embedded(file.getvalue(), "gif")
 
 

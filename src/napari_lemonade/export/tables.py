@@ -1,13 +1,20 @@
-"""Events, activations and verdicts as CSV."""
+"""Events, activations, cells and verdicts as CSV."""
 
 import csv
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from napari_lemonade.arrays import Floats
 from napari_lemonade.atomic import atomic_write
+from napari_lemonade.errors import LemonadeError
 from napari_lemonade.export.targets import PathLike
 from napari_lemonade.result import Result
 from napari_lemonade.views.text import p_value
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 _TESTED = ("verdict", "p_value", "reason", "n_events", "variance_explained", "agreement")
@@ -53,11 +60,43 @@ def write_activations(result: Result, path: PathLike) -> None:
     write_csv(path, header, rows)
 
 
-def write_shifts(result: Result, path: PathLike) -> None:
+def write_shifts(result: Result, shifts: Floats, path: PathLike) -> None:
     """One row for each frame, with the rigid motion that was undone."""
-    shifts = () if result.shifts is None else result.shifts
     rows = ((t, _seconds(result, t), *shift) for t, shift in enumerate(shifts))
     write_csv(path, ("frame", "time_s", "y_px", "x_px"), rows)
+
+
+def member_table(result: Result) -> "pd.DataFrame":
+    """`Result.members`, in which every cell has a name."""
+    names = dict(zip(result.cells.numbers, result.cells.names, strict=True))
+    table = result.members()
+    return table.assign(name=[names[number] for number in table.cell])
+
+
+def write_members(result: Result, path: PathLike) -> None:
+    """One row for each cell of each motif, in firing order."""
+    table, rate = member_table(result), result.frame_rate
+    table["onset_s"] = table.onset / (rate or np.nan)
+    table["motif"] += 1
+    write_frame(table.round(4), path)
+
+
+def write_frame(table: "pd.DataFrame", path: PathLike) -> None:
+    cells = table.astype(object).where(table.notna(), None)
+    write_csv(path, list(table.columns), cells.itertuples(index=False))
+
+
+def write_traces(result: Result, path: PathLike) -> None:
+    """One row for each analysed frame, and one column for each cell."""
+    cells, frames = result.cells, result.grid.to_source_frames(np.arange(result.grid.shape[0]))
+    if result.activity is None:
+        raise LemonadeError("This result holds no traces. Give the recording that it is of.")
+    names = [f"cell_{name}" if name.isdecimal() else name for name in cells.names]
+    rows = (
+        (t, _seconds(result, t), *[float(f"{value:.5g}") for value in row.tolist()])
+        for t, row in zip(frames, result.activity.traces[:, cells.components], strict=True)
+    )
+    write_csv(path, ("frame", "time_s", *names), rows)
 
 
 def write_motif_table(result: Result, path: PathLike) -> None:

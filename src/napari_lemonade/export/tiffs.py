@@ -1,5 +1,6 @@
 """Motifs and the reconstruction as TIFF stacks that ImageJ reads."""
 
+import io
 from collections.abc import Iterator
 from typing import Any
 
@@ -23,6 +24,13 @@ def write_motif_tiff(result: Result, motif: int, path: PathLike) -> None:
 def write_reconstruction(result: Result, path: PathLike, monitor: Monitor) -> None:
     """(T, Y, X), made and written a block at a time."""
     _write(result, result.reconstruction, path, monitor)
+
+
+def write_cell_labels(result: Result, path: PathLike) -> None:
+    labels, file = result.cell_labels, io.BytesIO()
+    tifffile.imwrite(file, labels.astype(np.uint16 if labels.max() < 2**16 else np.uint32))
+    with atomic_write(path) as scratch:
+        scratch.write_bytes(file.getvalue())
 
 
 def blocks(frames: Any, stage: str, monitor: Monitor) -> Iterator[slice]:

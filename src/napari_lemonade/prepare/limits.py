@@ -12,6 +12,7 @@ from napari_lemonade.video import Video
 AUTO_MOTIFS = 8  # The first guess of n_motifs="auto".
 FIRST_LENGTH = 12  # The first guess of motif_length="auto", in grid frames.
 PAPER_SMALLEST_FRAME = 24
+_PAPER_SECONDS = 1e-6  # for each pixel of each frame of a step, as benchmarks/paper_step.py gives
 PAPER_FLOATS_PER_PIXEL = 170  # that the paper's encoder keeps, of each frame, for its gradients
 
 
@@ -44,6 +45,20 @@ def describe_job(video: Video, grid: Grid, settings: Settings) -> str:
     if grid.shape != grid.source_shape:
         parts.append("analysed as {} x {} x {}".format(*grid.shape))
     return f"{', '.join(parts)}; needs about {max(memory_needed(grid, settings) / 1e9, 0.1):.1f} GB"
+
+
+def describe_wait(grid: Grid, settings: Settings) -> str:
+    """A caution for a fit that may take long, or else nothing."""
+    settings = settings.resolved()
+    pixels = min(settings.window or 0, grid.shape[0]) * grid.shape[1] * grid.shape[2]
+    hours = _PAPER_SECONDS * pixels * (settings.steps or 0) / 3600
+    if settings.engine != "paper" or hours < 0.05:
+        return ""
+    wait = f"{hours / 24:.0f} days" if hours > 48 else f"{hours:.0f} hours"
+    return (
+        f"The paper engine may take {wait if hours > 1.5 else f'{60 * hours:.0f} minutes'} on two "
+        "CPU cores. It can be stopped and resumed, and binning shortens it."
+    )
 
 
 def check_job(grid: Grid, settings: Settings) -> None:

@@ -52,6 +52,10 @@ class Assessment:
     field_wide: bool = False
 
     @property
+    def believed(self) -> bool:
+        return self.verdict in BELIEVED
+
+    @property
     def at_floor(self) -> bool:
         """Whether `p_value` is the smallest that so many surrogates can give."""
         return self.p_value * (1 + self.n_surrogates) < 1 + 1e-6

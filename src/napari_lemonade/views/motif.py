@@ -1,7 +1,6 @@
 """Views of one (F, Y, X) motif."""
 
 import numpy as np
-from scipy import ndimage
 
 from napari_lemonade.arrays import Floats, Ints
 
@@ -11,14 +10,6 @@ def footprint(motif: Floats) -> Floats:
     brightest = motif.max(axis=0)
     floor = np.quantile(brightest, 0.25)
     return np.maximum(brightest - floor, 0) if brightest.max() > floor else brightest
-
-
-def latency_map(motif: Floats) -> tuple[Ints, Floats]:
-    """(Y, X) frame at which each pixel peaks, and its strength from 0 to 1."""
-    strength = footprint(motif)
-    # Neighbours vote, or noise would speckle the flat top of a calcium transient.
-    peaks = ndimage.gaussian_filter(motif, (0, 0.7, 0.7)).argmax(axis=0)
-    return peaks, strength / (strength.max() or 1)
 
 
 def synchronous_difference(motif: Floats) -> Floats:

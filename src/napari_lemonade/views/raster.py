@@ -1,91 +1,31 @@
-"""Cells by time, sorted by when they peak in a motif."""
+"""Cells by time, in their firing order."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import ndimage, sparse
+from numpy.typing import NDArray
+from scipy import sparse
 
 from napari_lemonade.arrays import Floats, Ints
-from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Monitor
-from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result import Result
-from napari_lemonade.views.motif import footprint
+from napari_lemonade.result.members import Activity, Members
+from napari_lemonade.result.reconstruction import event_frames
+from napari_lemonade.views.palette import to_bytes
 
-_MEMBER = 0.25  # of the motif's brightest pixel; fainter peaks are mostly noise
-_MOST_REGIONS = 150  # More rows than this cannot be told apart in a figure.
-
-
-@dataclass(frozen=True, eq=False)
-class Raster:
-    """N cells, earliest first.
-
-    `labels` is (N,), `in_motif` is (N, F) in the motif's units, and `in_video` is (N, T) over the
-    source's frames, each row scaled to a peak of 1. It is None without the recording.
-    """
-
-    labels: Ints
-    in_motif: Floats
-    in_video: Floats | None = None
+Levels = NDArray[np.uint8]
+_SAMPLE = 4000  # frames that a trace's noise and height are judged by
 
 
-def motif_regions(motif: Floats) -> Ints:
-    """(Y, X) labels: a region around each bright spot. They are not segmented cells."""
-    image = ndimage.gaussian_filter(footprint(motif), 0.8)
-    bright = image > _MEMBER * image.max()
-    spots, n_spots = ndimage.label(bright & (image == ndimage.maximum_filter(image, 3)))
-    if not n_spots:
-        return spots
-    heights = ndimage.maximum(image, spots, np.arange(1, n_spots + 1))
-    spots[~np.isin(spots, np.argsort(-heights)[:_MOST_REGIONS] + 1)] = 0
-    nearest = tuple(ndimage.distance_transform_edt(spots == 0, return_indices=True)[1])
-    return np.where(bright & (image > 0.5 * image[nearest]), spots[nearest], 0)
-
-
-def rasters(
-    result: Result,
-    motifs: Sequence[int],
-    data: Any = None,
-    labels: Ints | None = None,
-    monitor: Monitor | None = None,
-) -> list[Raster]:
-    """A raster for each of `motifs`, reading the recording `data` once if it is given.
-
-    The cells are the (Y, X) `labels` on the source's pixels, or else each motif's own regions.
-    """
-    grid, found, means = result.grid, [], []
-    for m in motifs:
-        motif = result.motifs[m]
-        cells = grid.enlarge(motif_regions(motif).astype(float)) if labels is None else labels
-        names, mean = _cell_means(cells.astype(np.int64), grid)
-        if labels is not None and not len(names):
-            raise LemonadeError("No label lies on the analysed pixels. Paint the cells first.")
-        in_motif = mean @ motif.reshape(len(motif), -1).T
-        order = np.argsort(in_motif.argmax(axis=1), kind="stable")
-        found.append(Raster(names[order], in_motif[order]))
-        means.append(mean[order])
-    if data is None or not found:
-        return found
-    traces = _traces(result, data, sparse.vstack(means).tocsr(), monitor or Monitor())
-    parts = np.split(traces, np.cumsum([len(raster.labels) for raster in found])[:-1])
-    return [replace(raster, in_video=part) for raster, part in zip(found, parts, strict=True)]
-
-
-def _cell_means(labels: Ints, grid: Grid) -> tuple[Ints, sparse.csr_array]:
-    """The labels on the grid, and the matrix that averages grid pixels over each."""
-    box = labels[grid.start[1] : grid.stop[1], grid.start[2] : grid.stop[2]]
-    rows, columns = np.nonzero(box)
-    names, cell, sizes = np.unique(box[rows, columns], return_inverse=True, return_counts=True)
-    pixel = rows // grid.spatial_bin * grid.shape[2] + columns // grid.spatial_bin
-    shape = (len(names), grid.shape[1] * grid.shape[2])
-    return names, sparse.csr_array((1 / sizes[cell], (cell, pixel)), shape, np.float32)
-
-
-def _traces(result: Result, data: Any, means: sparse.csr_array, monitor: Monitor) -> Floats:
+def with_traces(result: Result, data: Any, monitor: Monitor) -> Result:
+    """`result`, which if it has no traces gets its cells' means in the steadied `data`."""
+    if result.activity is not None or data is None:
+        return result
     grid, background = result.grid, result.background_model
-    traces = np.empty((means.shape[0], grid.shape[0]), np.float32)
+    weights = sparse.csr_array(result.templates[0].footprints.maximum(0))
+    means = sparse.diags_array(1 / np.maximum(weights.sum(axis=1), 1e-30)) @ weights
+    traces = np.empty((grid.shape[0], means.shape[0]), np.float32)
     for first, block in grid.blocks(data):
         monitor.advance("Tracing the cells", first, grid.shape[0])
         frames = np.arange(first, first + len(block))
@@ -93,8 +33,46 @@ def _traces(result: Result, data: Any, means: sparse.csr_array, monitor: Monitor
             clean = np.nan_to_num(block, posinf=0, neginf=0)
         else:
             clean = np.asarray(background.remove(block, frames))
-        traces[:, frames] = means @ clean.reshape(len(block), -1).T
-    traces -= np.quantile(traces, 0.3, axis=1, keepdims=True)
-    traces /= np.maximum(traces.max(axis=1, keepdims=True), np.finfo(np.float32).tiny)
-    every = np.arange(grid.source_shape[0])
-    return traces[:, grid.to_grid_frames(every)] * grid.covers(every)
+        traces[frames] = (means @ clean.reshape(len(block), -1).T).T
+    return replace(result, activity=Activity(traces - np.quantile(traces, 0.3, axis=0)))
+
+
+def cell_levels(result: Result) -> Levels | None:
+    """(T, N) over the source's frames: each cell from its noise, 0, to a large transient, 255."""
+    if result.activity is None:
+        return None
+    grid, traces = result.grid, result.activity.traces[:, result.cells.components]
+    pairs = np.arange(0, len(traces) - 1, max(1, len(traces) // _SAMPLE))
+    noise = np.median(np.abs(traces[pairs + 1] - traces[pairs]), axis=0)
+    top = np.maximum(np.quantile(traces[pairs], 0.995, axis=0), 0.4 * traces.max(axis=0))
+    levels = to_bytes((traces - 2 * noise) / np.maximum(0.9 * top - 2 * noise, 3 * noise + 1e-30))
+    frames = np.arange(grid.source_shape[0])
+    return levels[grid.to_grid_frames(frames)] * grid.covers(frames)[:, None]
+
+
+def active_lags(members: Members, length: int) -> Ints:
+    """The lags in which a motif's cells fire, with a margin for their rise and decay."""
+    if not len(members.cells):
+        return np.arange(length)
+    first, last = members.starts[0], members.stops.max()
+    margin = max(3, 0.15 * (last - first))
+    return np.arange(int(first - margin), int(last + 2 * margin))
+
+
+def event_windows(result: Result, motif: int, starts: Ints, lags: Ints) -> Ints:
+    """(events, lags) frames, each event at the motif's speed. -1 lies outside the recording."""
+    frames = event_frames(starts, result.stretches_at(motif, starts), lags)
+    return np.where((frames >= 0) & (frames < result.activations.shape[1]), frames, -1)
+
+
+def at_frames(levels: Levels, frames: Ints) -> Levels:
+    return levels[frames] * (frames >= 0)[..., None]
+
+
+def pooled(levels: Levels, edges: Floats, span: tuple[float, float], count: int) -> Levels:
+    """`count` even steps over `span`, each the highest of its `levels`, which start at `edges`."""
+    steps = np.linspace(*span, count + 1)
+    firsts = (np.searchsorted(edges, steps, side="right") - 1).clip(0, len(levels) - 1)
+    if np.diff(firsts).max() <= 1:
+        return levels[firsts[:-1]]
+    return np.maximum.reduceat(levels[: firsts[-1] + 1], firsts[:-1], axis=0)

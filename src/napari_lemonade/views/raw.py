@@ -58,7 +58,7 @@ def event_average(data: Any, frames: Ints, monitor: Monitor) -> Floats:
         monitor.advance("Averaging the events", done, len(frames))
         window = np.asarray(data[int(row[0]) : int(row[-1]) + 1])[row - row[0]]
         finite = np.isfinite(window)
-        total += np.where(finite, window, 0)
+        np.add(total, window, out=total, where=finite)
         seen += finite
     return (total / np.maximum(seen, 1)).astype(np.float32)
 
@@ -68,7 +68,7 @@ def event_change(data: Any, frames: Ints, monitor: Monitor) -> Floats:
 
     Not less its own first frame, in which a motif may already be active.
     """
-    lead = max(2, frames.shape[1] // 6)
+    lead = max(2, int(np.median(np.ptp(frames, axis=1)) if len(frames) else 0) // 6)
     before = np.maximum(frames[:, :1] - lead - 1, 0) + np.arange(lead)
     return event_average(data, frames, monitor) - event_average(data, before, monitor).mean(axis=0)
 

@@ -1,8 +1,35 @@
 """The words and units in which a result is shown."""
 
+from collections.abc import Sequence
+
 from napari_lemonade.result import Assessment, Result
 
+_PICKS = ("dataset", "channel", "plane")
 NO_MOTIFS = "No motif repeats beyond chance in this recording."
+
+
+def headline(assessments: Sequence[Assessment | None] | None, result: Result) -> str:
+    """What to know first. Motifs that are still being tested have None for their assessment."""
+    if not result.n_motifs:
+        return NO_MOTIFS
+    believed = [found.believed for found in assessments or () if found]
+    if len(believed) < result.n_motifs and not any(believed):
+        return "Not yet tested against chance."
+    if not any(believed):
+        return "No motif here is to be believed."
+    verb = "is" if sum(believed) == 1 else "are"
+    return f"{sum(believed)} of {count(result.n_motifs, 'motif')} {verb} beyond chance."
+
+
+def recording(result: Result) -> str:
+    """Such as "slice, channel 1"."""
+    options = result.source.options
+    picks = [f"{k} {v}" for k, v in options.items() if k in _PICKS or not result.source.paths]
+    return ", ".join([result.source.name, *picks])
+
+
+def unit_of(result: Result) -> str:
+    return "region" if result.details.get("signals") == "regions" else "cell"
 
 
 def lag(result: Result, motif: int, frame: int) -> str:

@@ -14,12 +14,3 @@ def outline(trace: Floats, columns: int) -> Ints:
     firsts = np.arange(len(blocks)) * step
     kept = np.r_[0, firsts + blocks.argmin(axis=1), firsts + blocks.argmax(axis=1), len(trace) - 1]
     return np.unique(np.minimum(kept, len(trace) - 1))
-
-
-def pooled(traces: Floats, places: Floats, columns: int) -> Floats:
-    """(N, T) `traces` in this many columns, each the highest of its frames.
-
-    `places` is where each frame starts, from 0 to 1. A frame lasts until the next.
-    """
-    firsts = np.searchsorted(places, np.arange(columns) / columns, side="right") - 1
-    return np.maximum.reduceat(traces, firsts, axis=1)
