@@ -14,7 +14,7 @@ import numpy as np
 from qtpy.QtWidgets import QApplication, QCheckBox, QSlider
 
 from napari_lemonade.plugin.launch import open_viewer
-from napari_lemonade.plugin.placement import Placement
+from napari_lemonade.plugin.source.placement import Placement
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result.result import Result, default_notes
 from napari_lemonade.settings import Settings

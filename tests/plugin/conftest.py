@@ -66,7 +66,7 @@ class App:
 
     def layer(self, role, motif=None):
         """A layer of the run on show, or None."""
-        from napari_lemonade.plugin.run import Tag, tag_of
+        from napari_lemonade.plugin.runs.run import Tag, tag_of
 
         wanted = Tag(self.widget.workspace.run, role, motif)
         return next((layer for layer in self.viewer.layers if tag_of(layer) == wanted), None)
@@ -83,9 +83,9 @@ def app(qtbot, tmp_path, monkeypatch):
     import napari
     from qtpy.QtCore import QThreadPool
 
-    from napari_lemonade.plugin import tasks
+    from napari_lemonade.plugin.worker import compute
 
-    monkeypatch.setattr(tasks, "user_cache_path", lambda name: tmp_path / "cache")
+    monkeypatch.setattr(compute, "user_cache_path", lambda name: tmp_path / "cache")
     # napari collects garbage at each removal of a layer, which is slow among all that is imported.
     gc.collect()
     gc.freeze()

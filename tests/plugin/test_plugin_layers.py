@@ -8,9 +8,9 @@ from napari.layers import Image, Labels, Shapes
 from views.made_up import SHAPE, made_up_result
 
 import napari_lemonade as nl
-from napari_lemonade.plugin.placement import Placed, Placement
-from napari_lemonade.plugin.regions import labels_on_source, region_mask
-from napari_lemonade.plugin.sources import guess_time_axis, layer_video, other_axes
+from napari_lemonade.plugin.source.placement import Placed, Placement
+from napari_lemonade.plugin.source.regions import labels_on_source, region_mask
+from napari_lemonade.plugin.source.videos import guess_time_axis, layer_video, other_axes
 
 QUICK = {"n_motifs": 2, "steps": "5", "test": False}
 

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QApplication, QDialog
 from scenes import scene as small_scene
 
 import napari_lemonade as nl
-from napari_lemonade.plugin import tasks
+from napari_lemonade.plugin.worker import compute
 from napari_lemonade.simulate import simulate
 
 ZEBRAFISH = Path(__file__).parents[3] / "shared" / "data" / "recordings" / "zebrafish.tif"
@@ -171,7 +171,7 @@ def test_refusals_are_shown_and_leave_the_widget_usable(app, scene, monkeypatch)
         raise RuntimeError("shapes differ")
 
     with monkeypatch.context() as patch:
-        patch.setattr(tasks, "fit", fail)
+        patch.setattr(compute, "fit", fail)
         assert "RuntimeError: shapes differ" in app.press("run")
     app.set(steps="3", test=False)
     assert app.press("run") == ""
@@ -184,9 +184,9 @@ def test_torch_failing_to_load_on_windows_is_explained(monkeypatch):
         error.winerror = 1114
         raise error
 
-    monkeypatch.setattr(tasks, "import_module", refuse)
+    monkeypatch.setattr(compute, "import_module", refuse)
     with pytest.raises(nl.LemonadeError, match="start it with the command napari-lemonade"):
-        tasks.fit(None, nl.Monitor())
+        compute.fit(None, nl.Monitor())
 
 
 def test_auto_may_find_nothing_which_is_shown_and_saved(app, tmp_path):

@@ -1,6 +1,5 @@
 """Whether a motif's components fire in a reliable order, or merely together."""
 
-
 import numpy as np
 from scipy import stats
 

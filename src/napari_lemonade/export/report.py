@@ -71,7 +71,9 @@ def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> N
         motifs=motifs,
         title=text.recording(result),
         headline=text.headline(result.assessments, result),
-        shifts=None if result.shifts is None else _png(figures.shifts_figure(result, result.shifts)),
+        shifts=None
+        if result.shifts is None
+        else _png(figures.shifts_figure(result, result.shifts)),
         has_video=data is not None,
         unit=Clock.of(result).unit,
         settings=[]

@@ -94,8 +94,10 @@ class MotifRows:
             most = 0.3 * image.shape[1] * size[1]
             power = 10.0 ** math.floor(math.log10(most))
             length = max(n * power for n in (1, 2, 5) if n * power <= most)
-            left, style = 0.96 - length / size[1] / image.shape[1], {"transform": axes.transAxes}
-            axes.plot([left, 0.96], [0.04] * 2, "w", lw=2.5, solid_capstyle="butt", **style)
+            ends = [0.96 - length / size[1] / image.shape[1], 0.96]
+            axes.plot(
+                ends, [0.04] * 2, "w", lw=2.5, solid_capstyle="butt", transform=axes.transAxes
+            )
             label = f"{length:g} µm"
             axes.annotate(
                 label, (0.96, 0.04), (0, 3), "axes fraction", "offset points", **_SCALE_TEXT
@@ -122,7 +124,9 @@ class MotifRows:
         levels = raster.at_frames(self._levels[:, members.cells], frames)
         levels = raster.pooled(levels, np.arange(len(levels)), (0, len(levels)), _COLUMNS)
         shades = np.repeat(255 - levels.T[..., None], 3, axis=2)
-        axes.imshow(shades, extent=(0, len(starts), rows, 0), aspect="auto", interpolation="nearest")
+        axes.imshow(
+            shades, extent=(0, len(starts), rows, 0), aspect="auto", interpolation="nearest"
+        )
         axes.vlines(range(1, len(starts)), 0, rows, colour(m), linewidth=0.8)
         onsets = self._clock.at(result.frames_at(m, starts, result.onsets[m]))
         axes.set_xticks(np.arange(len(starts)) + 0.5, [f"{t:.6g}" for t in onsets.round(1)])

@@ -3,7 +3,7 @@
 import napari
 from qtpy.QtCore import QTimer
 
-from napari_lemonade.plugin.run import tag_of
+from napari_lemonade.plugin.runs.run import tag_of
 
 
 def dock_when_shown(viewer: napari.Viewer) -> None:

@@ -9,7 +9,7 @@ from napari.layers import Layer
 from napari_lemonade.plugin.docking import dock_widget
 from napari_lemonade.plugin.reader import read_layers
 from napari_lemonade.plugin.sample import sample_layers
-from napari_lemonade.plugin.sources import recording_layer
+from napari_lemonade.plugin.source.videos import recording_layer
 from napari_lemonade.video import open_video
 
 

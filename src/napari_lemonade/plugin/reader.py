@@ -8,10 +8,10 @@ from typing import Any
 import napari
 
 from napari_lemonade.errors import LemonadeError
-from napari_lemonade.plugin.layers import layer_data, run_tags
-from napari_lemonade.plugin.placement import Placement
-from napari_lemonade.plugin.run import Run
-from napari_lemonade.plugin.sources import LayerData, find_recording, recording_layer
+from napari_lemonade.plugin.canvas.layers import layer_data, run_tags
+from napari_lemonade.plugin.runs.run import Run
+from napari_lemonade.plugin.source.placement import Placement
+from napari_lemonade.plugin.source.videos import LayerData, find_recording, recording_layer
 from napari_lemonade.result.file import is_result, load_result
 from napari_lemonade.video import can_open, datasets, open_stack
 from napari_lemonade.views.raw import source_video
@@ -31,7 +31,8 @@ def read_layers(path: Paths, open_layers: Sequence[Any] = ()) -> list[LayerData]
     others = [each for each in paths if each not in results]
     layers = _recording_layers(others) if others else []
     for each in results:
-        layers += _result_layers(Path(each), open_layers)
+        run, recordings = open_run(Path(each), open_layers)
+        layers += recordings + [layer_data(tag) for tag in run_tags(run, run.video is not None)]
     return layers
 
 
@@ -70,7 +71,8 @@ def _recording_layers(paths: list[str]) -> list[LayerData]:
     return layers
 
 
-def _result_layers(path: Path, open_layers: Sequence[Any]) -> list[LayerData]:
+def open_run(path: Path, open_layers: Sequence[Any]) -> tuple[Run, list[LayerData]]:
+    """The run in a file, and the layer of its recording if that is not among `open_layers`."""
     result, layers = load_result(path), []
     if found := find_recording(result, open_layers):
         run = Run(path.stem, result, *found)
@@ -80,4 +82,4 @@ def _result_layers(path: Path, open_layers: Sequence[Any]) -> list[LayerData]:
     else:
         run = Run(path.stem, result, None, Placement.plain(result.grid.source_shape))
     run.saved = result
-    return layers + [layer_data(tag) for tag in run_tags(run, run.video is not None)]
+    return run, layers

@@ -1,6 +1,6 @@
 """The recording under File > Open Sample."""
 
-from napari_lemonade.plugin.sources import LayerData, recording_layer
+from napari_lemonade.plugin.source.videos import LayerData, recording_layer
 from napari_lemonade.simulate import sample_video
 
 

@@ -5,12 +5,15 @@ from typing import Any
 from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
+from napari_lemonade.plugin.dock.dock import PlotDock
 from napari_lemonade.plugin.panels.controls import scrolling
 from napari_lemonade.plugin.panels.export import ExportPanel
 from napari_lemonade.plugin.panels.find import FindPanel
 from napari_lemonade.plugin.panels.inspect import InspectPanel
+from napari_lemonade.plugin.panels.keys import bind_event_keys, bind_keys
 from napari_lemonade.plugin.panels.progress import ProgressPanel
-from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.plugin.panels.recover import RecoverPanel
+from napari_lemonade.plugin.runs.workspace import Workspace
 
 
 class LemonadeWidget(QWidget):
@@ -20,17 +23,25 @@ class LemonadeWidget(QWidget):
         super().__init__()
         self.workspace = workspace = Workspace(napari_viewer, self)
         find = FindPanel(workspace)
+        self.plots = PlotDock(workspace)
+        self.destroyed.connect(self.plots.deleteLater)
+        self._inspect = InspectPanel(workspace, find, self.plots)
         self._tabs = QTabWidget()
         self._tabs.addTab(scrolling(find), "Find")
-        self._tabs.addTab(scrolling(InspectPanel(workspace, find, keys=self)), "Inspect")
+        self._tabs.addTab(scrolling(self._inspect), "Inspect")
         self._tabs.addTab(scrolling(ExportPanel(workspace)), "Export")
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 2, 4, 4)
+        layout.addWidget(RecoverPanel(workspace))
         layout.addWidget(self._tabs, stretch=1)
         layout.addWidget(ProgressPanel(workspace, find.run))
         self.setMinimumWidth(360)
+        for owner in (self, self.plots):
+            bind_keys(workspace, owner)
+        bind_event_keys(workspace, self)
 
         workspace.run_shown.connect(self._follow_run)
+        self._tabs.tabBarClicked.connect(self._turn_to)
         find.source.arrived.connect(lambda: self._tabs.setCurrentIndex(0))
         self._follow_run()
         workspace.attach()
@@ -42,6 +53,10 @@ class LemonadeWidget(QWidget):
         # Closing the dock sends no close event: napari only takes the widget out of it.
         if event.type() == QEvent.Type.ParentChange:
             self.workspace.attach(self.parent() is not None)
+            if self.parent() is None:
+                self.plots.undock()
+        elif event.type() == QEvent.Type.Hide:  # as when napari closes
+            self.workspace.keep_unsaved()
         return bool(super().event(event))
 
     def _follow_run(self) -> None:
@@ -49,3 +64,9 @@ class LemonadeWidget(QWidget):
         for tab in (1, 2):
             self._tabs.setTabEnabled(tab, shown)
         self._tabs.setCurrentIndex(int(shown))
+        if shown:
+            self._inspect.setFocus()  # so that the keys work at once
+
+    def _turn_to(self, tab: int) -> None:
+        if tab > 0:
+            self.workspace.bring_back()

@@ -1,8 +1,8 @@
 """Saving a result from File > Save."""
 
 from napari_lemonade.errors import LemonadeError
-from napari_lemonade.plugin.run import TAG, Tag
-from napari_lemonade.plugin.sources import LayerData
+from napari_lemonade.plugin.runs.run import TAG, Tag
+from napari_lemonade.plugin.source.videos import LayerData
 
 
 def write_result(path: str, layers: list[LayerData]) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.arrays import Bools
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.settings import Settings
 
@@ -81,7 +81,7 @@ class Grid:
         """Crop and bin (N, Y, X) source images to the grid. The result may be a view."""
         return self._bin_pixels(np.asarray(images)[(slice(None), *self._box)])
 
-    def enlarge(self, images: Floats) -> Floats:
+    def enlarge(self, images: NDArray[Any]) -> NDArray[Any]:
         """Put (..., Y, X) grid images on the source's pixels, with zeros outside the crop."""
         if images.shape[-2:] == self.source_shape[1:]:
             return images

@@ -69,7 +69,7 @@ def at_frames(levels: Levels, frames: Ints) -> Levels:
     return levels[frames] * (frames >= 0)[..., None]
 
 
-def pooled(levels: Levels, edges: Floats, span: tuple[float, float], count: int) -> Levels:
+def pooled(levels: Levels, edges: Floats | Ints, span: tuple[float, float], count: int) -> Levels:
     """`count` even steps over `span`, each the highest of its `levels`, which start at `edges`."""
     steps = np.linspace(*span, count + 1)
     firsts = (np.searchsorted(edges, steps, side="right") - 1).clip(0, len(levels) - 1)

@@ -16,7 +16,7 @@ def headline(assessments: Sequence[Assessment | None] | None, result: Result) ->
     if len(believed) < result.n_motifs and not any(believed):
         return "Not yet tested against chance."
     if not any(believed):
-        return "No motif here is to be believed."
+        return "No motif is believed."
     verb = "is" if sum(believed) == 1 else "are"
     return f"{sum(believed)} of {count(result.n_motifs, 'motif')} {verb} beyond chance."
 

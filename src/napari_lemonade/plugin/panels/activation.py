@@ -8,7 +8,7 @@ from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtWidgets import QGraphicsItem, QWidget
 
 from napari_lemonade.plugin.panels.controls import plot, restyle, stack, tooltip
-from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.palette import colour
 
@@ -84,7 +84,7 @@ class ActivationPlot(QWidget):
     def _draw_events(self) -> None:
         run = self._workspace.current
         m, starts = run.selected, run.events[run.selected]
-        times = Clock.of(run.result).at(run.event_frames(run.onsets[m]))
+        times = Clock.of(run.result).at(run.event_onsets(m))
         self.dots.setData(times, run.result.activations[m, starts])
         with QSignalBlocker(self.line):
             self.line.setValue(float(run.result.thresholds[m]))

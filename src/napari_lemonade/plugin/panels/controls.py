@@ -26,7 +26,7 @@ from qtpy.QtWidgets import (
 from superqt import QCollapsible
 
 from napari_lemonade.errors import LemonadeError
-from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.plugin.runs.workspace import Workspace
 
 
 class Text(QLabel):

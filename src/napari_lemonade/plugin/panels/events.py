@@ -4,19 +4,18 @@ from functools import partial
 
 import numpy as np
 from qtpy.QtCore import QSignalBlocker, Qt
-from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QLabel, QSlider, QWidget
 
 from napari_lemonade.plugin.panels.activation import ActivationPlot
 from napari_lemonade.plugin.panels.controls import button, row, stack, tooltip
-from napari_lemonade.plugin.qt import QShortcut
-from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.plugin.panels.keys import step_event
+from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.result.events import PAPER_THRESHOLD
 from napari_lemonade.views.text import count
 
 
 class EventsPanel(QWidget):
-    def __init__(self, workspace: Workspace, keys: QWidget) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
         self._slider, self._share, self._where = (
@@ -49,9 +48,10 @@ class EventsPanel(QWidget):
             ("◀ Previous", "previous", ",", -1),
             ("Next ▶", "next", ".", 1),
         ):
-            tip = f"Go to the {name} event, and lay the motif over the video. Key: {key}"
-            steps.append(button(workspace, text, name, tip, partial(self._step, direction)))
-            QShortcut(QKeySequence(key), keys).activated.connect(steps[-1].click)
+            tip = f"Go to the {name} event. Key: {key}"
+            steps.append(
+                button(workspace, text, name, tip, partial(step_event, workspace, direction))
+            )
         stack(
             self,
             ActivationPlot(workspace),
@@ -92,26 +92,12 @@ class EventsPanel(QWidget):
         if run is None or not run.result.n_motifs:
             return
         starts, frame = run.events[run.selected], self._workspace.frame
-        n = int(np.searchsorted(run.event_frames(run.onsets[run.selected]), frame, "right")) - 1
+        n = int(np.searchsorted(run.event_onsets(run.selected), frame, "right")) - 1
         stretches = run.result.stretches_at(run.selected, starts)
         if n < 0 or frame >= starts[n] + stretches[n] * run.result.motif_length:
             self._where.setText(count(len(starts), "event"))
             return
-        onset = run.event_frames(run.onsets[run.selected])[n]
+        onset = run.event_onsets(run.selected)[n]
         at = f"frame {onset}" if run.result.times is None else f"{run.result.times[onset]:.2f} s"
         pace = "" if stretches[n] == 1 else f", {stretches[n]:.2g}× long"
         self._where.setText(f"{n + 1} of {len(starts)}, at {at}{pace}")
-
-    def _step(self, direction: int) -> None:
-        """Go to where the next or the previous event starts, wrapping round at the ends."""
-        workspace, run = self._workspace, self._workspace.run
-        if run is None or not run.result.n_motifs:
-            return
-        onsets = run.event_frames(run.onsets[run.selected])
-        if not len(onsets):
-            workspace.say("This motif has no events. Lower its threshold.")
-            return
-        ahead = onsets[(onsets - workspace.frame) * direction > 0]
-        if run.overlay in ("colour", "none"):
-            workspace.set_overlay("motif")
-        workspace.go_to(int((ahead if len(ahead) else onsets)[0 if direction > 0 else -1]))

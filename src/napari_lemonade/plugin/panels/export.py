@@ -12,11 +12,12 @@ from napari_lemonade.errors import LemonadeError
 from napari_lemonade.export.code import as_python
 from napari_lemonade.plugin.panels.controls import Text, button, stack
 from napari_lemonade.plugin.panels.files import FIGURES, ask_file, file_stem, may_overwrite
-from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.views.text import count
 
 _KINDS = {
     "tables": "Events, activations and verdicts (CSV)",
+    "cells": "Members, traces and outlines (CSV, RoiSet)",
     "tiffs": "Motifs and reconstruction (TIFF)",
     "movies": "Motif, side-by-side and colour movies (MP4)",
     "pages": "Summary figure and report (PNG, HTML)",
@@ -75,7 +76,8 @@ class ExportPanel(QWidget):
 
     def _figure(self) -> None:
         if path := self._ask("Save the figure", ".png", FIGURES):
-            export.write_figure(self._workspace.current.result, path, overwrite=True)
+            run = self._workspace.current
+            export.write_figure(run.result, path, video=run.video, overwrite=True)
             self._wrote(path)
 
     def _report(self) -> None:
@@ -94,13 +96,14 @@ class ExportPanel(QWidget):
             self._workspace.say("Copied.")
 
     def _export(self) -> None:
-        names = _exports().file_names(self._workspace.current.result, self._ticked())
+        run = self._workspace.current
+        names = _exports().file_names(run.result, self._ticked(), run.video)
         if not names:
             raise LemonadeError("There is nothing to write. Tick a kind of file that this run has.")
         chosen = QFileDialog.getExistingDirectory(self, "Export to a folder", str(self._start()))
         if not (chosen and may_overwrite(self, [Path(chosen, name) for name in names])):
             return
-        self._folder, run = Path(chosen), self._workspace.current
+        self._folder = Path(chosen)
         write = partial(
             _exports().write_kinds, run.result, run.video and run.video.data, self._ticked(), chosen
         )

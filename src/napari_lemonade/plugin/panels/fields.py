@@ -53,17 +53,19 @@ class Fields(QObject):
             widget.setToolTip(tooltip(field.description or ""))
         layout.addRow(label, holder)
 
-    def fill(self, values: Mapping[str, Any]) -> None:
+    def fill(self, values: Mapping[str, Any], frames: bool = False) -> None:
         """Show these settings, and the defaults of the others, with M and F on auto.
 
-        The frame range is left as it is.
+        The frame range is left as it is, unless `frames` is set.
         """
+        if frames:
+            self._first.value, self._stop.value = map(str, values.get("frames") or ("", ""))
         for name, widget in self._inputs.items():
             value = values.get(name, default := Settings.model_fields[name].default)
             value = default if name in self._auto and value == "auto" else value
             if isinstance(widget, LineEdit):
                 value = "" if value in (None, "auto") else value
-                value = value if isinstance(value, str) else f"{value:g}"
+                value = value if isinstance(value, str) else f"{value:.15g}"
             widget.value = value
         for name, box in self._auto.items():
             box.value = values.get(name, "auto") == "auto"

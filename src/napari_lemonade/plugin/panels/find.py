@@ -1,14 +1,12 @@
 """The Find tab: what to analyse, and how."""
 
 from functools import partial
-from typing import Any
 
 from napari.layers import Labels, Layer, Shapes
 from qtpy.QtWidgets import QCheckBox, QLabel, QSpinBox, QWidget
 
 from napari_lemonade.arrays import Bools
 from napari_lemonade.errors import LemonadeError
-from napari_lemonade.plugin import actions, tasks
 from napari_lemonade.plugin.panels.controls import (
     Choice,
     Text,
@@ -22,11 +20,12 @@ from napari_lemonade.plugin.panels.fields import MAIN, Fields
 from napari_lemonade.plugin.panels.opening import OpeningPanel
 from napari_lemonade.plugin.panels.source import SourcePanel
 from napari_lemonade.plugin.panels.sweep import SweepWindow
-from napari_lemonade.plugin.placement import Placement
-from napari_lemonade.plugin.regions import region_mask
+from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.plugin.sample import sample_layers
-from napari_lemonade.plugin.workspace import Workspace
-from napari_lemonade.prepare.limits import check_job, describe_job
+from napari_lemonade.plugin.source.placement import Placement
+from napari_lemonade.plugin.source.regions import region_mask
+from napari_lemonade.plugin.worker import compute, start
+from napari_lemonade.prepare.limits import check_job, describe_job, describe_wait
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.settings import (
     APPLIED,
@@ -45,6 +44,7 @@ class FindPanel(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
+        self._asked: Settings | None = None
         self._mask: Bools | None = None  # kept, as a Labels layer can be slow to search
         self.source, self._fields = SourcePanel(workspace), Fields(self)
         self._summary, self._cautions, self._seconds = Text("summary"), Text("cautions"), QLabel()
@@ -64,6 +64,16 @@ class FindPanel(QWidget):
         tip = "Fit with ã from 0.0001 to 1, compare the outcomes, and keep one."
         self._sweep = button(workspace, "Try a range of ã", "sweep", tip, self._start_sweep)
         layout.addRow("", self._sweep)
+        tip = "Find the motifs of the run on show in this video: another of the same field."
+        self._apply = button(
+            workspace,
+            "Apply the current run's motifs to this video",
+            "apply",
+            tip,
+            self._start_applying,
+        )
+        self._apply.hide()
+        layout.addRow(self._apply)
         more = folded("More settings", self._more(), OpeningPanel(workspace))
         stack(
             self,
@@ -86,13 +96,10 @@ class FindPanel(QWidget):
     def n_surrogates(self) -> int:
         return int(self._surrogates.value())
 
-    @property
-    def apply_options(self) -> dict[str, Any]:
-        settings = self._fields.settings(self.source.video().data.shape[0])
-        return settings.model_dump(include=set(APPLIED))
-
     def run(self) -> None:
-        actions.find(self._workspace, self._checked_request(), self._placement())
+        request = self._checked_request()
+        self._asked = request.settings.resolved()
+        start.find(self._workspace, request, self._placement())
 
     def _more(self) -> QWidget:
         holder = QWidget()
@@ -129,19 +136,22 @@ class FindPanel(QWidget):
             self._fields.add_row(layout, name)
         return holder
 
-    def _request(self) -> tuple[tasks.Request, Grid]:
+    def _request(self) -> tuple[compute.Request, Grid]:
         video = self.source.video()
         settings = self._fields.settings(video.data.shape[0])
         if self._mask is None and self._region.value is not None:
             self._mask = region_mask(self._region.value, self.source.placement())
         region = self._mask
-        request = tasks.Request(video, settings, region, self.n_surrogates, self._test.isChecked())
+        request = compute.Request(
+            video, settings, region, self.n_surrogates, self._test.isChecked()
+        )
         return request, Grid.choose(video.data.shape, settings, region)
 
-    def _checked_request(self) -> tasks.Request:
+    def _checked_request(self) -> compute.Request:
         self.source.refresh()  # A region may have been redrawn, or the layer given new data.
         request, grid = self._request()
         check_job(grid, request.settings)
+        self.source.check_in_view()
         return request
 
     def _placement(self) -> Placement:
@@ -149,12 +159,19 @@ class FindPanel(QWidget):
         return self.source.placement()
 
     def _follow_run(self) -> None:
+        """Show what the run was made from and with, unless that is what was just asked for."""
         if run := self._workspace.run:
-            chosen = {name: getattr(run.result, name) for name in ("n_motifs", "motif_length")}
-            asked = run.result.settings
+            result, asked = run.result, run.result.settings
+            self.source.follow(run)
+            if asked != self._asked and not {"applied_from", "imported"} & set(result.details):
+                main = {name: getattr(asked, name) for name in MAIN}
+                self._fields.fill(main | asked.changed(), frames=True)
+            chosen = {name: getattr(result, name) for name in ("n_motifs", "motif_length")}
             self._fields.show_chosen(
                 **{k: v for k, v in chosen.items() if getattr(asked, k) == "auto"}
             )
+        self._asked = None
+        self._describe()
 
     def _describe_afresh(self) -> None:
         self._mask = None
@@ -163,6 +180,9 @@ class FindPanel(QWidget):
     def _describe(self) -> None:
         """State what was understood, or what stands in the way."""
         self._sample.setVisible(self.source.layer is None)
+        run, layer = self._workspace.run, self.source.layer
+        other = run is not None and layer is not None and not self.source.is_that_of(run)
+        self._apply.setVisible(bool(run and run.result.n_motifs and other))
         self._seconds.clear()
         self._cautions.say("")
         lines = []
@@ -171,7 +191,8 @@ class FindPanel(QWidget):
             video, settings = request.video, request.settings
             if video.frame_rate and settings.motif_length != "auto":
                 self._seconds.setText(f"{settings.motif_length / video.frame_rate:.3g} s")
-            self._cautions.say("\n".join(video.warnings), alarm=True)
+            cautions = filter(None, (*video.warnings, describe_wait(grid, settings)))
+            self._cautions.say("\n".join(cautions), alarm=True)
             lines.append(f"{describe_job(video, grid, settings)}.")
             check_job(grid, settings)
         except LemonadeError as error:
@@ -194,11 +215,16 @@ class FindPanel(QWidget):
         for layer in sample_layers():
             self._workspace.viewer.add_layer(Layer.create(*layer))
 
+    def _start_applying(self) -> None:
+        video = self.source.video()
+        options = self._fields.settings(video.data.shape[0]).model_dump(include=set(APPLIED))
+        start.apply(self._workspace, video, self._placement(), options)
+
     def _start_sweep(self) -> None:
         request, workspace = self._checked_request(), self._workspace
-        keep = partial(actions.keep, workspace, request, self._placement())
+        keep = partial(start.keep, workspace, request, self._placement())
         workspace.jobs.start(
             "Trying a range of ã",
-            partial(tasks.sweep, request),
+            partial(compute.sweep, request),
             lambda results: SweepWindow(workspace, results, keep, self).show(),
         )

@@ -1,42 +1,42 @@
 """The Inspect tab: the run on show, and its motifs."""
 
-from qtpy.QtCore import QTimer
+from functools import partial
+
 from qtpy.QtWidgets import QWidget
 
-from napari_lemonade.plugin import actions
+from napari_lemonade.plugin.dock.dock import PlotDock
 from napari_lemonade.plugin.panels.controls import Text, folded, stack
 from napari_lemonade.plugin.panels.events import EventsPanel
 from napari_lemonade.plugin.panels.find import FindPanel
-from napari_lemonade.plugin.panels.motifs import MotifsPanel
+from napari_lemonade.plugin.panels.motifs import MotifsPanel, ReasonPanel
+from napari_lemonade.plugin.panels.own_cells import OwnCellsPanel
 from napari_lemonade.plugin.panels.runs import RunActions, RunChooser
 from napari_lemonade.plugin.panels.views import ViewsPanel
-from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.plugin.qt import later
+from napari_lemonade.plugin.runs.workspace import Workspace
+from napari_lemonade.plugin.worker import start
 
 _SETTLED_MS = 200  # Advice and verdicts wait for a drag of the threshold to pause.
 
 
 class InspectPanel(QWidget):
-    """`keys` is the widget that owns the keyboard shortcuts, which must work from every tab."""
+    """Above the threshold's controls, no text may change its height: they would move in a drag."""
 
-    def __init__(self, workspace: Workspace, find: FindPanel, keys: QWidget) -> None:
+    def __init__(self, workspace: Workspace, find: FindPanel, plots: PlotDock) -> None:
         super().__init__()
         self._workspace = workspace
-        self._notices = Text("notices")
-        self._of_motifs = (MotifsPanel(workspace), EventsPanel(workspace, keys))
-        more = folded("This run", RunActions(workspace, find))
-        parts = (
-            RunChooser(workspace),
-            *self._of_motifs,
-            ViewsPanel(workspace),
-            self._notices,
-            more,
-        )
-        stack(self, *parts, margin=6).addStretch()
-        self._settling = QTimer(self)
-        self._settling.setSingleShot(True)
-        self._settling.setInterval(_SETTLED_MS)
+        self._headline, self._notices = Text("headline"), Text("notices")
+        self._headline.setWordWrap(False)
+        self._headline.setFixedHeight(self._headline.fontMetrics().height() + 4)
+        self._of_motifs = (MotifsPanel(workspace), EventsPanel(workspace), ReasonPanel(workspace))
+        more = folded("This run", OwnCellsPanel(workspace), RunActions(workspace, find))
+        above = RunChooser(workspace), self._headline, *self._of_motifs
+        stack(
+            self, *above, ViewsPanel(workspace, plots), self._notices, more, margin=6
+        ).addStretch()
+        self._settling = later(self, self._retest, _SETTLED_MS)
         self._settling.timeout.connect(self._refresh)
-        self._settling.timeout.connect(self._retest)
+        workspace.run_shown.connect(partial(start.trace_cells, workspace))
         workspace.threshold_changed.connect(self._settling.start)
         workspace.run_changed.connect(self._refresh)
 
@@ -44,7 +44,7 @@ class InspectPanel(QWidget):
         if self._workspace.run and self._workspace.run.testing:
             self._settling.start()
         else:
-            actions.follow_threshold(self._workspace)
+            start.follow_threshold(self._workspace)
 
     def _refresh(self) -> None:
         if (run := self._workspace.run) is None:
@@ -52,6 +52,7 @@ class InspectPanel(QWidget):
         result = run.result
         for panel in self._of_motifs:
             panel.setVisible(result.n_motifs > 0)
+        self._headline.say(run.headline(), alarm=all(map(run.doubted, range(result.n_motifs))))
         lines = [*result.advice, *result.warnings]
         if run.video is None:
             lines.append(

@@ -3,17 +3,16 @@
 from functools import partial
 
 from qtpy.QtCore import QSignalBlocker, QSize, Qt
-from qtpy.QtGui import QIcon
+from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 
-from napari_lemonade.plugin.panels.controls import Text, button, pixmap, row, stack, tooltip
-from napari_lemonade.plugin.workspace import Workspace
-from napari_lemonade.result import Assessment
+from napari_lemonade.plugin.panels.controls import Text, button, row, stack, tooltip
+from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.views import text
-from napari_lemonade.views.palette import tint
+from napari_lemonade.views.palette import colour
 
 _NAME, _VERDICT, _P, _EVENTS, _DECISION = range(5)
-_ICON, _MOST_ROWS = 34, 4
+_ICON, _ROW, _MOST_ROWS = 12, 24, 5
 _MARKS = {"accepted": "✓", "rejected": "✗", "undecided": ""}
 
 
@@ -35,14 +34,7 @@ class MotifsPanel(QWidget):
             header.setMinimumSectionSize(20)
             header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
             header.setSectionResizeMode(_NAME, QHeaderView.ResizeMode.Stretch)
-        self._reason = Text("reason")
-        self._decide = {}
-        for decision, verb in (("accepted", "Accept"), ("rejected", "Reject")):
-            tip = "Your decision on this motif, which is saved and exported. Press again to undo."
-            made = button(workspace, verb, verb.lower(), tip, partial(self._toggle, decision))
-            made.setCheckable(True)
-            self._decide[decision] = made
-        stack(self, tree, row(self._reason, *self._decide.values(), stretch=0))
+        stack(self, tree)
 
         tree.currentItemChanged.connect(self._select)
         tree.itemClicked.connect(self._select)
@@ -57,15 +49,12 @@ class MotifsPanel(QWidget):
         with QSignalBlocker(self._list):
             self._items = []
             self._list.clear()
-            for m, image in enumerate(run.footprints if run else ()):
-                item, icon = QTreeWidgetItem(self._list), QIcon()
-                for mode in (QIcon.Mode.Normal, QIcon.Mode.Selected):
-                    icon.addPixmap(pixmap(tint(image, m), _ICON, _ICON), mode)
-                item.setIcon(_NAME, icon)
-                item.setSizeHint(_NAME, QSize(_ICON, _ICON + 2))
+            for _ in range(run.result.n_motifs if run else 0):
+                item = QTreeWidgetItem(self._list)
+                item.setSizeHint(_NAME, QSize(_ICON, _ROW))
                 item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
                 self._items.append(item)
-        self._list.setFixedHeight(min(len(self._items), _MOST_ROWS) * (_ICON + 2) + 30)
+        self._list.setFixedHeight(min(len(self._items), _MOST_ROWS) * _ROW + 30)
 
     def _refresh(self) -> None:
         run = self._workspace.run
@@ -79,21 +68,18 @@ class MotifsPanel(QWidget):
                 item.setCheckState(
                     _NAME, Qt.CheckState.Unchecked if note.hidden else Qt.CheckState.Checked
                 )
-                item.setText(_VERDICT, _verdict(found, run.testing))
+                item.setIcon(_NAME, _swatch(m, run.doubted(m)))
+                item.setText(_VERDICT, run.verdict(m))
                 item.setText(_P, text.p_value(found) if found else "")
                 item.setText(_EVENTS, str(len(run.events[m])))
                 item.setText(_DECISION, _MARKS[note.decision])
             self._list.setCurrentItem(self._items[run.selected])
-        for decision, made in self._decide.items():
-            made.setChecked(result.notes[run.selected].decision == decision)
-        self._count()
 
     def _count(self) -> None:
         run = self._workspace.current
         number = len(run.events[run.selected])
         with QSignalBlocker(self._list):
             self._items[run.selected].setText(_EVENTS, str(number))
-        self._reason.say(run.reason())
 
     def _select(self, item: QTreeWidgetItem | None) -> None:
         if item is not None:
@@ -108,13 +94,39 @@ class MotifsPanel(QWidget):
         else:
             self._workspace.set_note(m, name=item.text(_NAME).strip() or note.name)
 
+
+class ReasonPanel(QWidget):
+    """Why the selected motif has its verdict, and the user's own decision."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace, self._reason, self._decide = workspace, Text("reason"), {}
+        for decision, verb in (("accepted", "Accept"), ("rejected", "Reject")):
+            tip = "Your decision on this motif, which is saved and exported. Press again to undo."
+            made = button(workspace, verb, verb.lower(), tip, partial(self._toggle, decision))
+            made.setCheckable(True)
+            self._decide[decision] = made
+        stack(self, row(self._reason, *self._decide.values(), stretch=0))
+        workspace.run_changed.connect(self._refresh)
+        workspace.threshold_changed.connect(self._refresh)
+
+    def _refresh(self) -> None:
+        if (run := self._workspace.run) is not None and run.result.n_motifs:
+            self._reason.say(run.reason())
+            for decision, made in self._decide.items():
+                made.setChecked(run.result.notes[run.selected].decision == decision)
+
     def _toggle(self, decision: str) -> None:
         run = self._workspace.current
         undo = run.result.notes[run.selected].decision == decision
         self._workspace.set_note(run.selected, decision="undecided" if undo else decision)
 
 
-def _verdict(found: Assessment | None, testing: bool) -> str:
-    if found is None:
-        return "testing…" if testing else "not tested"
-    return "field-wide" if found.field_wide and found.verdict == "synchronous" else found.verdict
+def _swatch(motif: int, doubted: bool) -> QIcon:
+    square, icon = QPixmap(_ICON, _ICON), QIcon()
+    ink = QColor(colour(motif))
+    ink.setAlpha(80 if doubted else 255)
+    square.fill(ink)
+    for mode in (QIcon.Mode.Normal, QIcon.Mode.Selected):
+        icon.addPixmap(square, mode)
+    return icon

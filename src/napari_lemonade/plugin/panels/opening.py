@@ -7,8 +7,8 @@ from napari.layers import Layer
 from qtpy.QtWidgets import QFileDialog, QLineEdit, QWidget
 
 from napari_lemonade.plugin.panels.controls import button, form, tooltip
-from napari_lemonade.plugin.sources import recording_layer
-from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.plugin.runs.workspace import Workspace
+from napari_lemonade.plugin.source.videos import recording_layer
 from napari_lemonade.video import open_stack
 
 _OPTIONS = {

@@ -8,8 +8,8 @@ from qtpy.QtWidgets import QLabel, QProgressBar, QWidget
 
 from napari_lemonade.monitor import Progress
 from napari_lemonade.plugin.panels.controls import Text, button, pixmap, plot, restyle, row, stack
-from napari_lemonade.plugin.tasks import OnDevice, Part
-from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.plugin.runs.workspace import Workspace
+from napari_lemonade.plugin.worker.compute import OnDevice, Part
 from napari_lemonade.views.palette import tint
 
 _HEIGHT = 64  # of the loss curve and the preview
@@ -72,7 +72,7 @@ class ProgressPanel(QWidget):
         if not busy:
             self._training.hide()
             self._status.say("")
-            self.adjustSize()
+            self.updateGeometry()
 
     def _begin(self, title: str) -> None:
         self._losses, self._part, self._stage = [], "", ""

@@ -17,7 +17,7 @@ from napari_lemonade.plugin.panels.controls import (
     scrolling,
     stack,
 )
-from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.result import Result
 from napari_lemonade.views.motif import footprint
 from napari_lemonade.views.palette import colour, tint

@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QDialog, QLabel, QPushButton, QSlider, QWidget
 
 from napari_lemonade.plugin.panels.controls import button, pixmap, row, stack
 from napari_lemonade.plugin.panels.files import FIGURES, ask_file
-from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.result import Result
 from napari_lemonade.views.palette import tint
 from napari_lemonade.views.text import lag, short

@@ -5,21 +5,22 @@ from functools import partial
 from typing import Any
 
 from napari_lemonade.monitor import Decided, Progress
-from napari_lemonade.plugin import tasks
-from napari_lemonade.plugin.placement import Placement
-from napari_lemonade.plugin.run import Run
-from napari_lemonade.plugin.workspace import Workspace
+from napari_lemonade.plugin.runs.run import Run
+from napari_lemonade.plugin.runs.workspace import Workspace
+from napari_lemonade.plugin.source.placement import Placement
+from napari_lemonade.plugin.worker import compute
 from napari_lemonade.result import Result
 from napari_lemonade.video import Video
+from napari_lemonade.views.raster import with_traces
 
 
-def find(workspace: Workspace, request: tasks.Request, placement: Placement) -> None:
-    work = partial(tasks.fit, request)
+def find(workspace: Workspace, request: compute.Request, placement: Placement) -> None:
+    work = partial(compute.fit, request)
     workspace.jobs.start("Finding motifs", work, partial(keep, workspace, request, placement))
 
 
 def keep(
-    workspace: Workspace, request: tasks.Request, placement: Placement, result: Result
+    workspace: Workspace, request: compute.Request, placement: Placement, result: Result
 ) -> None:
     """Show a new result, and go on to test it, unless the user has asked to stop."""
     run = workspace.add(result, request.video, placement)
@@ -39,13 +40,14 @@ def assess(workspace: Workspace, run: Run, n_surrogates: int, quietly: bool = Fa
 
     def then(judged: Result) -> None:
         # Names and thresholds may have changed meanwhile, so only the verdicts are taken.
-        run.result = replace(run.result, assessments=judged.assessments, signature=judged.signature)
+        found = {name: getattr(judged, name) for name in ("assessments", "signature", "activity")}
+        run.update(replace(run.result, **found))
 
     def ended() -> None:
         run.testing, run.decided = False, {}
         workspace.run_changed.emit()
 
-    work = partial(tasks.assess, run.result, run.recording(), n_surrogates)
+    work = partial(compute.assess, run.result, run.recording(), n_surrogates)
     jobs.start("Testing against chance", work, then, show, ended)
     run.testing = True
     workspace.run_changed.emit()
@@ -55,8 +57,25 @@ def follow_threshold(workspace: Workspace) -> None:
     """Bring the verdicts up to date with the thresholds."""
     run = workspace.run
     if run and run.video and run.outdated and run.result.assessments and not run.testing:
-        workspace.quiet_jobs.abandon()
+        workspace.quiet_jobs.abandon()  # which may be testing another run
         assess(workspace, run, run.result.assessments[0].n_surrogates, quietly=True)
+
+
+def trace_cells(workspace: Workspace) -> None:
+    """Measure the traces that a result of release 1, or of the authors' program, lacks."""
+    run = workspace.run
+    if not run or not run.video or run.result.activity or not run.result.n_motifs:
+        return
+
+    def then(traced: Result) -> None:
+        saved = not run.unsaved
+        run.update(replace(run.result, activity=traced.activity))
+        run.saved = run.result if saved else run.saved
+        workspace.run_changed.emit()
+
+    if not workspace.jobs.monitor:
+        work = partial(with_traces, run.result, run.steadied())
+        workspace.jobs.start("Tracing the cells", work, then)
 
 
 def apply(
@@ -65,5 +84,5 @@ def apply(
     def then(applied: Result) -> None:
         workspace.add(applied, video, placement)
 
-    work = partial(tasks.apply, workspace.current.result, video, options)
+    work = partial(compute.apply, workspace.current.result, video, options)
     workspace.jobs.start("Applying the motifs", work, then)

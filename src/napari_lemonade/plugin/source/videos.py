@@ -12,8 +12,8 @@ import numpy as np
 from napari.layers import Image
 
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
-from napari_lemonade.plugin.placement import Placement
-from napari_lemonade.plugin.run import tag_of
+from napari_lemonade.plugin.runs.run import tag_of
+from napari_lemonade.plugin.source.placement import Placement
 from napari_lemonade.result import Result
 from napari_lemonade.video import Source, Stack, Video, can_open, open_stack, view_as_video
 from napari_lemonade.views.raw import display_range
@@ -95,10 +95,11 @@ def layer_video(layer: Any, time: int, fixed: dict[int, int]) -> Video:
     if key not in made:
         made[key] = _own_video(layer, time, fixed) or _foreign_video(layer, time, fixed)
     video = made[key]
+    picks = {axis_name(layer, axis).lower(): index for axis, index in fixed.items()}
     return replace(
         video,
         frame_rate=video.frame_rate or _stated_rate(layer, time),
-        source=video.source if video.source.paths else Source(layer.name),
+        source=video.source if video.source.paths else Source(layer.name, options=picks),
     )
 
 

@@ -1,5 +1,7 @@
 """A result on show: its recording, its place in the viewer, and what the user is looking at."""
 
+import secrets
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,13 +9,16 @@ import numpy as np
 
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.errors import LemonadeError
-from napari_lemonade.plugin.placement import Placement
+from napari_lemonade.plugin.source.placement import Placement
 from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Assessment, Result
 from napari_lemonade.result.events import find_events
+from napari_lemonade.result.reconstruction import event_frames
 from napari_lemonade.video import Video
 from napari_lemonade.views import text
+from napari_lemonade.views.cell_map import CellMap
 from napari_lemonade.views.motif import footprint, peak_frame
+from napari_lemonade.views.raster import cell_levels
 from napari_lemonade.views.videos import at_events, event_brightness
 
 TAG = "lemonade"  # in a layer's metadata: its Tag
@@ -26,10 +31,15 @@ class Run:
         self, label: str, result: Result, video: Video | None, placement: Placement
     ) -> None:
         self.label, self.result, self.video, self.placement = label, result, video, placement
-        self.selected = 0
-        self.overlay = "colour"
+        believed = [m for m, found in enumerate(result.assessments or ()) if found.believed]
+        self.selected = min(believed, default=0)
+        self.marked: int | None = None  # an index into the cells
+        self.overlay = "anatomy"
         self.only_events = False
         self.saved: Result | None = None
+        self.kept: Result | None = None  # what its copy for recovery holds
+        self.token = secrets.token_hex(4)
+        self.on_saved: Callable[[Run], None] | None = None
         self.testing = False
         self.decided: dict[int, Assessment] = {}  # verdicts of a test that is still under way
         self.first_thresholds = result.thresholds
@@ -38,6 +48,7 @@ class Run:
         self.footprints = [footprint(motif) for motif in result.motifs]
         self.peaks = [peak_frame(motif) for motif in result.motifs]
         self.brightness = event_brightness(result)
+        self.cell_map, self.levels = CellMap(result), cell_levels(result)
 
     def __deepcopy__(self, memo: Any) -> "Run":
         return self  # A copy of a layer belongs to the same run.
@@ -45,6 +56,37 @@ class Run:
     @property
     def shown(self) -> list[int]:
         return [m for m, note in enumerate(self.result.notes) if not note.hidden]
+
+    @property
+    def in_view(self) -> bool:
+        """Whether there is a selected motif, and it is not hidden."""
+        return self.selected in self.shown
+
+    @property
+    def unsaved(self) -> bool:
+        return self.saved is not self.result
+
+    def update(self, result: Result) -> None:
+        """Take a result with the same motifs and events, but perhaps other cells or traces."""
+        parts = ("rois", "activity", "signature")
+        same = all(getattr(result, name) is getattr(self.result, name) for name in parts)
+        self.result = result
+        if not same:
+            self.cell_map, self.levels, self.marked = CellMap(result), cell_levels(result), None
+
+    def motifs_with(self, cell: int | None) -> list[int]:
+        return [m for m in self.shown if cell in self.cell_map.members[m].cells.tolist()]
+
+    def doubted(self, motif: int) -> bool:
+        return (found := self.assessment(motif)) is not None and not found.believed
+
+    def verdict(self, motif: int) -> str:
+        if (found := self.assessment(motif)) is None:
+            return "testing…" if self.testing else "not tested"
+        return "field-wide" if found.field_wide and found.believed else found.verdict
+
+    def headline(self) -> str:
+        return text.headline([self.assessment(m) for m in range(self.result.n_motifs)], self.result)
 
     def assessment(self, motif: int) -> Assessment | None:
         return self.decided.get(motif) or (self.result.assessments or {motif: None})[motif]
@@ -76,6 +118,8 @@ class Run:
     def save(self, path: str) -> None:
         self.result.save(path)
         self.saved = self.result
+        if self.on_saved:
+            self.on_saved(self)
 
     def set_threshold(self, level: float) -> None:
         """Set the selected motif's threshold, as an activation."""
@@ -85,9 +129,22 @@ class Run:
         trace = self.result.activations[m]
         self.events[m] = find_events(trace, thresholds[m], self.result.motif_length)
 
-    def event_frames(self, lag: int) -> Ints:
-        """The frames at which each event of the selected motif reaches this lag."""
-        return self.result.frames_at(self.selected, self.events[self.selected], lag)
+    def event_onsets(self, motif: int) -> Ints:
+        return self.result.frames_at(motif, self.events[motif], self.onsets[motif])
+
+    def event_spans(self, motif: int, lags: Floats) -> Ints:
+        """(events, 2) frames at which each event reaches these two lags."""
+        starts = self.events[motif]
+        return event_frames(starts, self.result.stretches_at(motif, starts), lags)
+
+    def strongest_frame(self) -> int:
+        """The height of the selected motif's strongest event, or else the first frame."""
+        m, result = self.selected, self.result
+        if not (result.n_motifs and len(starts := self.events[m])):
+            return result.grid.start[0]
+        return int(
+            result.frames_at(m, starts, self.peaks[m])[result.activations[m, starts].argmax()]
+        )
 
     def activations(self) -> Floats:
         """(M, T) from which reconstructions are made: zero for hidden motifs."""
@@ -100,11 +157,10 @@ class Run:
 
 @dataclass(frozen=True)
 class Tag:
-    """Marks a layer as one of a run's. `motif` is set where the layer shows only one."""
+    """Marks a layer as one of a run's."""
 
     run: Run
     role: str
-    motif: int | None = None
 
 
 def tag_of(layer: Any) -> Tag | None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.lazy import LazyFrames
-from napari_lemonade.plugin.placement import Placed
-from napari_lemonade.plugin.run import Run
+from napari_lemonade.plugin.runs.run import Run
+from napari_lemonade.plugin.source.placement import Placed
 from napari_lemonade.result.reconstruction import Reconstruction
 from napari_lemonade.views.palette import colour, rgb
 from napari_lemonade.views.raw import display_range
@@ -15,6 +15,8 @@ from napari_lemonade.views.videos import HAZE, ColourFrames, MotifFrames, Residu
 
 #: By role, what the user calls each overlay.
 OVERLAYS = {
+    "anatomy": "Its cells on the anatomy",
+    "outlines": "Its cells outlined on the video",
     "colour": "All motifs in colour",
     "motif": "This motif at its events",
     "part": "This motif's reconstruction",
@@ -23,11 +25,14 @@ OVERLAYS = {
     "background": "Background",
     "none": "Nothing",
 }
-OF_ONE_MOTIF = ("motif", "part")
+#: Those that are videos, each a layer of its own.
+VIDEOS = ("background", "residual", "reconstruction", "part", "motif", "colour")
 
 
-def overlay_frames(run: Run, role: str, motif: int | None) -> LazyFrames:
-    result, m = run.result, motif or 0
+def overlay_frames(run: Run, role: str) -> LazyFrames:
+    result, m = run.result, run.selected
+    if role == "steadied":
+        return run.steadied()
     if role == "motif":
         events = run.events[m], result.stretches_at(m, run.events[m])
         return MotifFrames(result.motifs[m], run.footprints[m], *events, result.grid)
@@ -49,23 +54,22 @@ def overlay_frames(run: Run, role: str, motif: int | None) -> LazyFrames:
     return ResidualFrames(result, run.steadied(), whole) if role == "residual" else whole
 
 
-def steadied_layer(run: Run) -> tuple[Any, dict[str, Any], str]:
-    """It covers the recording, so that the overlays line up with what is beneath them."""
-    frames = run.steadied()
-    state: dict[str, Any] = {"axis_labels": ("t", "y", "x"), **run.placement.geometry}
-    state |= {"rgb": False, "multiscale": False, "contrast_limits": display_range(frames)}
-    return Placed(frames, run.placement), state, "image"
+def motif_style(run: Run, role: str) -> dict[str, Any]:
+    """How the overlays of one motif show the selected one."""
+    m = run.selected
+    top = run.result.motifs[m].max() if role == "motif" else run.brightness[m]
+    ramp = {"colors": [(*rgb(m), 0), (*rgb(m), 1)], "name": f"clear to {colour(m)}"}
+    return {"contrast_limits": np.array([HAZE, 0.7]) * (float(top) or 1), "colormap": ramp}
 
 
-def overlay_layer(run: Run, role: str, motif: int | None) -> tuple[Any, dict[str, Any], str]:
-    frames = overlay_frames(run, role, motif)
+def overlay_layer(run: Run, role: str) -> tuple[Any, dict[str, Any]]:
+    frames = overlay_frames(run, role)
     state: dict[str, Any] = {"axis_labels": ("t", "y", "x"), **run.placement.geometry}
     state |= {"rgb": role == "colour", "multiscale": False, "blending": "translucent_no_depth"}
-    if motif is not None:
-        top = run.result.motifs[motif].max() if role == "motif" else run.brightness[motif]
-        state["contrast_limits"] = np.array([HAZE, 0.7]) * (float(top) or 1)
-        ramp = [(*rgb(motif), 0), (*rgb(motif), 1)]
-        state["colormap"] = {"colors": ramp, "name": f"clear to {colour(motif)}"}
+    if role in ("motif", "part"):
+        state |= motif_style(run, role)
+    elif role == "steadied":  # It covers the recording, so that overlays line up with what is seen.
+        state["contrast_limits"] = display_range(frames)
     elif role == "colour":
         state["contrast_limits"] = (0, 255)
     elif role == "reconstruction":
@@ -79,4 +83,4 @@ def overlay_layer(run: Run, role: str, motif: int | None) -> tuple[Any, dict[str
             low = -high
             state["colormap"] = {"colors": ["#56b4e9", "black", "#ff8a3d"], "name": "residual"}
         state["contrast_limits"] = (low, high)
-    return Placed(frames, run.placement), state, "image"
+    return Placed(frames, run.placement), state

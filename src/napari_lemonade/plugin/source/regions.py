@@ -1,14 +1,11 @@
 """What the user has drawn in a Shapes or Labels layer, on the pixels of a recording."""
 
-from typing import Any
-
 import numpy as np
 from napari.layers import Labels, Shapes
-from napari.utils.transforms import Affine
 
-from napari_lemonade.arrays import Bools, Floats, Ints
+from napari_lemonade.arrays import Bools, Ints
 from napari_lemonade.errors import LemonadeError
-from napari_lemonade.plugin.placement import Placement
+from napari_lemonade.plugin.source.placement import Placement, geometry_of, image_matrix
 
 _FILLED = ("rectangle", "ellipse", "polygon")
 
@@ -17,7 +14,7 @@ def region_mask(layer: Shapes | Labels, placement: Placement) -> Bools:
     """(Y, X): the pixels in any shape or label, in whichever frame it was drawn."""
     if isinstance(layer, Labels):
         return labels_on_source(layer, placement) != 0
-    to_source = np.linalg.inv(_source_to_world(placement)) @ _to_world(layer)
+    to_source = np.linalg.inv(placement.matrix) @ image_matrix(geometry_of(layer))
     drawn = [
         (v, kind) for v, kind in zip(layer.data, layer.shape_type, strict=True) if kind in _FILLED
     ]
@@ -46,26 +43,8 @@ def labels_on_source(layer: Labels, placement: Placement) -> Ints:
         plane = np.asarray(data[tuple(p[i] for p, i in zip(planes, at, strict=True))])
         if plane.any():
             image = np.where(plane != 0, plane.astype(np.int64), image)
-    to_labels = np.linalg.inv(_to_world(layer)) @ _source_to_world(placement)
+    to_labels = np.linalg.inv(image_matrix(geometry_of(layer))) @ placement.matrix
     pixels = np.tensordot(to_labels[:2, :2], np.indices(placement.shape[-2:]), 1)
     rows, columns = np.floor(pixels + to_labels[:2, 2, None, None] + 0.5).astype(int)
     inside = (rows >= 0) & (rows < image.shape[0]) & (columns >= 0) & (columns < image.shape[1])
     return np.where(inside, image[rows * inside, columns * inside], 0)
-
-
-def _to_world(layer: Any) -> Floats:
-    names = ("scale", "translate", "rotate", "shear")
-    return _image_part({n: getattr(layer, n) for n in names}, layer.affine.affine_matrix)
-
-
-def _source_to_world(placement: Placement) -> Floats:
-    geometry = placement.geometry
-    if not geometry:
-        return np.eye(3)
-    names = ("scale", "translate", "rotate", "shear")
-    return _image_part({n: geometry[n] for n in names}, geometry["affine"])
-
-
-def _image_part(transform: dict[str, Any], affine: Floats) -> Floats:
-    """The 3 x 3 matrix that takes a layer's (row, column, 1) to the world's."""
-    return (affine @ Affine(**transform).affine_matrix)[-3:, -3:]

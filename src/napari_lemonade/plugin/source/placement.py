@@ -4,9 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from napari.utils.transforms import Affine
 from numpy.typing import NDArray
 
+from napari_lemonade.arrays import Floats
 from napari_lemonade.lazy import LazyFrames
+
+TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,23 +57,38 @@ class Placement:
         edges = [(y - 0.5, x - 0.5) for y in (0, shape[-2]) for x in (0, shape[-1])]
         corners = np.array([layer.data_to_world((0,) * (len(shape) - 2) + e)[-2:] for e in edges])
         box = (*corners.min(axis=0), *np.ptp(corners, axis=0))
-        names = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
-        geometry = {name: getattr(layer, name) for name in names}
-        geometry["affine"] = layer.affine.affine_matrix
+        geometry = geometry_of(layer)
         return cls(layer.data, shape, time, fixed, box, tuple(origin), tuple(step), geometry)
 
-    def frame_at(self, point: tuple[float, ...]) -> int:
-        """The frame shown when the viewer's sliders are at `point`."""
+    @property
+    def matrix(self) -> Floats:
+        return image_matrix(self.geometry) if self.geometry else np.eye(3)
+
+    def indices_at(self, point: tuple[float, ...]) -> tuple[int, ...]:
+        """The index shown along each axis before Y and X, when the sliders are at `point`."""
         if len(point) < len(self.shape):
-            return 0
-        position = point[self.time - len(self.shape)]
-        frame = round((position - self.origin[self.time]) / self.step[self.time])
-        return min(max(frame, 0), self.shape[self.time] - 1)
+            return (0,) * (len(self.shape) - 2)
+        axes = zip(point[-len(self.shape) : -2], self.origin, self.step, self.shape, strict=False)
+        return tuple(min(max(round((at - zero) / step), 0), n - 1) for at, zero, step, n in axes)
+
+    def frame_at(self, point: tuple[float, ...]) -> int:
+        return self.indices_at(point)[self.time]
 
     def point_of(self, frame: int) -> dict[int, float]:
         """The sliders' positions, by axis counted from the right, that show this frame."""
         indices = self.fixed | {self.time: frame}
         return {a - len(self.shape): self.origin[a] + i * self.step[a] for a, i in indices.items()}
+
+
+def geometry_of(layer: Any) -> dict[str, Any]:
+    geometry = {name: getattr(layer, name) for name in (*TRANSFORMS, "units", "axis_labels")}
+    return geometry | {"affine": layer.affine.affine_matrix}
+
+
+def image_matrix(geometry: dict[str, Any]) -> Floats:
+    """The 3 x 3 matrix that takes a layer's (row, column, 1) to the world's."""
+    physical = Affine(**{name: geometry[name] for name in TRANSFORMS[:-1]})
+    return (geometry["affine"] @ physical.affine_matrix)[-3:, -3:]
 
 
 class Placed(LazyFrames):

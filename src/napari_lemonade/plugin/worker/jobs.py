@@ -4,7 +4,7 @@ import logging
 import warnings
 from collections.abc import Callable
 from queue import SimpleQueue
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from napari.qt.threading import FunctionWorker, create_worker
 from qtpy.QtCore import QObject, QTimer
@@ -36,7 +36,7 @@ class _Job:
     def __call__(self) -> None:
         # The widget shows these from the result, so napari need not pop them up as well.
         warnings.filterwarnings(
-            "ignore", category=LemonadeWarning, module=r"napari_lemonade\.plugin\.tasks"
+            "ignore", category=LemonadeWarning, module=r"napari_lemonade\.plugin\.worker\.compute"
         )
         try:
             self.value = self._work(self.monitor)
@@ -68,6 +68,13 @@ class _Worker(FunctionWorker):
         super().quit()
 
 
+class _Started(NamedTuple):
+    job: _Job
+    then: Callable[[Any], None]
+    watch: Watch | None
+    ended: Callable[[], None] | None
+
+
 class Jobs(QObject):
     """`busy_changed` does not fire between a job and one that its `then` starts."""
 
@@ -78,9 +85,7 @@ class Jobs(QObject):
 
     def __init__(self, parent: Any) -> None:
         super().__init__(parent)
-        self._running: list[
-            tuple[_Job, Callable[[Any], None], Watch | None, Callable[[], None] | None]
-        ] = []
+        self._running: list[_Started] = []
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
         application: Any = QApplication.instance()
@@ -89,7 +94,7 @@ class Jobs(QObject):
     @property
     def monitor(self) -> Monitor | None:
         """That of the running job."""
-        return self._running[0][0].monitor if self._running else None
+        return self._running[0].job.monitor if self._running else None
 
     def start(
         self,
@@ -105,10 +110,10 @@ class Jobs(QObject):
         """
         if self._running:
             raise LemonadeError(
-                f"{self._running[0][0].title} is still under way. Wait for it, or press Stop."
+                f"{self._running[0].job.title} is still under way. Wait for it, or press Stop."
             )
         job: Any = _Job(title, work)
-        self._running.append((job, then, watch, ended))
+        self._running.append(_Started(job, then, watch, ended))
         # No closure: the garbage collector can empty one before it destroys this, which crashes.
         self.destroyed.connect(job.monitor.stop)
         self.started.emit(title)
@@ -119,14 +124,14 @@ class Jobs(QObject):
     def abandon(self) -> None:
         """Stop the running job, and ignore what it returns."""
         if self._running:
-            ended = self._running[0][3]
+            ended = self._running[0].ended
             self._release().monitor.stop()
             if ended:
                 ended()
             self.busy_changed.emit(False)
 
     def _release(self) -> _Job:
-        job = self._running.pop()[0]
+        job = self._running.pop().job
         self._timer.stop()
         self.destroyed.disconnect(job.monitor.stop)
         return job

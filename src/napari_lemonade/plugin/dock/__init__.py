@@ -1,0 +1,1 @@
+"""The plots below the viewer."""

@@ -1,0 +1,336 @@
+"""What the panels share: the viewer, the runs, the running job and the message line."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QObject
+from qtpy.QtWidgets import QApplication
+
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.monitor import Stopped
+from napari_lemonade.plugin.canvas import display
+from napari_lemonade.plugin.canvas.camera import Framing
+from napari_lemonade.plugin.canvas.clicks import hit
+from napari_lemonade.plugin.canvas.layers import PICTURES
+from napari_lemonade.plugin.canvas.overlays import VIDEOS
+from napari_lemonade.plugin.qt import Signal, later
+from napari_lemonade.plugin.runs import recovery
+from napari_lemonade.plugin.runs.run import Run, tag_of
+from napari_lemonade.plugin.source.placement import TRANSFORMS, Placement
+from napari_lemonade.plugin.source.videos import find_recording
+from napari_lemonade.plugin.worker.jobs import Jobs
+from napari_lemonade.result import Result
+from napari_lemonade.video import Video
+
+_KEEP_MS = 1500  # An unsaved run is copied once its changes have paused for this long.
+_CLICK = 4  # pixels; a press that moves further is a drag
+
+
+class Workspace(QObject):
+    """Panels change the run on show through these methods, and follow it by these signals."""
+
+    layers_changed = Signal()
+    view_changed = Signal()  # which layers are visible, or their order
+    theme_changed = Signal()
+    frame_changed = Signal()
+    run_shown = Signal()  # another run, or none
+    run_changed = Signal()  # that, or a change of its selection, notes, verdicts, cells or overlay
+    threshold_changed = Signal()
+    saved = Signal()
+    said = Signal(str, bool)  # a message, and whether it is a refusal
+
+    def __init__(self, viewer: Any, parent: Any) -> None:
+        super().__init__(parent)
+        # napari's proxy would wrap our own arrays too, and hide their identity from the cache.
+        self.viewer = getattr(viewer, "__wrapped__", viewer)
+        display.guard_removal(self.viewer)
+        self.runs = recovery.runs_of(self.viewer)
+        self.run: Run | None = None
+        self.jobs, self.quiet_jobs = Jobs(self), Jobs(self)
+        self.jobs.failed.connect(self._refuse)
+        self.quiet_jobs.failed.connect(self._refuse)
+        self.jobs.started.connect(self.quiet_jobs.abandon)
+        self._attached, self._numbered = False, 0
+        self._still: tuple[int, ...] | None = None  # where the sliders are while the anatomy shows
+        self._framing = Framing(self.viewer, self)
+        self._adopting, self._moving = later(self, self._adopt), later(self, self._follow_source)
+        self._keeping = later(self, self.keep_unsaved, _KEEP_MS)
+        self.run_changed.connect(self._redraw)
+        for signal in (self.run_changed, self.threshold_changed):
+            signal.connect(self._keeping.start)
+        self.saved.connect(self.keep_unsaved)
+        application: Any = QApplication.instance()
+        application.aboutToQuit.connect(self.keep_unsaved)
+
+    @property
+    def current(self) -> Run:
+        if self.run is None:
+            raise LemonadeError("There is no result yet. Press Run, or open a .lemonade file.")
+        return self.run
+
+    @property
+    def frame(self) -> int:
+        return self.current.placement.frame_at(self.viewer.dims.point)
+
+    def attach(self, attached: bool = True) -> None:
+        """Start following the viewer; or stop doing so, and stop the running job."""
+        if attached == self._attached:
+            return
+        self._attached, viewer = attached, self.viewer
+        for event, slot in (
+            (viewer.layers.events, self._on_layers),
+            (viewer.dims.events.point, self._on_point),
+            (viewer.events.theme, self._on_theme),
+            (viewer.canvas.events.size, self._framing.on_resize),
+            (viewer.canvas.grid.events.enabled, self._on_grid),
+        ):
+            (event.connect if attached else event.disconnect)(slot)
+        callbacks = viewer.mouse_drag_callbacks
+        (callbacks.append if attached else callbacks.remove)(self._on_press)
+        if attached:
+            self.layers_changed.emit()
+            self._adopt()
+            if self.run is None and self.runs:
+                drawn = [run for run in self.runs if display.layers_of(viewer, run)]
+                self.show((drawn or self.runs)[-1])
+            return
+        self.jobs.abandon()
+        self.quiet_jobs.abandon()
+        self.keep_unsaved()
+        for timer in (self._adopting, self._moving):
+            timer.stop()
+        for run in self.runs:
+            run.on_saved = recovery.forget
+
+    def say(self, message: str) -> None:
+        self.said.emit(message, False)
+
+    @contextmanager
+    def refusals(self) -> Iterator[None]:
+        """Clear the message line, and show there any refusal from the block."""
+        self.say("")
+        try:
+            yield
+        except LemonadeError as error:
+            self._refuse(error)
+
+    def add(self, result: Result, video: Video | None, placement: Placement) -> Run:
+        self._numbered += 1
+        while any(run.label == f"Run {self._numbered}" for run in self.runs):
+            self._numbered += 1
+        run = Run(f"Run {self._numbered}", result, video, placement)
+        self.runs.append(run)
+        self.show(run)
+        self.keep_unsaved()
+        return run
+
+    def show(self, run: Run | None) -> None:
+        self.run, self._still = run, None
+        if run is not None:
+            run.on_saved = self._on_saved
+            self._place(run)
+            display.show_run(self.viewer, run)
+            self._rest_at(run.strongest_frame())
+        self._framing.look_at(run)
+        self.run_shown.emit()
+        self.run_changed.emit()
+
+    def bring_back(self) -> None:
+        """Show the run again, if another recording has taken its place on the canvas."""
+        if (run := self.run) is not None:
+            source, own = (
+                display.source_layer(self.viewer, run),
+                display.layers_of(self.viewer, run),
+            )
+            above = self.viewer.layers[self.viewer.layers.index(own[-1][1]) :] if own else []
+            hidden = source is not None and not source.visible
+            if (
+                hidden
+                or not any(layer.visible for _, layer in own)
+                or any(map(display.covers, above))
+            ):
+                self.show(run)
+
+    def remove(self, run: Run) -> None:
+        self.runs.remove(run)
+        recovery.forget(run)
+        display.remove_layers(self.viewer, run)
+        self.show(self.runs[-1] if self.runs else None)
+
+    def keep_unsaved(self) -> None:
+        self._keeping.stop()
+        for run in self.runs:
+            if (writing := recovery.keep(run)) is not None:
+                writing.add_done_callback(self._on_kept)
+
+    def select(self, motif: int, frame: int | None = None) -> None:
+        """Turn to one motif: to its cells on the anatomy, or to the video at this `frame`."""
+        run = self.current
+        run.selected = motif
+        if frame is None and run.overlay == "outlines":
+            run.overlay = "anatomy"
+            self._still = run.placement.indices_at(self.viewer.dims.point)
+        display.update(self.viewer, run, ("motif", "part"))
+        if frame is not None:
+            self.go_to(frame)
+        self.set_overlay(run.overlay)
+
+    def mark(self, cell: int | None) -> None:
+        self.current.marked = cell
+        self.run_changed.emit()
+
+    def set_overlay(self, role: str) -> None:
+        run = self.current
+        before, run.overlay = run.overlay, role
+        self._still = run.placement.indices_at(self.viewer.dims.point)
+        try:
+            display.show_overlay(self.viewer, run)
+        except LemonadeError:
+            run.overlay = before
+            raise
+        finally:
+            self.run_changed.emit()
+
+    def set_only_events(self, only: bool) -> None:
+        self.current.only_events = only
+        display.update(self.viewer, self.current, VIDEOS)
+
+    def set_threshold(self, level: float) -> None:
+        self.current.set_threshold(level)
+        display.update_events(self.viewer, self.current)
+        self.threshold_changed.emit()
+
+    def set_note(self, motif: int, **changes: Any) -> None:
+        run = self.current
+        run.result = run.result.with_note(motif, **changes)
+        if "hidden" in changes:
+            display.update(self.viewer, run, VIDEOS)
+            display.show_overlay(self.viewer, run)
+        self.run_changed.emit()
+
+    def set_frame_rate(self, rate: float | None) -> None:
+        self.edit(lambda result: replace(result, frame_rate=rate))
+
+    def edit(self, change: Callable[[Result], Result]) -> None:
+        """Change the result on show in a way that leaves its motifs and events alone."""
+        self.current.update(change(self.current.result))
+        self.run_changed.emit()
+
+    def go_to(self, frame: int) -> None:
+        display.go_to(self.viewer, self.current, frame)
+        self._show_video()
+
+    def _rest_at(self, frame: int) -> None:
+        """Move the sliders, and leave the anatomy in view."""
+        self._still = None
+        display.go_to(self.viewer, self.current, frame)
+        self._still = self.current.placement.indices_at(self.viewer.dims.point)
+
+    def _show_video(self) -> None:
+        if (run := self.current).overlay == "anatomy":
+            self.set_overlay("motif" if run.video is None and run.in_view else "outlines")
+
+    def _redraw(self) -> None:
+        if self.run is not None:
+            display.update(self.viewer, self.run, PICTURES[1:])
+
+    def _refuse(self, error: LemonadeError) -> None:
+        stopped = isinstance(error, Stopped)
+        self.said.emit("Stopped." if stopped else str(error), not stopped)
+
+    def _on_saved(self, _: Run) -> None:
+        self.saved.emit()
+
+    def _on_kept(self, writing: Future[None]) -> None:
+        if error := writing.exception():
+            with suppress(RuntimeError):  # The widget has gone.
+                self.said.emit(f"Save this run: it could not be kept for recovery. {error}", True)
+
+    def _on_layers(self, event: Any) -> None:
+        if event.type in ("inserted", "removed", "renamed"):
+            self.layers_changed.emit()
+            self._adopting.start()  # once a reader has added all of its layers
+        elif event.type in ("visible", "reordered"):
+            self.view_changed.emit()
+        elif event.type in TRANSFORMS:
+            self._moving.start()
+
+    def _on_point(self, _: Any) -> None:
+        run, point = self.run, self.viewer.dims.point
+        if (
+            run
+            and run.overlay == "anatomy"
+            and self._still not in (None, run.placement.indices_at(point))
+        ):
+            self._show_video()
+        self.frame_changed.emit()
+
+    def _on_theme(self, _: Any) -> None:
+        self.theme_changed.emit()
+
+    def _on_grid(self, _: Any) -> None:
+        self._redraw()
+        self._framing.look_again()
+
+    def _on_press(self, viewer: Any, event: Any) -> Iterator[None]:
+        pressed, position, viewbox = np.array(event.pos), event.position, event.viewbox
+        active, clicked = viewer.layers.selection.active, event.button == 1
+        yield
+        while event.type == "mouse_move":
+            clicked &= np.abs(event.pos - pressed).max() <= _CLICK
+            yield
+        drawing = active is not None and active.mode != "pan_zoom"
+        if not (run := self.run) or drawing or not clicked:
+            return
+        if (found := hit(viewer, run, position, viewbox)) is None:
+            return
+        if found.motif is None:
+            run.marked = found.cell
+            among = run.motifs_with(found.cell)
+            if among and run.selected not in among:
+                run.selected = among[0]
+                display.update(viewer, run, ("motif", "part"))
+            self.run_changed.emit()
+            return
+        self.select(found.motif, found.frame)
+        if found.frame is None:
+            self._rest_at(run.strongest_frame())
+
+    def _place(self, run: Run) -> bool:
+        """Bring the run's placement up to date with its source layer. True if that has moved."""
+        source, old = display.source_layer(self.viewer, run), run.placement
+        if source is not None:
+            run.placement = Placement.of(source, old.time, old.fixed)
+        new = run.placement
+        return (new.origin, new.step) != (old.origin, old.step) or (new.matrix != old.matrix).any()
+
+    def _follow_source(self) -> None:
+        if self.run is not None and self._place(self.run):
+            display.follow_source(self.viewer, self.run)
+
+    def _adopt(self) -> None:
+        """Take in the runs of dropped files, and recordings that were opened late."""
+        tags = filter(None, map(tag_of, self.viewer.layers))
+        new = [run for run in dict.fromkeys(tag.run for tag in tags) if run not in self.runs]
+        self.runs += new
+        new += [run for run in self.runs if self._rejoin(run)]
+        if new:
+            self.show(new[-1])
+
+    def _rejoin(self, run: Run) -> bool:
+        """Give a run its recording if that has been opened since. True if it needs showing."""
+        if display.source_layer(self.viewer, run) is not None:
+            return False
+        # A run that holds an array keeps it: another layer of that name may be other data.
+        if run.video is not None and not run.result.source.paths:
+            return False
+        if (found := find_recording(run.result, self.viewer.layers)) is None:
+            return False
+        run.video, run.placement = found
+        on_show = run is self.run and bool(display.layers_of(self.viewer, run))
+        display.remove_layers(self.viewer, run)
+        return on_show

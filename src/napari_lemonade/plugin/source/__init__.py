@@ -1,0 +1,1 @@
+"""What the user's layers hold: the video to analyse, where it lies, and drawn regions."""
