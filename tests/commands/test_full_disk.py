@@ -43,6 +43,7 @@ print(*result.warnings, *sorted(os.listdir("disk")), sep="\\n")
 
 def test_a_batch_keeps_earlier_results_and_catches_up_later(folder):
     code = """
+import os
 from pathlib import Path
 import napari_lemonade as nl
 from napari_lemonade.batch.jobs import Job, combinations
@@ -59,7 +60,10 @@ first, earlier = fit(0), files()
 with room_for(5000):
     assert "Cannot write" in fit(1).error
 assert files() == earlier
-with room_for((len(earlier[first.path]) + len(earlier[first.report])) // 2):
+assert fit(1).status == "done"
+first.report.write_bytes(earlier[first.report])  # as if only the result had found room
+os.utime(first.report, (0, 0))
+with room_for(5000):
     assert ".html" in fit(1).error
 assert files().keys() == earlier.keys() and files()[first.report] == earlier[first.report]
 print(fit(1).status, "seed 1" in first.report.read_text("utf-8"))

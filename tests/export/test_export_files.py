@@ -1,6 +1,7 @@
 import csv
 import re
 import sys
+import zipfile
 from dataclasses import replace
 from html.parser import HTMLParser
 
@@ -11,14 +12,14 @@ import tifffile
 from views.made_up import BASELINE, made_up_result, made_up_video
 
 import napari_lemonade as nl
-from napari_lemonade.export import export_all, figures, tiffs, write_figure, write_report
+from napari_lemonade.export import export_all, tiffs, write_figure, write_report
 from napari_lemonade.export.code import as_python
 from napari_lemonade.export.summary import summary_figure
 from napari_lemonade.export.tables import write_csv
 from napari_lemonade.monitor import Stopped
+from napari_lemonade.result.cells import Rois
 from napari_lemonade.simulate import simulate
 from napari_lemonade.video import Source
-from napari_lemonade.views.raster import rasters
 
 NAME = '=1+1 <script>alert("x")</script> $\\nosuch{$ ../a 神経'
 RESULT = made_up_result(source=Source("<b>$a_$"), pixel_size=(0.5, 2.0)).with_note(
@@ -150,7 +151,7 @@ def test_report_is_self_contained_and_keeps_names_as_text(folder):
     page = Page(folder / "report.html")
     assert not {"script", "b", "link"} & set(page.tags)
     assert all(link.startswith(("data:image/", "#")) for link in page.links)
-    assert page.tags.count("img") == 2 * 7
+    assert page.tags.count("img") == 2 * 5
     for words in (
         NAME,
         "<b>$a_$",
@@ -168,11 +169,11 @@ def test_report_reopens_the_source_or_does_without(tmp_path):
     tifffile.imwrite(path, VIDEO)
     result = replace(RESULT.select([1]), source=Source("slice", (str(path),)))
     write_report(result, tmp_path / "with.html")
-    assert Page(tmp_path / "with.html").tags.count("img") == 7
+    assert Page(tmp_path / "with.html").tags.count("img") == 5
     path.unlink()
     write_report(result.with_threshold(0.1), tmp_path / "without.html")
     page = Page(tmp_path / "without.html")
-    assert page.tags.count("img") == 6
+    assert page.tags.count("img") == 4
     assert "not at hand" in page.text
     assert "2 events, at another threshold" in page.text
 
@@ -186,8 +187,11 @@ def test_figure_format_follows_the_suffix(tmp_path, suffix, mark):
 
 
 def test_figure_marks_onsets_in_seconds_and_leaves_out_hidden_motifs():
-    _, _, trace = summary_figure(RESULT.with_note(0, hidden=True)).axes
-    assert trace.get_title("left") == "Motif 2: 2 events; chance, p = 0.4"
+    figure = summary_figure(RESULT.with_note(0, hidden=True))
+    cells, _, _, trace = figure.axes
+    assert figure.texts[0].get_text() == "Motif 2: 2 cells, 2 events; chance, p = 0.4"
+    assert cells.texts[0].get_text() == "10 µm"
+    assert np.ptp(cells.lines[0].get_xdata()) == pytest.approx(10 / (30 * 2.0))
     assert trace.lines[-1].get_xdata() == pytest.approx([1.4, 4.4])
 
 
@@ -206,7 +210,14 @@ def test_nothing_is_overwritten_unasked(tmp_path):
 
 def test_no_motifs_is_an_answer(tmp_path):
     names = [path.name for path in export_all(RESULT.select([]), tmp_path, video=VIDEO)]
-    assert names == ["motifs.csv", "events.csv", "activations.csv", "summary.png", "report.html"]
+    assert names == [
+        "motifs.csv",
+        "events.csv",
+        "activations.csv",
+        "members.csv",
+        "summary.png",
+        "report.html",
+    ]
     assert rows(tmp_path / "events.csv") == []
     assert "No motif repeats beyond chance" in Page(tmp_path / "report.html").text
 
@@ -241,22 +252,33 @@ def test_the_copied_python_repeats_the_run(tmp_path, round_region):
 
 def test_tiffs_tell_imagej_their_range(tmp_path):
     for path in export_all(made_up_result().select([0]), tmp_path):
-        if path.suffix == ".tif":
+        if path.suffix == ".tif" and path.name != "cells.tif":
             with tifffile.TiffFile(path) as tiff:
                 stated = tiff.imagej_metadata
                 assert (stated["min"], stated["max"]) == (0, tiff.asarray().max()) == (0, 8)
 
 
-def test_a_motif_without_events_leaves_the_figures_their_size():
-    def widths(result):
-        (raster,) = rasters(result, [1], made_up_video())
-        drawn = [summary_figure(result), figures.raster_figure(result, 1, raster)]
-        for figure in drawn:
-            figure.draw_without_rendering()
-        return [figure.axes[-1].get_position().size for figure in drawn]
+def test_cells_are_exported_under_the_users_names_and_their_outlines_come_back(folder, tmp_path):
+    members = rows(folder / "members.csv")
+    assert [(r["motif"], r["y"], r["x"], r["onset_s"]) for r in members[:3]] == [
+        ("1", "4.0", "24.0", "0.0"),
+        ("1", "10.0", "14.0", "0.15"),
+        ("1", "15.0", "4.0", "0.3"),
+    ]
+    assert np.array_equal(tifffile.imread(folder / "cells.tif"), RESULT.cell_labels)
+    trace = [float(row[f"cell_{members[1]['cell']}"]) for row in rows(folder / "traces.csv")]
+    assert (np.argmax(trace), max(trace)) == (15, pytest.approx(8, rel=0.05))
+    again = RESULT.with_cells(folder / "RoiSet.zip")
+    assert np.array_equal(again.cell_labels, RESULT.cell_labels)
 
-    silent = made_up_result(thresholds=np.array([0.5, 2], np.float32))
-    np.testing.assert_allclose(widths(silent), widths(made_up_result()), rtol=0.15)
+    named = RESULT.with_cells(Rois(RESULT.cell_labels, {int(members[0]["cell"]): NAME}))
+    export_all(named, tmp_path, video=VIDEO)
+    assert rows(tmp_path / "members.csv")[0]["name"] == f"'{NAME}"
+    assert f"'{NAME}" in rows(tmp_path / "traces.csv")[0]
+    assert RESULT.with_cells(tmp_path / "RoiSet.zip").members().name[0] == NAME
+    with zipfile.ZipFile(tmp_path / "RoiSet.zip") as archive:
+        assert not any("/" in name for name in archive.namelist())
+    assert "script" not in Page(tmp_path / "report.html").tags
 
 
 def test_stretches_are_exported_and_an_empty_motif_is_no_obstacle(tmp_path):

@@ -22,7 +22,8 @@ def disk_with(size):
         os.remove("disk/filler")
 
 result = made_up_result().select([0])
-writers = folder._writers(result, None, ["tables", "tiffs", "pages", "movies"], nl.Monitor())
+kinds = ["tables", "cells", "tiffs", "pages", "movies"]
+writers = folder._writers(result, None, kinds, nl.Monitor())
 outcomes = [Outcome("a.tif", result.settings, Path("a.lemonade"), "done")]
 writers["a.lemonade"] = result.save
 writers["summary.csv"] = lambda path: write_summary(outcomes, path.parent)
@@ -56,4 +57,4 @@ for name, write in writers.items():
 def test_a_failed_write_is_refused_and_leaves_only_the_earlier_file(tmp_path, limit):
     tried = run(CODE.replace("LIMITED", limit), tmp_path, small_disk=limit == "disk_with").split()
     suffixes = {name.rpartition(".")[2] for name in tried}
-    assert suffixes == {"csv", "png", "pdf", "svg", "html", "tif", "mp4", "lemonade"}
+    assert suffixes == {"csv", "png", "pdf", "svg", "html", "tif", "mp4", "zip", "lemonade"}

@@ -8,8 +8,9 @@ import pytest
 from views.made_up import DROPPED, RATE, made_up_result, made_up_video
 
 import napari_lemonade as nl
-from napari_lemonade.export import export_all, figures
-from napari_lemonade.views.raster import rasters
+from napari_lemonade.export import export_all
+from napari_lemonade.export.summary import summary_figure
+from napari_lemonade.views.raster import with_traces
 
 ONSETS = [12 / RATE, (42 + 39) / RATE, (72 + 39) / RATE]
 
@@ -26,14 +27,11 @@ def test_tables_figures_and_the_report_after_saving(tmp_path):
     assert column(tmp_path / "events.csv", "onset_s") == pytest.approx(ONSETS)
     assert column(tmp_path / "activations.csv", "time_s") == pytest.approx(DROPPED.seconds)
     assert "0.6, 4.05, 5.55" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    (raster,) = rasters(result, [0], made_up_video())
-    whole = figures.raster_figure(result, 0, raster).axes[-1]
-    for axes in (figures.activation_figure(result, 0).axes[0], whole):
-        assert axes.lines[-1].get_xdata() == pytest.approx(ONSETS)
-        assert axes.get_xlim() == pytest.approx((0, 159 / RATE))
-    first_cell = whole.images[0].get_array()[0]
-    lit = np.flatnonzero(np.diff((first_cell > 0.55).astype(int)) > 0) + 1
-    assert lit * 159 / RATE / len(first_cell) == pytest.approx(ONSETS, abs=1 / RATE)
+    _, _, raster, trace = summary_figure(with_traces(result, made_up_video(), nl.Monitor())).axes
+    assert trace.lines[-1].get_xdata() == pytest.approx(ONSETS)
+    assert trace.get_xlim() == pytest.approx((0, 159 / RATE))
+    named = [float(label.get_text()) for label in raster.get_xticklabels()]
+    assert named == pytest.approx(ONSETS, abs=0.051)
 
 
 def test_another_frame_rate_overrules_the_timestamps(tmp_path):

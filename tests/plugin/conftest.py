@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 
+import numpy as np
 import pytest
 import tifffile
 
@@ -31,7 +32,7 @@ class App:
     def __getitem__(self, name):
         from qtpy.QtWidgets import QWidget
 
-        found = self.widget.findChild(QWidget, name)
+        found = self.widget.window().findChild(QWidget, name)
         assert found is not None, name
         return found
 
@@ -64,11 +65,67 @@ class App:
         self.viewer.open(path, plugin="napari-lemonade")
         self.qtbot.wait(10)
 
-    def layer(self, role, motif=None):
+    @property
+    def run(self):
+        return self.widget.workspace.run
+
+    def activate(self):
+        window = self.widget.window()
+        window.activateWindow()
+        self.until(window.isActiveWindow)
+        return window
+
+    def on_canvas(self, world):
+        """(x, y) on the canvas of a point (y, x) of the world."""
+        camera, size = self.viewer.scene.camera, np.array(self.viewer.canvas.size)
+        return ((np.array(world) - camera.center[1:]) * camera.zoom + size / 2)[::-1]
+
+    def seen(self, world):
+        """The RGB that the canvas shows there."""
+        x, y = (self.on_canvas(world) * self.widget.devicePixelRatio()).astype(int)
+        return self.viewer.screenshot(flash=False)[y, x, :3].tolist()
+
+    def click_canvas(self, world):
+        from qtpy.QtCore import QPoint, Qt
+
+        canvas = self.viewer.window._qt_viewer.canvas.native
+        at = QPoint(*map(round, self.on_canvas(world)))
+        self.qtbot.mouseClick(canvas, Qt.MouseButton.LeftButton, pos=at)
+        self.qtbot.wait(20)
+
+    def mouse(self, name, kind, x, y):
+        """Send a plot a left-button event at a point in its own units."""
+        from qtpy.QtCore import QEvent, QPointF, Qt
+        from qtpy.QtGui import QMouseEvent
+        from qtpy.QtWidgets import QApplication
+
+        graph = self[name]
+        at = QPointF(graph.mapFromScene(graph.getViewBox().mapViewToScene(QPointF(x, y))))
+        left, none = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+        kind, changed, held = {
+            "hover": (QEvent.Type.MouseMove, none, none),
+            "press": (QEvent.Type.MouseButtonPress, left, left),
+            "move": (QEvent.Type.MouseMove, none, left),
+            "release": (QEvent.Type.MouseButtonRelease, left, none),
+        }[kind]
+        screen = graph.viewport().mapToGlobal(at)
+        event = QMouseEvent(kind, at, screen, changed, held, Qt.KeyboardModifier.NoModifier)
+        QApplication.sendEvent(graph.viewport(), event)
+        self.qtbot.wait(20)  # pyqtgraph drops moves that follow each other closely
+
+    def click_plot(self, name, x, y):
+        for kind in ("press", "release"):
+            self.mouse(name, kind, x, y)
+
+    def drag_plot(self, name, start, stop):
+        for kind, at in (("hover", start), ("press", start), ("move", stop), ("release", stop)):
+            self.mouse(name, kind, *at)
+
+    def layer(self, role):
         """A layer of the run on show, or None."""
         from napari_lemonade.plugin.runs.run import Tag, tag_of
 
-        wanted = Tag(self.widget.workspace.run, role, motif)
+        wanted = Tag(self.widget.workspace.run, role)
         return next((layer for layer in self.viewer.layers if tag_of(layer) == wanted), None)
 
 
@@ -83,8 +140,10 @@ def app(qtbot, tmp_path, monkeypatch):
     import napari
     from qtpy.QtCore import QThreadPool
 
+    from napari_lemonade.plugin.runs import recovery
     from napari_lemonade.plugin.worker import compute
 
+    monkeypatch.setattr(recovery, "user_data_path", lambda name: tmp_path / "data" / name)
     monkeypatch.setattr(compute, "user_cache_path", lambda name: tmp_path / "cache")
     # napari collects garbage at each removal of a layer, which is slow among all that is imported.
     gc.collect()
@@ -95,6 +154,7 @@ def app(qtbot, tmp_path, monkeypatch):
     napari.Viewer.close_all()
     assert QThreadPool.globalInstance().waitForDone(_PATIENCE_MS)
     qtbot.wait(10)
+    recovery.settle()
 
 
 @pytest.fixture(scope="session")
@@ -120,6 +180,7 @@ def made_up(app, tmp_path):
     source = Source("slice", (str(tmp_path / "slice.tif"),))
     made_up_result(source=source).save(tmp_path / "slice.lemonade")
     app.drop(tmp_path / "slice.lemonade")
+    app.finish()  # The result holds no traces, so they are measured.
     return app
 
 

@@ -2,63 +2,29 @@
 
 from dataclasses import replace
 
+import napari
 import numpy as np
 import pytest
 from full_disk import needs_limits
-from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
-from qtpy.QtGui import QMouseEvent, QWheelEvent
+from qtpy.QtCore import QPoint, QPointF, Qt
+from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QApplication, QDialog, QScrollArea, QTabWidget
-from views.made_up import BASELINE, CELLS, DROPPED, SHAPE, made_up_video
+from views.made_up import BASELINE, DROPPED, SHAPE, made_up_video
 
 import napari_lemonade as nl
 
 
-def mouse(graph, kind, x, y):
-    """Send the plot a left-button event at a point in its own units."""
-    at = QPointF(graph.mapFromScene(graph.getViewBox().mapViewToScene(QPointF(x, y))))
-    left, none = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
-    kind, changed, held = {
-        "hover": (QEvent.Type.MouseMove, none, none),
-        "press": (QEvent.Type.MouseButtonPress, left, left),
-        "move": (QEvent.Type.MouseMove, none, left),
-        "release": (QEvent.Type.MouseButtonRelease, left, none),
-    }[kind]
-    screen = graph.viewport().mapToGlobal(at)
-    event = QMouseEvent(kind, at, screen, changed, held, Qt.KeyboardModifier.NoModifier)
-    QApplication.sendEvent(graph.viewport(), event)
-
-
 def marked_frames(app, motif):
     """Where the canvas marks this motif's events."""
-    marks = app.layer("events").data[..., 3].reshape(2, -1, 500)[motif].any(axis=0)
-    firsts = np.flatnonzero(np.diff(marks.astype(int)) > 0) + 1
-    return np.round(firsts / 500 * SHAPE[0]).astype(int).tolist()
+    marks = app.layer("activations").data[52 * motif + 48, 130:, 3] > 0
+    firsts = np.flatnonzero(np.diff(marks.astype(int)) > 0) + 2
+    return np.round(firsts / len(marks) * SHAPE[0]).astype(int).tolist()
 
 
 def open_view(app, title):
     next(action for action in app["views"].actions() if title in action.text()).trigger()
     assert app.finish() == ""
     return app.widget.findChildren(QDialog)[-1]
-
-
-def test_the_first_view_shows_the_strongest_event_in_colour(made_up):
-    app = made_up
-    assert app.viewer.dims.current_step[0] == 12
-    assert app["event"].text() == "1 of 3, at 0.60 s"
-    picture = app.viewer.screenshot(flash=False)[..., :3].astype(int)
-    camera, (height, width) = app.viewer.scene.camera, picture.shape[:2]
-    zoom = camera.zoom * app.widget.devicePixelRatio()
-
-    def seen(world):
-        y, x = (np.array(world) - camera.center[1:]) * zoom + (height / 2, width / 2)
-        return picture[int(y), int(x)].tolist()
-
-    assert seen((4, 24)) == pytest.approx([230, 159, 0], abs=3)
-    assert seen((10, 14)) == pytest.approx([0, 0, 0], abs=3)
-    tiles = app.layer("motifs")
-    second = np.argwhere((tiles.data[..., :3] == (86, 180, 233)).all(axis=-1))[4]
-    assert seen(tiles.data_to_world(second)) == pytest.approx([86, 180, 233], abs=3)
-    assert tiles.extent.world[0, 1] > SHAPE[2]
 
 
 def test_slider_preset_and_dragged_line_set_the_events(made_up):
@@ -71,9 +37,7 @@ def test_slider_preset_and_dragged_line_set_the_events(made_up):
     app["paper_threshold"].click()
     assert app.result.events()[0].tolist() == [10, 70]
     assert graph.parent().dots.data["x"] == pytest.approx([0.6, 3.6])
-    for kind, level in (("hover", 0.7), ("press", 0.7), ("move", 0.9), ("release", 0.9)):
-        mouse(graph, kind, 2.8, level)
-        app.qtbot.wait(20)  # pyqtgraph drops moves that follow each other closely
+    app.drag_plot("activation", (2.8, 0.7), (2.8, 0.9))
     assert app["threshold"].value() == pytest.approx(90, abs=3)
     assert marked_frames(app, 0) == [12]
     assert marked_frames(app, 1) == [28, 88]
@@ -85,8 +49,7 @@ def test_cursor_follows_the_slider_and_a_click_moves_it(made_up):
     app, graph = made_up, made_up["activation"]
     app.viewer.dims.set_current_step(0, 50)
     assert graph.parent().time_line.value() == pytest.approx(2.5)
-    for kind in ("press", "release"):
-        mouse(graph, kind, 4.5, 0.9)
+    app.click_plot("activation", 4.5, 0.9)
     assert app.viewer.dims.current_step[0] == pytest.approx(90, abs=1)
     app.set(result_frame_rate="10 Hz")
     app["result_frame_rate"].editingFinished.emit()
@@ -97,17 +60,13 @@ def test_cursor_follows_the_slider_and_a_click_moves_it(made_up):
 def test_stepping_visits_the_selected_motifs_onsets_with_it_overlaid(made_up):
     app, visited = made_up, []
     app["motifs"].setCurrentItem(app["motifs"].topLevelItem(1))
-    assert [app.layer("motif", m).visible for m in (0, 1)] == [False, True]
-    assert not app.layer("colour").visible
+    app.set(overlay="This motif at its events")
     for name in ("next", "next", "next", "previous"):
         app[name].click()
         visited.append(app.viewer.dims.current_step[0])
     assert visited == [28, 88, 28, 88]
-    assert app.layer("motif", 1).get_value((88, 15, 24)) == 8
-    window = app.widget.window()
-    window.activateWindow()
-    app.until(window.isActiveWindow)
-    app.qtbot.keyClick(window, Qt.Key.Key_Comma)
+    assert app.layer("motif").get_value((88, 15, 24)) == 8
+    app.qtbot.keyClick(app.activate(), Qt.Key.Key_Comma)
     assert app.viewer.dims.current_step[0] == 28
 
 
@@ -123,7 +82,7 @@ def test_overlays_hold_their_values_and_can_follow_the_threshold(made_up):
     app.set(threshold=20)
     assert app.layer("reconstruction").get_value(weak) == pytest.approx(2.4)
     app.set(overlay="This motif's reconstruction")
-    assert (app.layer("part", 0).data[12].max(), app.layer("part", 0).data[28].max()) == (8, 0)
+    assert (app.layer("part").data[12].max(), app.layer("part").data[28].max()) == (8, 0)
     app.set(overlay="Background")
     assert app.layer("background").get_value(weak) == BASELINE
     over = [layer for layer in app.viewer.layers if layer.visible and layer.ndim == 3]
@@ -136,13 +95,11 @@ def test_names_decisions_and_hiding_are_shown_and_saved_from_the_file_menu(made_
     app["motifs"].topLevelItem(0).setText(0, "  ")
     app["accept"].click()
     app["motifs"].topLevelItem(1).setCheckState(0, Qt.CheckState.Unchecked)
+    app.set(overlay="All motifs in colour")
     assert not app.layer("colour").data[28].any()
-    assert marked_frames(app, 1) == []
-    assert name in app.layer("names").text.values
-    assert "Motif 2" not in app.layer("names").text.values
-    assert "<" not in app.layer("motif", 0).name
-    app.layer("motif", 0).name = "renamed in the layer list"
-    app.layer("motif", 0).save(str(tmp_path / "noted.lemonade"))
+    assert len(app.layer("activations").data) < 2 * 52
+    app.layer("motifs").name = "renamed in the layer list"
+    app.layer("motifs").save(str(tmp_path / "noted.lemonade"))
     notes = nl.load_result(tmp_path / "noted.lemonade").notes
     assert [(n.name, n.decision, n.hidden) for n in notes] == [
         (name, "accepted", False),
@@ -150,7 +107,7 @@ def test_names_decisions_and_hiding_are_shown_and_saved_from_the_file_menu(made_
     ]
     for m, state in ((0, "Unchecked"), (1, "Checked")):  # by way of none shown
         app["motifs"].topLevelItem(m).setCheckState(0, Qt.CheckState[state])
-    assert np.allclose(app.layer("activations").edge_color[:, :3] * 255, (86, 180, 233))
+    assert marked_frames(app, 0) == [28, 88]
     with pytest.raises(nl.LemonadeError, match="holds one run"):
         app.viewer.layers["slice"].save(str(tmp_path / "video.lemonade"))
 
@@ -162,26 +119,14 @@ def test_each_view_opens_with_the_motifs_numbers(made_up, tmp_path, answer):
     image = player.picture.pixmap().toImage()
     assert image.pixelColor(14 * 14 + 7, 10 * 14 + 7).name() == "#e69f00"
     player.close()
-    frames = [axes.images[0].get_array() for axes in open_view(app, "Filmstrip").figure.axes[:10]]
-    assert np.array_equal(frames, app.result.motifs[0])
     assert open_view(app, "Difference").figure.axes[2].images[0].get_array()[10, 14] == -8
-    average = open_view(app, "Average").figure.axes[5]
+    window = open_view(app, "Average")
+    average = window.figure.axes[5]
     assert average.images[0].get_array()[10, 14] == pytest.approx(0.8 * 8, abs=1e-4)
     assert average.get_title() == "0.15 s"
-    assert "3 regions" in open_view(app, "own regions").windowTitle()
-
-    labels = np.zeros(SHAPE, int)
-    for label, (row, column, _) in zip((9, 2, 5), CELLS[0], strict=True):
-        labels[33, row, column] = label
-    app.viewer.add_labels(labels, name="my cells")
-    raster = open_view(app, "my cells").figure.axes[0]
-    assert [tick.get_text() for tick in raster.get_yticklabels()] == ["9", "2", "5"]
-
-    latency = open_view(app, "Latency")
-    assert latency.figure.axes[0].child_axes[0].get_ylim() == pytest.approx((0, 0.3))
-    answer(tmp_path / "latency.svg")
-    latency.findChild(type(app["run"]), "save_view").click()
-    assert "<svg" in (tmp_path / "latency.svg").read_text()
+    answer(tmp_path / "average.svg")
+    window.findChild(type(app["run"]), "save_view").click()
+    assert "<svg" in (tmp_path / "average.svg").read_text()
 
 
 def test_a_result_opens_without_its_recording_and_takes_it_up_later(made_up, tmp_path):
@@ -191,9 +136,12 @@ def test_a_result_opens_without_its_recording_and_takes_it_up_later(made_up, tmp
     (tmp_path / "slice.tif").unlink()
     app.viewer.window.remove_dock_widget(app.widget)
     app.drop(tmp_path / "slice.lemonade")
-    assert len(app.viewer.window.dock_widgets) == 1  # which the drop has opened
+    assert (
+        len(app.viewer.window.dock_widgets) == 2
+    )  # the widget and the raster, which the drop has opened
     assert "is not open" in app["notices"].text()
-    assert np.all(app.layer("field").data == BASELINE)
+    assert app.layer("field").data.shape[:2] == SHAPE[1:]
+    assert "Open the recording" in app["caption"].text()
     app["next"].click()
     assert app.viewer.dims.current_step[0] == 42
     app.set(overlay="Residual")
@@ -209,7 +157,7 @@ def test_a_result_opens_without_its_recording_and_takes_it_up_later(made_up, tmp
 def test_exports_ask_before_replacing_and_report_failures(made_up, tmp_path, answer):
     app = made_up
     (tmp_path / "events.csv").write_text("mine")
-    app.set(export_tiffs=False, export_movies=False, export_pages=False)
+    app.set(export_cells=False, export_tiffs=False, export_movies=False, export_pages=False)
     asked = answer(tmp_path, yes=False)
     app.press("export")
     assert "events.csv" in asked[0]
@@ -257,8 +205,18 @@ def test_deleting_layers_and_opening_more_does_not_crash_the_canvas(made_up, tmp
     assert app.viewer.screenshot(flash=False)[..., 0].max() > 200
 
 
-def test_scrolling_past_a_setting_leaves_it_alone(app):
+def test_removing_a_run_leaves_another_viewer_whole(made_up):
+    other = napari.Viewer()
+    other.add_image(np.ones((5, 5)), contrast_limits=(0, 1))
+    made_up.qtbot.wait(100)
+    other.screenshot(flash=False)
+    made_up.press("remove")
+    made_up.qtbot.wait(100)
+    picture = other.screenshot(flash=False)
+    assert picture[len(picture) // 2, picture.shape[1] // 2].tolist() == [255] * 4
 
+
+def test_scrolling_past_a_setting_leaves_it_alone(app):
     at, none = QPointF(5, 5), (Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier)
     turn = QWheelEvent(at, at, QPoint(), QPoint(0, 120), *none, Qt.ScrollPhase.NoScrollPhase, False)
     QApplication.sendEvent(app["seed"], turn)

@@ -36,6 +36,7 @@ def test_drop_run_threshold_step_save_reopen_and_export(app, scene, scene_file, 
     assert app.result.assessments == nl.assess(expected, scene_file, n_surrogates=19).assessments
     assert app["motifs"].topLevelItem(0).text(1) == app.result.verdicts[0]
     assert np.array_equal(app.layer("reconstruction").data[:], expected.reconstruction[:])
+    app.set(overlay="All motifs in colour")
     assert app.layer("colour").data[app.viewer.dims.current_step[0]][..., 3].max() == 255
 
     app.set(threshold=99)
@@ -55,7 +56,7 @@ def test_drop_run_threshold_step_save_reopen_and_export(app, scene, scene_file, 
 
     answer(tmp_path / "out")
     app.set(export_movies=False, export_pages=False)
-    assert app.press("export").startswith("Wrote 6 files")
+    assert app.press("export").startswith("Wrote 10 files")
     with (tmp_path / "out" / "events.csv").open() as file:
         times = [float(row["onset_s"]) for row in csv.DictReader(file) if row["motif"] == "1"]
     assert times == pytest.approx(onsets / 25)
@@ -70,19 +71,20 @@ def test_a_second_run_is_kept_apart_and_reads_nothing_again(app, scene, answer):
     app.set(n_motifs=1, test=False, steps="5")
     app.press("run")
     assert "Reading the video" in stages
-    first, first_colours = app.result, app.layer("colour")
+    first, count = app.result, len(app.viewer.layers)
     stages.clear()
     app.set(n_motifs=2)
     app.press("run")
     assert "Training" in stages
     assert "Reading the video" not in stages
     assert (app.result.n_motifs, app.result.assessments) == (2, None)
-    second_colours = app.layer("colour")
-    assert (first_colours.visible, second_colours.visible) == (False, True)
+    second = app.result
+    assert len(app.viewer.layers) == count == 5
 
     app["runs"].setCurrentIndex(0)
     assert app.result is first
-    assert (first_colours.visible, second_colours.visible) == (True, False)
+    assert np.array_equal(app.layer("reconstruction").data[:], first.reconstruction[:])
+    assert all(layer.name.startswith("Run 1") for layer in app.viewer.layers[1:])
     assert app["motifs"].topLevelItemCount() == 1
     asked = answer(yes=False)
     app.press("remove")
@@ -90,8 +92,7 @@ def test_a_second_run_is_kept_apart_and_reads_nothing_again(app, scene, answer):
     assert app.result is first
     answer(yes=True)
     app.press("remove")
-    assert first_colours not in app.viewer.layers
-    assert second_colours.visible
+    assert (app.result, app["runs"].count(), len(app.viewer.layers)) == (second, 1, count)
 
 
 def test_pause_and_stop_keep_what_was_learnt_even_without_the_source_layer(app, scene):
@@ -106,7 +107,8 @@ def test_pause_and_stop_keep_what_was_learnt_even_without_the_source_layer(app, 
     assert app.result.assessments is None
     assert np.array_equal(app["loss"].listDataItems()[0].yData.astype("f4"), app.result.losses)
     assert "Training was stopped" in app["notices"].text()
-    assert app.layer("field").data.shape == (48, 56)
+    assert app.layer("field").data.shape[:2] == (48, 56)
+    assert "longer recording" not in app["notices"].text()
 
 
 def test_stopping_the_test_keeps_the_motifs_and_edits_survive_a_test(app, scene):
@@ -195,7 +197,7 @@ def test_auto_may_find_nothing_which_is_shown_and_saved(app, tmp_path):
     assert app.press("run") == ""
     assert app.result.n_motifs == 0
     assert "No motif repeats beyond chance" in app["notices"].text()
-    assert "No motif" in app.layer("names").text.values[0]
+    assert "No motif" in app["headline"].text()
     assert not app["motifs"].isVisible()
     app["next"].click()
     app.viewer.dims.set_current_step(0, 5)
@@ -213,6 +215,7 @@ def test_a_sweep_shows_each_outcome_and_keeps_the_chosen_one(app, scene):
     app.press("keep_1")
     expected = nl.find_motifs(scene.video, 2, prior_odds=1e-3, steps=10)
     assert np.array_equal(app.result.activations, expected.activations)
+    assert app["prior_odds"].text() == "0.001"
     assert not any(window.isVisible() for window in app.widget.findChildren(QDialog))
 
 
@@ -221,7 +224,7 @@ def test_motifs_are_applied_to_another_recording(app, scene):
     app.set(n_motifs=2, test=False)
     app.press("run")
     learnt = app.result
-    assert "this run's own" in app.press("apply")
+    assert app["apply"].isHidden()
     app.viewer.add_image(scene.video[:, :40])
     assert "40 x 56" in app.press("apply")
     later = app.viewer.add_image(scene.video[100:])
@@ -304,7 +307,7 @@ def test_a_moving_video_is_shown_steadied(app):
     app.press("run")
     layer, layers = app.layer("steadied"), app.viewer.layers
     assert layer.visible
-    assert layers.index(source) < layers.index(layer) < layers.index(app.layer("colour"))
+    assert layers.index(source) < layers.index(layer) < layers.index(app.layer("cells"))
     steady, raw = (frames[:300].astype(float) for frames in (layer.data, video))
     assert steady.mean(axis=0).std() > 1.1 * raw.mean(axis=0).std()
     assert app.result.settings.bad_frames == "7, 20-22"

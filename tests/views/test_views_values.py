@@ -8,17 +8,19 @@ from views.made_up import BASELINE, CELLS, LENGTH, SHAPE, made_up_result, made_u
 from napari_lemonade import LemonadeError, Monitor
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.video import Source
-from napari_lemonade.views import motif, palette, raw, traces, videos
-from napari_lemonade.views.raster import motif_regions, rasters
+from napari_lemonade.views import motif, palette, raster, raw, traces, videos
+from napari_lemonade.views.cell_map import CellMap, onset_colours
 
 RESULT, VIDEO = made_up_result(), made_up_video()
 
 
-def test_latency_map_gives_each_cell_its_peak_frame():
-    peaks, strength = motif.latency_map(RESULT.motifs[0])
-    assert [peaks[row, column] for row, column, _ in CELLS[0]] == [2, 5, 8]
-    assert strength[10, 14] == 1
-    assert strength[0, 0] == 0
+def test_cells_are_coloured_by_onset_and_fade_when_doubted():
+    cell_map = CellMap(RESULT)
+    shown = np.array([cell_map.image(0)[row, column] for row, column, _ in CELLS[0]])
+    assert np.array_equal(shown, onset_colours(np.array([0, 0.5, 1]))[:, :3])
+    assert np.ptp(cell_map.image(0)[15, 24]) == 0  # grey: a cell of the other motif
+    assert np.array_equal(cell_map.image(1)[15, 24], cell_map.image(1)[4, 5])
+    assert np.ptp(cell_map.image(0, doubted=True)[15, 4]) < 0.5 * np.ptp(shown[2])
 
 
 def test_only_a_sequence_differs_from_synchronous_firing():
@@ -28,34 +30,27 @@ def test_only_a_sequence_differs_from_synchronous_firing():
     assert difference[2, 10, 14] == -8  # one that would, were they synchronous
 
 
-def test_each_cell_is_a_region_of_its_own():
-    labels = motif_regions(RESULT.motifs[0])
-    assert sorted(labels[row, column] for row, column, _ in CELLS[0]) == [1, 2, 3]
-    assert not labels[RESULT.motifs[1].any(axis=0)].any()
-    assert not motif_regions(np.zeros((3, 8, 8), np.float32)).any()
+def sorted_levels(result, m):
+    levels = raster.cell_levels(raster.with_traces(result, VIDEO, Monitor()))
+    return levels[:, result.memberships[m].cells].T
 
 
-def test_raster_is_sorted_by_latency_and_traces_the_recording():
-    first, second = rasters(RESULT, [0, 1], VIDEO)
-    assert first.in_motif.argmax(axis=1).tolist() == [2, 5, 8]
-    assert first.in_video.argmax(axis=1).tolist() == [12, 15, 18]
-    assert first.in_video[0, 42] == pytest.approx(0.6, abs=1e-4)
-    assert second.in_video.argmax(axis=1).tolist() == [28, 28]
+def test_raster_is_sorted_by_onset_and_traces_the_recording():
+    assert sorted_levels(RESULT, 0).argmax(axis=1).tolist() == [12, 15, 18]
+    assert 0 == sorted_levels(RESULT, 0)[0, 30] < sorted_levels(RESULT, 0)[0, 42] < 255
+    assert sorted_levels(RESULT, 1).argmax(axis=1).tolist() == [28, 28]
 
 
 def test_raster_takes_labels_on_the_source_of_a_cropped_and_binned_result():
     grid = Grid(SHAPE, (4, 2, 2), (120, 18, 28), spatial_bin=2)
     shrunk = np.stack([grid.shrink(each) for each in RESULT.motifs])
-    result = replace(RESULT, grid=grid, motifs=shrunk, background_model=None)
     labels = np.zeros(SHAPE[1:], int)
     for name, (row, column, _) in zip((70, 5, 31), CELLS[0], strict=True):
-        labels[row, column] = name
+        labels[row - 1 : row + 2, column - 1 : column + 2] = name
     labels[0, 0] = 9  # outside the crop
-    (raster,) = rasters(result, [0], VIDEO, labels)
-    assert raster.labels.tolist() == [70, 5, 31]
-    assert raster.in_video.argmax(axis=1).tolist() == [12, 15, 18]
-    with pytest.raises(LemonadeError, match="No label"):
-        rasters(result, [0], VIDEO, labels * (labels == 9))
+    result = replace(RESULT, grid=grid, motifs=shrunk, background_model=None).with_cells(labels)
+    assert result.members().query("motif == 0").cell.tolist() == [70, 5, 31]
+    assert sorted_levels(result, 0).argmax(axis=1).tolist() == [12, 15, 18]
 
 
 def test_event_average_skips_gaps_and_windows_that_overrun():
@@ -132,7 +127,7 @@ def test_thinning_keeps_every_peak():
     kept = traces.outline(trace, 500)
     assert len(kept) <= 1002
     assert {7, 9000, 18_000} <= set(kept)
-    assert traces.pooled(trace[None], np.arange(len(trace)) / len(trace), 500).sum() == 3
+    assert raster.pooled(trace, np.arange(len(trace)), (0, len(trace)), 500).sum() == 3
 
 
 def test_the_source_is_reopened_only_if_it_still_fits(tmp_path):

@@ -35,7 +35,7 @@ class Members:
         Indices into the columns of the template that they were found in.
     starts, stops
         The lags at which its firing in a typical event first reaches a third of its own peak, and
-        last falls below that. A later spike therefore never moves a cell's onset.
+        last falls below that. A later spike therefore hardly moves a cell's onset.
     weights
         The spikes that a typical event adds to each.
     """

@@ -41,24 +41,27 @@ class Playback:
     """The motif frames that (M, T) `activations` show, each at its (M, T) stretch if given."""
 
     def __init__(self, activations: Floats, stretches: Floats | None, length: int) -> None:
-        self._length, self._stretched = length, None
-        if stretches is not None and (warped := (stretches != 1) & (activations != 0)).any():
-            shape = activations.shape[1], length
-            each = (
-                lag_weights(np.flatnonzero(at), stretch[at], shape, activation[at])
-                for at, stretch, activation in zip(warped, stretches, activations, strict=True)
-            )
-            self._stretched = sparse.hstack(list(each), format="csr")
-            activations = np.where(warped, 0, activations)
-        self._padded = np.pad(activations, ((0, 0), (length - 1, 0))).astype(np.float32)
+        self._length, self._heights = length, activations
+        self._stretches = np.ones_like(activations) if stretches is None else stretches
+        self._warped = (self._stretches != 1) & (activations != 0)
+        self._reach = int(length * self._stretches.max(initial=1)) + 1
+        rigid = np.where(self._warped, 0, activations)
+        self._padded = np.pad(rigid, ((0, 0), (length - 1, 0))).astype(np.float32)
 
     def weights(self, frames: NDArray[np.intp]) -> Floats:
         """(frames, M, F) weights of the motifs' frames."""
         starts = frames[:, None] + np.arange(self._length)[::-1]
         weights = self._padded[:, starts].transpose(1, 0, 2)
-        if self._stretched is None:
-            return weights
-        return weights + self._stretched[frames].toarray().reshape(weights.shape)
+        last = frames.max(initial=0)
+        near = slice(max(frames.min(initial=last) - self._reach, 0), last + 1)
+        for m in np.flatnonzero(self._warped[:, near].any(axis=1)):
+            at, shape = (
+                np.flatnonzero(self._warped[m, near]),
+                (near.stop - near.start, self._length),
+            )
+            shown = lag_weights(at, self._stretches[m, near][at], shape, self._heights[m, near][at])
+            weights[:, m] += shown[frames - near.start].toarray()
+        return weights
 
 
 class Reconstruction(LazyFrames):

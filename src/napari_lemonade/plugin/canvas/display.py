@@ -1,11 +1,9 @@
 """Making a viewer show a run as it now is. Only the run on show has layers."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Layer
-from vispy.gloo import get_current_canvas
 
 from napari_lemonade.plugin.canvas.layers import ORDER, PICTURES, is_visible, layer_data, run_tags
 from napari_lemonade.plugin.canvas.overlays import VIDEOS, motif_style, overlay_frames
@@ -33,10 +31,11 @@ def covers(layer: Any) -> bool:
 def guard_removal(viewer: Any) -> None:
     """From now on, free a removed layer's graphics in the canvas's own OpenGL context.
 
-    napari 0.9 frees them in whichever is current, which after a repaint is Qt's. With Mesa, a
-    layer added later then crashes the program.
+    napari 0.9 frees them in whichever is current, which after a repaint is Qt's or another
+    viewer's. With Mesa, a layer added later then crashes the program.
     """
-    viewer.layers.events.removing.connect(_enter_canvas)
+    canvas = viewer.window._qt_viewer.canvas._scene_canvas  # napari has no public way to it
+    viewer.layers.events.removing.connect(canvas.set_current)
 
 
 def show_video(viewer: Any, source: Any) -> None:
@@ -134,12 +133,6 @@ def go_to(viewer: Any, run: Run, frame: int) -> None:
     if viewer.dims.ndim >= len(run.placement.shape):
         point = run.placement.point_of(frame)
         viewer.dims.set_point(list(point), list(point.values()))
-
-
-def _enter_canvas(_: Any) -> None:
-    if (canvas := get_current_canvas()) is not None:
-        with suppress(RuntimeError):  # Its window has been closed.
-            canvas.set_current()
 
 
 def _update_frames(tag: Tag, layer: Any) -> None:

@@ -31,9 +31,9 @@ class InspectPanel(QWidget):
         self._of_motifs = (MotifsPanel(workspace), EventsPanel(workspace), ReasonPanel(workspace))
         more = folded("This run", OwnCellsPanel(workspace), RunActions(workspace, find))
         above = RunChooser(workspace), self._headline, *self._of_motifs
-        stack(
-            self, *above, ViewsPanel(workspace, plots), self._notices, more, margin=6
-        ).addStretch()
+        stack(self, *above, ViewsPanel(workspace, plots), self._notices, more, margin=6).addStretch(
+            1
+        )
         self._settling = later(self, self._retest, _SETTLED_MS)
         self._settling.timeout.connect(self._refresh)
         workspace.run_shown.connect(partial(start.trace_cells, workspace))
