@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from PIL import Image
+from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QDialog, QWidget
+from qtpy.QtWidgets import QDialog, QTabWidget, QWidget
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
 
@@ -35,7 +36,7 @@ def main() -> None:
     widget = viewer.window.add_plugin_dock_widget("napari-lemonade", "LeMoNADe")[1]
 
     def control(name: str) -> Any:
-        return widget.findChild(QWidget, name)
+        return widget.window().findChild(QWidget, name)
 
     def do(action: Callable[[], None]) -> None:
         action()
@@ -44,21 +45,24 @@ def main() -> None:
         if message := control("message").text():
             raise SystemExit(message)
 
-    def save_dialog(name: str) -> None:
-        dialog = widget.findChildren(QDialog)[-1]
-        save(dialog, name)
-        dialog.close()
-
     save(widget.window(), "find")
     do(control("run").click)
     save(widget.window(), "window")
-    control("motifs").setCurrentItem(control("motifs").topLevelItem(1))
-    views = {action.text(): action for action in control("views").actions()}
-    for title, name in (("Filmstrip", "filmstrip"), ("Raster of its own regions", "raster")):
-        do(views[title].trigger)
-        save_dialog(name)
+    control("plots").setCurrentIndex(1)
+    do(control("next").click)
+    save(widget.window(), "events")
+    tabs = widget.findChild(QTabWidget)
+    bar = tabs.tabBar()
+    QTest.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(2).center())
+    QTest.qWait(1000)
+    control("relations").setCurrentItem(None)
+    control("relations").setCurrentItem(control("relations").topLevelItem(0))
+    save(widget.window(), "behaviour")
     do(control("sweep").click)
-    save_dialog("sweep")
+    dialog = widget.findChildren(QDialog)[-1]
+    save(dialog, "sweep")
+    dialog.close()
+    widget.workspace.remove(widget.workspace.current)  # or it would be offered for recovery
     viewer.close()
 
 

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from napari_lemonade.analysis.assess import assess as assess
+    from napari_lemonade.analysis.relations.relate import relate as relate
     from napari_lemonade.batch import run_batch as run_batch
+    from napari_lemonade.behaviour.opening import open_behaviour as open_behaviour
     from napari_lemonade.discover import apply_motifs as apply_motifs
     from napari_lemonade.discover import find_motifs as find_motifs
     from napari_lemonade.errors import LemonadeError as LemonadeError
@@ -36,7 +38,9 @@ _HOMES = {
     "assess": "analysis.assess",
     "find_motifs": "discover",
     "load_result": "result",
+    "open_behaviour": "behaviour.opening",
     "open_video": "video",
+    "relate": "analysis.relations.relate",
     "run_batch": "batch",
 }
 __all__ = list(_HOMES)

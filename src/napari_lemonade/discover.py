@@ -185,6 +185,7 @@ def apply_motifs(
         thresholds=result.thresholds if learnt else np.full(result.n_motifs, THRESHOLD, np.float32),
         settings=settings,
         assessments=None,
+        behaviour=None,
         details=details | {"applied_from": result.source.name},
     )
     _announce(passed_over + compressed.warnings)

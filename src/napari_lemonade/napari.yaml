@@ -7,7 +7,7 @@ contributions:
       title: Find repeating firing motifs
       python_name: napari_lemonade.plugin.widget:LemonadeWidget
     - id: napari-lemonade.read
-      title: Open a recording or a result
+      title: Open a recording, a result or a behaviour table
       python_name: napari_lemonade.plugin.reader:get_reader
     - id: napari-lemonade.write
       title: Save a result
@@ -41,6 +41,17 @@ contributions:
         - "*.bin"
         - "*.mmap"
         - "*.nd2"
+        # Not every *.csv, or napari would ask which reader to use for points and shapes too.
+        - "*.tsv"
+        - "*.xlsx"
+        - "*ehavio*.csv"  # Patterns are lowered, but names are not.
+        - "*stim*.csv"
+        - "*trial*.csv"
+        - "*event*.csv"
+        - "*epoch*.csv"
+        - "*cue*.csv"
+        - "*boris*.csv"
+        - "*pose*.csv"
   writers:
     - command: napari-lemonade.write
       display_name: result

@@ -179,7 +179,7 @@ def test_exports_ask_before_replacing_and_report_failures(made_up, tmp_path, ans
 
 def test_every_tab_fits_a_small_screen_and_follows_the_theme(made_up):
     app, tabs = made_up, made_up.widget.findChild(QTabWidget)
-    for index in range(3):
+    for index in range(tabs.count()):
         tabs.setCurrentIndex(index)
         app.qtbot.wait(20)
         area = tabs.currentWidget()

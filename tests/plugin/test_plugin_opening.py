@@ -25,7 +25,8 @@ def test_the_manifest_is_valid_and_claims_every_format():
     manifest = PluginManifest.from_file(str(files("napari_lemonade") / "napari.yaml"))
     manifest.validate_imports()
     patterns = manifest.contributions.readers[0].filename_patterns
-    assert sorted(patterns) == sorted(f"*{suffix}" for suffix in (*SUFFIXES, ".lemonade"))
+    whole = [pattern[1:] for pattern in patterns if pattern.startswith("*.")]
+    assert sorted(whole) == sorted((*SUFFIXES, ".lemonade", ".tsv", ".xlsx"))
 
 
 def test_opening_the_widget_and_the_sample_loads_no_torch_and_exports_load_no_qt():

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -28,6 +28,8 @@ class Outcome:
     p_values: tuple[float, ...] = ()
     warnings: tuple[str, ...] = ()
     p_at_floor: tuple[bool, ...] = ()
+    relations: tuple[tuple[Any, ...], ...] = ()  # the rows of relations.csv
+    findings: tuple[str, ...] = ()
 
     @property
     def report(self) -> Path:
@@ -46,6 +48,8 @@ class Job:
     n_surrogates: int
     assess: bool
     threads: int
+    behaviour: str | None = None
+    behaviour_options: dict[str, Any] = field(default_factory=dict)
 
     def path(self, settings: Settings) -> Path:
         """A name that is safe everywhere, and tells same-named files and their channels apart."""

@@ -29,6 +29,8 @@ def run_batch(
     n_surrogates: int = DEFAULT_SURROGATES,
     open_options: dict[str, Any] | None = None,
     region: tuple[int, int, int, int] | None = None,
+    behaviour: str | None = None,
+    behaviour_options: dict[str, Any] | None = None,
     monitor: Monitor | None = None,
     **settings: Any,
 ) -> list[Outcome]:
@@ -50,6 +52,11 @@ def run_batch(
         That one fit may use.
     open_options
         For `open_video`, such as ``{"channel": 1}``.
+    behaviour
+        The name of each recording's table, such as ``"{name}_trials.csv"``. Unset, a table beside
+        the recording is taken if it has the same name, with or without ``_behaviour``.
+    behaviour_options
+        For `open_behaviour`, such as ``{"offset": -2.5}``.
     **settings
         As for `find_motifs`. `n_motifs`, `motif_length`, `prior_odds` and `beta_kl` may be lists.
 
@@ -69,8 +76,9 @@ def run_batch(
     check_surrogates(n_surrogates)
     fits, out = combinations(settings), Path(folder).resolve()
     check_writable(out / "summary.csv")
+    tables = behaviour, behaviour_options or {}
     jobs = [
-        Job(path, fits, out, open_options or {}, region, n_surrogates, assess, threads)
+        Job(path, fits, out, open_options or {}, region, n_surrogates, assess, threads, *tables)
         for path in paths
     ]
     finished: dict[str, list[Outcome]] = {}

@@ -5,13 +5,14 @@ from pathlib import Path
 from napari_lemonade.atomic import atomic_write
 from napari_lemonade.batch.jobs import Outcome
 from napari_lemonade.export.pages import render
+from napari_lemonade.export.relations import HEADER
 from napari_lemonade.export.tables import write_csv
 from napari_lemonade.result.parts import BELIEVED
 from napari_lemonade.settings import VARIED
 
 
 def write_summary(outcomes: list[Outcome], folder: Path) -> None:
-    """Write ``summary.csv``, with one row for each fit, and ``index.html``."""
+    """Write ``summary.csv``, with a row for each fit, any ``relations.csv``, and ``index.html``."""
     header = ["video", *VARIED, "status", "result", "believed", "verdicts", "p_values", "events"]
     rows = [
         [
@@ -29,10 +30,14 @@ def write_summary(outcomes: list[Outcome], folder: Path) -> None:
                 f"{'≤' * low}{p:.2g}"
                 for p, low in zip(outcome.p_values, outcome.p_at_floor, strict=False)
             ),
+            " ".join(outcome.findings),
         ]
         for outcome in outcomes
     ]
-    write_csv(folder / "summary.csv", [*header, "warnings", "error", "p"], rows)
+    write_csv(folder / "summary.csv", [*header, "warnings", "error", "p", "relations"], rows)
+    pairs = [(o.video, o.path.name, *row) for o in outcomes for row in o.relations]
+    if pairs:
+        write_csv(folder / "relations.csv", ("video", "result", *HEADER), pairs)
     with atomic_write(folder / "index.html") as scratch:
         page = render("index.html", outcomes=outcomes)
         scratch.write_text(page, encoding="utf-8", errors="replace")

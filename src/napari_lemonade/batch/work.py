@@ -10,10 +10,14 @@ from typing import Literal
 import torch
 
 from napari_lemonade.analysis.assess import assess
+from napari_lemonade.analysis.relations.relate import relations
 from napari_lemonade.batch.jobs import Job, Outcome, report_path
+from napari_lemonade.batch.tables import find_table
+from napari_lemonade.behaviour.opening import read_behaviour
 from napari_lemonade.discover import find_motifs
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.export import write_report
+from napari_lemonade.export.relations import relation_rows
 from napari_lemonade.model.device import pick_device
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare.cache import compress_once, file_stamps
@@ -23,6 +27,7 @@ from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result import Result, load_result
 from napari_lemonade.settings import DEFAULT_SURROGATES, Settings
 from napari_lemonade.video import Video, open_video, source_files
+from napari_lemonade.views.relations import ranked, sentence
 
 _SINCE_RELEASE_1, _RELEASE_1_SURROGATES = ("max_stretch", "register", "bad_frames"), 29
 
@@ -48,6 +53,10 @@ def run_job(job: Job, turn: int = 0) -> list[Outcome]:
     return outcomes
 
 
+def _digest(facts: list[object]) -> str:
+    return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
+
+
 class _Recording:
     def __init__(self, job: Job, turn: int) -> None:
         self._job, self._turn = job, turn
@@ -61,9 +70,17 @@ class _Recording:
         status: Literal["done", "skipped"] = "skipped"
         if result is None or result.details["batch_stamp"] != stamp:
             result, status = self._fit(settings), "done"
-            replace(result, details=result.details | {"batch_stamp": stamp}).save(path)
-        report = report_path(path)
-        if status == "done" or not report.exists() or report.stat().st_mtime < path.stat().st_mtime:
+            result = replace(result, details=result.details | {"batch_stamp": stamp})
+        related, notices = self._with_table(result)
+        if status == "done" or related is not result:
+            related.save(path)
+        result, report = related, report_path(path)
+        found = relations(result, Monitor()) if result.behaviour else []
+        if (
+            status == "done"
+            or not report.exists()
+            or report.stat().st_mtime_ns <= path.stat().st_mtime_ns
+        ):
             write_report(result, report, video=self._video, overwrite=True)
         return Outcome(
             self._job.video,
@@ -73,9 +90,26 @@ class _Recording:
             events=tuple(map(len, result.events())),
             verdicts=tuple(result.verdicts or ()),
             p_values=tuple(a.p_value for a in result.assessments or ()),
-            warnings=result.warnings,
+            warnings=result.warnings + notices,
+            relations=tuple(relation_rows(result, found)),
+            findings=tuple(sentence(result, each) for each in ranked(found) if each.found),
             p_at_floor=tuple(a.at_floor for a in result.assessments or ()),
         )
+
+    def _with_table(self, result: Result) -> tuple[Result, tuple[str, ...]]:
+        """`result` itself, unless its table is new or has changed. A bad table costs no fit."""
+        job = self._job
+        try:
+            if (path := find_table(job.video, job.behaviour)) is None:
+                return result, ()
+            behaviour = read_behaviour(path, job.behaviour_options)
+            stamp = _digest([file_stamps([path]), job.behaviour_options])
+            if result.details.get("behaviour_stamp") != stamp:
+                details = result.details | {"behaviour_stamp": stamp}
+                result = replace(result.with_behaviour(behaviour), details=details)
+            return result, behaviour.warnings + result.placed.warnings
+        except (LemonadeError, OSError) as error:
+            return result, (f"Its behaviour was not read. {error}",)
 
     def _stamp(self, settings: Settings) -> str:
         """Changes with the input files, and with all that decides the result."""
@@ -88,8 +122,7 @@ class _Recording:
                 del chosen[name]
         by_default = as_published and job.n_surrogates == DEFAULT_SURROGATES
         count = _RELEASE_1_SURROGATES if by_default else job.n_surrogates
-        facts = [self._files, job.open_options, job.region, count, job.assess, chosen]
-        return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
+        return _digest([self._files, job.open_options, job.region, count, job.assess, chosen])
 
     def _earlier(self, settings: Settings) -> Result | None:
         path = self._job.path(settings)

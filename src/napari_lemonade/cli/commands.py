@@ -10,14 +10,24 @@ from typing import Any
 import napari_lemonade as nl
 from napari_lemonade import export as exports
 from napari_lemonade.atomic import check_writable
+from napari_lemonade.behaviour.placing import place
+from napari_lemonade.behaviour.variables import Behaviour
 from napari_lemonade.cli.parser import OPEN_OPTIONS
-from napari_lemonade.cli.terminal import INTERRUPTED, complain, progress_bars, say, show_result
+from napari_lemonade.cli.terminal import (
+    INTERRUPTED,
+    complain,
+    progress_bars,
+    say,
+    show_relations,
+    show_result,
+)
+from napari_lemonade.export.nwb import check_nwb
 from napari_lemonade.export.targets import check_free
 from napari_lemonade.prepare.limits import check_job, describe_job, describe_wait
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result.rois import as_rois
 from napari_lemonade.settings import APPLIED, check_surrogates, make_settings
-from napari_lemonade.simulate import sample_video
+from napari_lemonade.simulate import sample_behaviour, sample_video
 
 
 def view(args: Namespace) -> int:
@@ -40,6 +50,7 @@ def demo(args: Namespace) -> int:
     video = sample_video()
     with progress_bars() as monitor:
         result = nl.find_motifs(video, "auto", "auto", monitor=monitor)
+    result = result.with_behaviour(sample_behaviour())
     result.save(saved)
     exports.write_figure(result, picture)
     show_result(result)
@@ -59,6 +70,8 @@ def fit(args: Namespace) -> int:
     if wait := describe_wait(grid, settings):
         say(wait)
     cells = args.cells and as_rois(args.cells, grid.source_shape[1:])
+    if behaviour := _behaviour(args):
+        place(behaviour, video.data.shape[0], video.times)  # refused now, and not after the fit
     output = _target(args, f"{video.source.name}.lemonade")
     checkpoint = args.checkpoint or (output.parent if settings.engine == "paper" else None)
     with progress_bars() as monitor:
@@ -69,7 +82,8 @@ def fit(args: Namespace) -> int:
             monitor=monitor,
             checkpoint=checkpoint,
             **settings.model_dump(),
-        ).with_cells(cells)
+        )
+        result = result.with_cells(cells).with_behaviour(behaviour)
         result.save(output)
         if not (args.no_assess or monitor.stopped or result.assessments is not None):
             try:
@@ -109,10 +123,16 @@ def report(args: Namespace) -> int:
 def export(args: Namespace) -> int:
     result = _annotated(args)
     folder, video = args.output or Path(f"{args.result.stem}-export"), _moved_video(args, result)
+    if args.nwb is not None:
+        check_nwb(result, dict(args.nwb))
+        check_free([folder / "result.nwb"], args.overwrite)
     with progress_bars() as monitor:
         files = exports.export_all(
             result, folder, video=video, overwrite=args.overwrite, monitor=monitor
         )
+    if args.nwb is not None:
+        files.append(folder / "result.nwb")
+        exports.write_nwb(result, files[-1], overwrite=True, **dict(args.nwb))
     say(f"Saved {len(files)} files in {folder}")
     return 0
 
@@ -129,6 +149,8 @@ def batch(args: Namespace) -> int:
             n_surrogates=args.surrogates,
             open_options=_open_options(args),
             region=args.region and tuple(args.region),
+            behaviour=args.behaviour,
+            behaviour_options=dict(args.behaviour_option),
             monitor=monitor,
             **_settings(args),
         )
@@ -153,7 +175,22 @@ def _open_options(args: Namespace) -> dict[str, Any]:
 
 def _annotated(args: Namespace) -> "nl.Result":
     result = nl.load_result(args.result)
+    if behaviour := _behaviour(args):
+        result = result.with_behaviour(behaviour)
+        show_relations(result)
     return result.with_cells(args.cells) if args.cells else result
+
+
+def _behaviour(args: Namespace) -> Behaviour | None:
+    if args.behaviour is None:
+        if args.behaviour_option:
+            raise nl.LemonadeError("--behaviour-option needs a table. Give one with --behaviour.")
+        return None
+    from napari_lemonade.behaviour.opening import read_behaviour  # which loads pandas
+
+    behaviour = read_behaviour(args.behaviour, dict(args.behaviour_option))
+    say(behaviour)
+    return behaviour
 
 
 def _moved_video(args: Namespace, result: "nl.Result") -> "nl.Video | None":
@@ -164,6 +201,7 @@ def _target(args: Namespace, default: str) -> Path:
     """The output file, checked before any work is done for it."""
     path = args.output or Path(default)
     inputs = [*(args.video or ()), *([args.result] if args.command == "report" else ())]
+    inputs += filter(None, (vars(args).get(name) for name in ("behaviour", "cells")))
     if path.resolve() in {Path(given).resolve() for given in inputs}:
         raise nl.LemonadeError(f"{path} is also the input. Give another name with -o.")
     check_free([path], args.overwrite)

@@ -84,6 +84,16 @@ def build_parser() -> argparse.ArgumentParser:
     for command in (fit, report, export):
         text = "report members as your own cells: a label image, or an ImageJ RoiSet.zip"
         command.add_argument("--cells", type=Path, metavar="FILE", help=text)
+        text = "relate the motifs to this table of events, intervals or signals"
+        command.add_argument("--behaviour", type=Path, metavar="FILE", help=text)
+    text = "each recording's table, such as {name}_trials.csv (default: {name}_behaviour or {name})"
+    batch.add_argument("--behaviour", metavar="PATTERN", help=text)
+    pair: dict[str, Any] = {"type": _pair, "metavar": "NAME=VALUE"}
+    for command in (fit, report, export, batch):
+        text = "an option of open_behaviour, such as offset=-2.5 or time=Clock; may be repeated"
+        command.add_argument("--behaviour-option", action="append", default=[], help=text, **pair)
+    text = "also write result.nwb, with any facts such as subject_id=m12 or species='Mus musculus'"
+    export.add_argument("--nwb", nargs="*", help=text, **pair)
 
     fit.add_argument(
         "--checkpoint",
@@ -100,6 +110,13 @@ def build_parser() -> argparse.ArgumentParser:
     for command in (view, fit, apply, batch):
         _opening(command)
     return parser
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    return name, value
 
 
 def _output(command: argparse.ArgumentParser, kind: str, text: str, **more: Any) -> None:

@@ -10,11 +10,13 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from napari_lemonade.analysis.relations.relate import relations
 from napari_lemonade.monitor import Monitor, Progress
+from napari_lemonade.views import relations as view
+from napari_lemonade.views.text import label, p_value
 
 if TYPE_CHECKING:
     from napari_lemonade.result import Result
-from napari_lemonade.views.text import label, p_value
 
 INTERRUPTED = 130
 _LONG_RUN = 60  # seconds; a log, which shows no bars, is told of a run longer than this
@@ -39,6 +41,18 @@ def show_result(result: "Result") -> None:
         _out.print(table)
     for line in result.advice:
         say(line)
+    if result.behaviour:
+        show_relations(result)
+
+
+def show_relations(result: "Result") -> None:
+    for warning in result.placed.warnings:
+        complain("Warning", warning)
+    found = view.ranked(relations(result, Monitor()))
+    say(f"Motifs and behaviour: {view.headline(found)}")
+    for relation in found:
+        if relation.found:
+            say(f"{view.sentence(result, relation)} p: {view.cells(result, relation)[2]}")
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import Any
 
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.export import movies, rois, tables, tiffs
+from napari_lemonade.export.relations import write_relations
 from napari_lemonade.export.report import write_page
 from napari_lemonade.export.summary import write_summary
 from napari_lemonade.export.targets import PathLike, check_free
@@ -79,6 +80,8 @@ def _writers(
         writers["activations.csv"] = partial(tables.write_activations, result)
         if result.shifts is not None:
             writers["shifts.csv"] = partial(tables.write_shifts, result, result.shifts)
+        if result.behaviour is not None:
+            writers["relations.csv"] = partial(write_relations, result, monitor=monitor)
     if "cells" in kinds:
         writers["members.csv"] = partial(tables.write_members, result)
         if len(result.cells.numbers):

@@ -4,6 +4,8 @@ from importlib.metadata import version
 
 import numpy as np
 
+from napari_lemonade.analysis.relations.null import N_SURROGATES
+from napari_lemonade.analysis.relations.relate import default_lag
 from napari_lemonade.result import Result
 from napari_lemonade.views.text import count
 
@@ -75,4 +77,12 @@ def methods_paragraph(result: Result) -> str:
         )
     elif result.n_motifs:
         lines.append("The motifs were not tested against chance.")
+    if result.behaviour and result.n_motifs:
+        lines.append(
+            "Each motif's events were compared with each behavioural variable, less its quadratic "
+            f"trend, at lags of up to {default_lag(result)} frames, against {N_SURROGATES} "
+            "surrogates that kept the order of the events' intervals but shifted them round the "
+            "recording and varied their tempo. p-values were corrected for all pairs by Westfall "
+            "and Young's step-down procedure."
+        )
     return " ".join(lines)

@@ -19,6 +19,7 @@ from napari_lemonade.export.drawing import rendered
 from napari_lemonade.export.methods import CITATION, methods_paragraph
 from napari_lemonade.export.movies import playback_rate
 from napari_lemonade.export.pages import render
+from napari_lemonade.export.relations import report_part
 from napari_lemonade.export.summary import MotifRows
 from napari_lemonade.export.tables import member_table
 from napari_lemonade.export.targets import PathLike, check_free
@@ -62,6 +63,9 @@ def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> N
         cells = members[members.motif == m].to_dict("records")
         drawn = {"figure": _png(rows.figure([m])), "members": cells}
         motifs.append(_motif(result, m, data, monitor) | drawn)
+    related = report_part(result, monitor) if result.behaviour else None
+    if related and related["figure"]:
+        related["figure"] = _png(related["figure"])
     imported = bool(result.details.get("imported"))
     settings = result.settings.resolved().model_dump()
     unused = ("window", "learning_rate") if result.settings.engine == "fast" else ("max_stretch",)
@@ -74,6 +78,7 @@ def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> N
         shifts=None
         if result.shifts is None
         else _png(figures.shifts_figure(result, result.shifts)),
+        related=related,
         has_video=data is not None,
         unit=Clock.of(result).unit,
         settings=[]

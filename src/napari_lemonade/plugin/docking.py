@@ -1,5 +1,7 @@
 """Opening the widget in a viewer."""
 
+from typing import Any
+
 import napari
 from qtpy.QtCore import QTimer
 
@@ -16,5 +18,10 @@ def dock_when_shown(viewer: napari.Viewer) -> None:
     QTimer.singleShot(0, dock)
 
 
-def dock_widget(viewer: napari.Viewer) -> None:
-    viewer.window.add_plugin_dock_widget("napari-lemonade", "LeMoNADe")
+def dock_with_table(viewer: napari.Viewer, path: str) -> None:
+    """Open the widget and this table, once a reader's layers are in `viewer`."""
+    QTimer.singleShot(0, lambda: dock_widget(viewer).open_table(path))
+
+
+def dock_widget(viewer: napari.Viewer) -> Any:
+    return viewer.window.add_plugin_dock_widget("napari-lemonade", "LeMoNADe")[1]

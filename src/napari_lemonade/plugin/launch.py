@@ -1,5 +1,6 @@
 """Opening napari with the widget docked."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import napari
 from napari.layers import Layer
 
 from napari_lemonade.plugin.docking import dock_widget
-from napari_lemonade.plugin.reader import read_layers
+from napari_lemonade.plugin.reader import read_layers, split_table
 from napari_lemonade.plugin.sample import sample_layers
 from napari_lemonade.plugin.source.videos import recording_layer
 from napari_lemonade.video import open_video
@@ -31,6 +32,7 @@ def open_viewer(
     cannot be opened raises `LemonadeError` before any window appears.
     """
     layers = sample_layers() if sample else []
+    table, paths = split_table([os.fspath(path) for path in paths])
     if paths and open_options:
         layers.append(recording_layer(open_video(list(paths), **open_options)))
     elif paths:
@@ -38,5 +40,7 @@ def open_viewer(
     viewer = napari.Viewer()
     for layer in layers:
         viewer.add_layer(Layer.create(*layer))
-    dock_widget(viewer)
+    widget = dock_widget(viewer)
+    if table:
+        widget.open_table(table)
     return viewer

@@ -1,12 +1,14 @@
-"""Opening dropped recordings and results."""
+"""Opening dropped recordings, results and behaviour tables."""
 
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import napari
 
+from napari_lemonade.behaviour.opening import is_table
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.plugin.canvas.layers import layer_data, run_tags
 from napari_lemonade.plugin.runs.run import Run
@@ -21,7 +23,18 @@ Paths = str | os.PathLike[str] | Sequence[str]
 
 def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
     paths = _listed(path)
-    return _read_dropped if can_open(paths) or all(map(is_result, paths)) else None
+    others = split_table(paths)[1]
+    return _read_dropped if all(map(is_result, others)) or can_open(others) else None
+
+
+def split_table(paths: Sequence[str]) -> tuple[str | None, list[str]]:
+    """The behaviour table among `paths`, and the rest. An NWB file may be both."""
+    table = next(filter(is_table, paths), None)
+    if table and table.lower().endswith(".nwb"):
+        with suppress(LemonadeError):
+            open_stack([table], dataset=next(iter(datasets([table])), None))
+            return table, list(paths)
+    return table, [path for path in paths if path != table]
 
 
 def read_layers(path: Paths, open_layers: Sequence[Any] = ()) -> list[LayerData]:
@@ -40,14 +53,17 @@ def _listed(path: Paths) -> list[str]:
     return [os.fspath(path)] if isinstance(path, str | os.PathLike) else list(map(os.fspath, path))
 
 
-def _read_dropped(path: Paths) -> list[LayerData]:
-    viewer = napari.current_viewer()
-    layers = read_layers(path, list(viewer.layers) if viewer else ())
-    if viewer is not None and any(map(is_result, _listed(path))):
-        from napari_lemonade.plugin.docking import dock_when_shown
+def _read_dropped(path: Paths) -> list[Any]:
+    viewer, (table, paths) = napari.current_viewer(), split_table(_listed(path))
+    layers = read_layers(paths, list(viewer.layers) if viewer else ())
+    if viewer is not None:
+        from napari_lemonade.plugin import docking
 
-        dock_when_shown(viewer)
-    return layers
+        if any(map(is_result, paths)):
+            docking.dock_when_shown(viewer)
+        if table:
+            docking.dock_with_table(viewer, table)
+    return layers or [(None,)]  # which tells napari that all went well
 
 
 def _recording_layers(paths: list[str]) -> list[LayerData]:

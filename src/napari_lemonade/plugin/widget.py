@@ -3,9 +3,11 @@
 from typing import Any
 
 from qtpy.QtCore import QEvent, QSize
-from qtpy.QtWidgets import QTabWidget, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QMainWindow, QTabWidget, QVBoxLayout, QWidget
 
 from napari_lemonade.plugin.dock.dock import PlotDock
+from napari_lemonade.plugin.drops import TableDrops
+from napari_lemonade.plugin.panels.behaviour import BehaviourPanel
 from napari_lemonade.plugin.panels.controls import scrolling
 from napari_lemonade.plugin.panels.export import ExportPanel
 from napari_lemonade.plugin.panels.find import FindPanel
@@ -13,7 +15,10 @@ from napari_lemonade.plugin.panels.inspect import InspectPanel
 from napari_lemonade.plugin.panels.keys import bind_event_keys, bind_keys
 from napari_lemonade.plugin.panels.progress import ProgressPanel
 from napari_lemonade.plugin.panels.recover import RecoverPanel
+from napari_lemonade.plugin.runs.tables import Tables
 from napari_lemonade.plugin.runs.workspace import Workspace
+
+_FIND, _INSPECT, _BEHAVIOUR, _EXPORT = range(4)
 
 
 class LemonadeWidget(QWidget):
@@ -26,9 +31,14 @@ class LemonadeWidget(QWidget):
         self.plots = PlotDock(workspace)
         self.destroyed.connect(self.plots.deleteLater)
         self._inspect = InspectPanel(workspace, find, self.plots)
+        self._tables = Tables(workspace, find.source.is_that_of)
+        self._behaviour = BehaviourPanel(workspace, self._tables, self.plots)
+        self._drops = TableDrops(self)
+        self._drops.dropped.connect(self.open_table)
         self._tabs = QTabWidget()
         self._tabs.addTab(scrolling(find), "Find")
         self._tabs.addTab(scrolling(self._inspect), "Inspect")
+        self._tabs.addTab(scrolling(self._behaviour), "Behaviour")
         self._tabs.addTab(scrolling(ExportPanel(workspace)), "Export")
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 2, 4, 4)
@@ -42,9 +52,14 @@ class LemonadeWidget(QWidget):
 
         workspace.run_shown.connect(self._follow_run)
         self._tabs.tabBarClicked.connect(self._turn_to)
-        find.source.arrived.connect(lambda: self._tabs.setCurrentIndex(0))
+        find.source.arrived.connect(lambda: self._tabs.setCurrentIndex(_FIND))
         self._follow_run()
         workspace.attach()
+
+    def open_table(self, path: str) -> None:
+        self._tables.open(path)
+        self._tabs.setCurrentIndex(_BEHAVIOUR)
+        self.plots.open_behaviour()
 
     def sizeHint(self) -> QSize:
         return QSize(380, 600)
@@ -55,18 +70,28 @@ class LemonadeWidget(QWidget):
             self.workspace.attach(self.parent() is not None)
             if self.parent() is None:
                 self.plots.undock()
+                self._drops.watch(None)
+                for jobs in (self._tables.jobs, self._behaviour.relations.jobs):
+                    jobs.abandon()
+        elif event.type() == QEvent.Type.Show and isinstance(self.window(), QMainWindow):
+            self._drops.watch(self.window())
         elif event.type() == QEvent.Type.Hide:  # as when napari closes
             self.workspace.keep_unsaved()
         return bool(super().event(event))
 
     def _follow_run(self) -> None:
         shown = self.workspace.run is not None
-        for tab in (1, 2):
+        for tab in (_INSPECT, _EXPORT):
             self._tabs.setTabEnabled(tab, shown)
-        self._tabs.setCurrentIndex(int(shown))
+        self._tabs.setCurrentIndex(_INSPECT if shown else _FIND)
+        self.plots.leave_behaviour()
         if shown:
             self._inspect.setFocus()  # so that the keys work at once
 
     def _turn_to(self, tab: int) -> None:
-        if tab > 0:
+        if tab in (_INSPECT, _EXPORT):
             self.workspace.bring_back()
+        if tab == _BEHAVIOUR:
+            self.plots.open_behaviour()
+        elif tab == _INSPECT:
+            self.plots.leave_behaviour()

@@ -4,6 +4,7 @@ import json
 import os
 import re
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,6 +21,7 @@ from napari_lemonade.recording.background import Background
 from napari_lemonade.recording.components import Components
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.recording.motion import Motion
+from napari_lemonade.result.behaviour_file import restored
 from napari_lemonade.result.cells import Rois
 from napari_lemonade.result.events import PAPER_THRESHOLD
 from napari_lemonade.result.members import Activity
@@ -126,6 +128,9 @@ def _read_ours(file: h5py.File, path: Path) -> Result:
     if "rois" in file:
         labels = _array(file, "rois", grid.source_shape[1:], np.int64).clip(min=0)
         result = replace(result, rois=Rois(labels, _checked(dict[int, str], about["roi_names"])))
+    if "behaviour" in about:
+        read = cache(lambda name: _array(file, name, (None,), float, gaps=True))
+        result = replace(result, behaviour=restored(about["behaviour"], read))
     if "activity" in file:
         shape = grid.shape[0], result.templates[1].shape[2]
         result = replace(result, activity=_read_activity(file, shape))
@@ -253,12 +258,16 @@ def _dataset(file: h5py.File, name: str) -> h5py.Dataset:
 
 
 def _array(
-    file: h5py.File, name: str, shape: tuple[int | None, ...], dtype: DTypeLike = np.float32
+    file: h5py.File,
+    name: str,
+    shape: tuple[int | None, ...],
+    dtype: DTypeLike = np.float32,
+    gaps: bool = False,
 ) -> NDArray[Any]:
     dataset = _dataset(file, name)
     sizes = zip(shape, dataset.shape, strict=False)
     if dataset.ndim != len(shape) or any(want not in (None, have) for want, have in sizes):
         raise Malformed(f"'{name}' has the shape {dataset.shape}")
-    if dataset.dtype.kind not in "iuf" or not np.isfinite(values := dataset[()]).all():
+    if dataset.dtype.kind not in "iuf" or not (np.isfinite(values := dataset[()]).all() or gaps):
         raise Malformed(f"'{name}' holds something other than finite numbers")
     return values.astype(dtype, copy=False)

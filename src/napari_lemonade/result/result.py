@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.behaviour.placing import Placed, place
+from napari_lemonade.behaviour.variables import Behaviour
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.lazy import LazyFrames
 from napari_lemonade.recording.background import Background, BackgroundFrames
@@ -64,6 +66,8 @@ class Result:
         What the cells did. Files of release 1 lack it.
     rois
         The user's own cells, from `with_cells`.
+    behaviour
+        From `with_behaviour`.
     """
 
     motifs: Floats
@@ -87,6 +91,7 @@ class Result:
     motion: Motion | None = None
     activity: Activity | None = None
     rois: Rois | None = None
+    behaviour: Behaviour | None = None
 
     def __repr__(self) -> str:
         return (
@@ -216,6 +221,29 @@ class Result:
         rois = None if cells is None else as_rois(cells, self.grid.source_shape[1:])
         return replace(self, rois=rois)
 
+    def with_behaviour(self, behaviour: Any) -> "Result":
+        """A copy that keeps what `open_behaviour` returns or takes, or no table for None.
+
+        Epochs that were marked in the widget stay.
+        """
+        if behaviour is not None and not isinstance(behaviour, Behaviour):
+            from napari_lemonade.behaviour.opening import open_behaviour  # which loads pandas
+
+            behaviour = open_behaviour(behaviour)
+        behaviour = behaviour or Behaviour()
+        if self.behaviour and not behaviour.epochs:
+            behaviour = replace(behaviour, epochs=self.behaviour.epochs)
+        changed = replace(
+            self, behaviour=behaviour if behaviour.variables + behaviour.epochs else None
+        )
+        changed.placed  # noqa: B018  # A table that cannot reach the frames is refused now.
+        return changed
+
+    @cached_property
+    def placed(self) -> Placed:
+        """`behaviour` on the frames."""
+        return place(self.behaviour or Behaviour(), self.activations.shape[1], self.times)
+
     @cached_property
     def reconstruction(self) -> LazyFrames:
         """The motifs convolved with their activations: lazy, with the source's (T, Y, X)."""
@@ -235,30 +263,8 @@ class Result:
             return ["No motif repeats beyond chance so far. Let the training finish."]
         if not self.n_motifs:
             return ["No motif repeats beyond chance. Try another F, or a longer recording."]
-        lines = []
-        for m, (note, starts) in enumerate(zip(self.notes, self.events(), strict=True)):
-            doubted = self.assessments and self.assessments[m].verdict in ("chance", "artefact")
-            if "applied_from" in self.details:
-                lines += [] if len(starts) else [f"{note.name} does not occur in this recording."]
-            elif not self.motifs[m].any() and self.settings.prior_odds < Settings().prior_odds:
-                lines.append(f"{note.name} is empty: nothing more repeats at these odds; raise ã.")
-            elif not self.motifs[m].any() and self.motifs.any():
-                lines.append(f"{note.name} is empty: the others explain all that repeats.")
-            elif not self.motifs[m].any():
-                lines.append(f"{note.name} is empty: nothing repeats. Try another F, or raise ã.")
-            elif not len(starts):
-                lines.append(f"{note.name} has no activations; raise ã or lower its threshold.")
-            elif len(starts) < MIN_REPEATS:
-                lines.append(f"{note.name} has too few repeats to test; {self._for_more(m)}.")
-            elif self.outgrown[m] and not doubted:
-                lines.append(f"{note.name} fills its window; raise F.")
-            elif (gap := np.median(np.diff(starts) / self.stretches_at(m, starts[:-1]))) < (
-                _OVERLAP * self.motif_length
-            ) and not doubted:
-                lines.append(
-                    f"{note.name} runs into its next repeat; lower F to {gap:.0f} or less."
-                )
-        return lines
+        each = zip(self.notes, map(self._advice, range(self.n_motifs), self.events()), strict=True)
+        return [f"{note.name} {advice}." for note, advice in each if advice]
 
     def with_threshold(self, threshold: float | Sequence[float]) -> "Result":
         """A copy whose `thresholds` are these fractions of each motif's maximum."""
@@ -290,6 +296,27 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a ``.lemonade`` file. If that fails, an earlier file at `path` stays whole."""
         write_result(self, path)
+
+    def _advice(self, motif: int, starts: Ints) -> str | None:
+        if "applied_from" in self.details:
+            return None if len(starts) else "does not occur in this recording"
+        if not self.motifs[motif].any():
+            if self.settings.prior_odds < Settings().prior_odds:
+                return "is empty: nothing more repeats at these odds; raise ã"
+            if self.motifs.any():
+                return "is empty: the others explain all that repeats"
+            return "is empty: nothing repeats. Try another F, or raise ã"
+        if not len(starts):
+            return "has no activations; raise ã or lower its threshold"
+        if len(starts) < MIN_REPEATS:
+            return f"has too few repeats to test; {self._for_more(motif)}"
+        if self.assessments and self.assessments[motif].verdict in ("chance", "artefact"):
+            return None
+        if self.outgrown[motif]:
+            return "fills its window; raise F"
+        gap = np.median(np.diff(starts) / self.stretches_at(motif, starts[:-1]))
+        overlaps = gap < _OVERLAP * self.motif_length
+        return f"runs into its next repeat; lower F to {gap:.0f} or less" if overlaps else None
 
     def _for_more(self, motif: int) -> str:
         """What would give this motif more events."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_lemonade.hdf5_file import write_hdf5
+from napari_lemonade.result.behaviour_file import stored
 
 FORMAT, VERSION = "napari-lemonade result", 2
 _GRID_FIELDS = ("source_shape", "start", "stop", "temporal_bin", "spatial_bin")
@@ -52,6 +53,9 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
             arrays["activity/spikes"] = activity.spikes.toarray()
     if result.rois is not None:
         arrays["rois"], about["roi_names"] = result.rois.labels, result.rois.names
+    if result.behaviour is not None:
+        columns, about["behaviour"] = stored(result.behaviour)
+        arrays |= columns
     if signature is not None:
         components = signature.components
         about["signature"] = {"cell_sized": components.cell_sized, "tolerance": signature.tolerance}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_lemonade.arrays import Floats
+from napari_lemonade.behaviour.variables import Behaviour, Variable
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.simulate import activity
 from napari_lemonade.simulate.cells import draw_neuron, place_cells
@@ -161,8 +162,28 @@ def simulate(
 
 def sample_video() -> Video:
     """The recording of the demo: a minute of cells, among which three motifs repeat."""
-    scene = simulate(1, spurious=0.3)
+    scene = _sample()
     return Video(scene.video, scene.frame_rate, source=Source("Simulated recording"))
+
+
+def sample_behaviour() -> Behaviour:
+    """That of `sample_video`. One motif follows most tones, and the rest is unrelated."""
+    scene, rng = _sample(), np.random.default_rng(0)
+    driven = int(np.argmax([len(onsets) for onsets in scene.onsets]))
+    first_spike = np.argmax(scene.motifs[driven].any(axis=0))
+    answered = (scene.onsets[driven][1:] + first_spike) / FRAME_RATE - 0.3
+    ignored = np.sort(answered[:-1] + np.diff(answered) / 2)[np.argsort(np.diff(answered))[-2:]]
+    runs = np.arange(3, 55, 11) + rng.uniform(0, 4, 5)
+    variables = (
+        Variable("tone", np.sort(np.r_[answered, ignored])),
+        Variable("reward", np.sort(rng.uniform(0, 60, 8))),
+        Variable.intervals("running", runs, runs + rng.uniform(2, 5, 5)),
+    )
+    return Behaviour(variables, name="Simulated behaviour", reading="time in s.")
+
+
+def _sample() -> Scene:
+    return simulate(1, spurious=0.3)
 
 
 def plant_motifs(

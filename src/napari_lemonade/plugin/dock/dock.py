@@ -8,12 +8,14 @@ from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy, QStackedWidget, QTabBar, QWidget
 
 from napari_lemonade.plugin.dock.rasters import EventRaster, WholeRaster
+from napari_lemonade.plugin.dock.timeline import Timeline
 from napari_lemonade.plugin.panels.controls import row, stack
 from napari_lemonade.plugin.runs.run import Run
 from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.views import text
 from napari_lemonade.views.clock import Clock
 
+_TIMELINE = 2  # its tab
 _SHARE = 0.36  # of the window's height
 
 
@@ -28,9 +30,14 @@ class PlotDock(QWidget):
         self._caption.setObjectName("caption")
         self._caption.setTextFormat(Qt.TextFormat.PlainText)
         self._caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        for title, page in (("Raster", WholeRaster), ("Events side by side", EventRaster)):
+        self.timeline = Timeline(workspace)
+        for title, page in (
+            ("Raster", WholeRaster(workspace)),
+            ("Events side by side", EventRaster(workspace)),
+            ("Behaviour", self.timeline),
+        ):
             self._tabs.addTab(title)
-            self._pages.addWidget(page(workspace))
+            self._pages.addWidget(page)
         layout = stack(self, row(self._tabs, self._caption, stretch=1), self._pages, margin=2)
         layout.setSpacing(0)
         layout.setStretch(1, 1)
@@ -52,6 +59,14 @@ class PlotDock(QWidget):
             main.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
             main.resizeDocks([holder], [int(_SHARE * main.height())], Qt.Orientation.Vertical)
         self._set_open(True)
+
+    def open_behaviour(self) -> None:
+        self._tabs.setCurrentIndex(_TIMELINE)
+        self._follow_run()
+
+    def leave_behaviour(self) -> None:
+        if self._tabs.currentIndex() == _TIMELINE:
+            self._tabs.setCurrentIndex(0)
 
     def undock(self) -> None:
         with suppress(LookupError, RuntimeError):  # The user, or napari, has closed it already.
@@ -76,6 +91,8 @@ class PlotDock(QWidget):
 def _caption(run: Run, page: int) -> str:
     clock, unit, m = Clock.of(run.result), text.unit_of(run.result), run.selected
     members = run.cell_map.members[m]
+    if page == _TIMELINE:
+        return f"Activations and behaviour, against time ({clock.unit})"
     if run.marked is not None:
         name = f"{unit.title()} {text.short(run.cell_map.cells.names[run.marked], 24)}"
         if not len(place := np.flatnonzero(members.cells == run.marked)):

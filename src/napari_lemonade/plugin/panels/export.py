@@ -10,13 +10,14 @@ from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog, QWidget
 from napari_lemonade import export
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.export.code import as_python
+from napari_lemonade.export.nwb import check_nwb
 from napari_lemonade.plugin.panels.controls import Text, button, stack
 from napari_lemonade.plugin.panels.files import FIGURES, ask_file, file_stem, may_overwrite
 from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.views.text import count
 
 _KINDS = {
-    "tables": "Events, activations and verdicts (CSV)",
+    "tables": "Events, activations, verdicts, relations (CSV)",
     "cells": "Members, traces and outlines (CSV, RoiSet)",
     "tiffs": "Motifs and reconstruction (TIFF)",
     "movies": "Motif, side-by-side and colour movies (MP4)",
@@ -49,13 +50,14 @@ class ExportPanel(QWidget):
                 self._report,
             ),
             make("Summary figure…", "figure", "As PNG, SVG or PDF.", self._figure),
+            make("NWB file…", "nwb", "Cells, members, activations and events.", self._nwb),
             make("Copy as Python", "copy", "The calls that repeat this run.", self._copy),
             Text(text="Or several files at once:"),
             *self._kinds.values(),
             make("Export to a folder…", "export", "Write the kinds that are ticked.", self._export),
             margin=6,
         )
-        layout.insertSpacing(4, 14)
+        layout.insertSpacing(5, 14)
         layout.addStretch()
 
     def _start(self) -> Path:
@@ -87,6 +89,16 @@ class ExportPanel(QWidget):
             self._workspace.jobs.start(
                 "Writing the report",
                 lambda monitor: write(monitor=monitor),
+                lambda _: self._wrote(path),
+            )
+
+    def _nwb(self) -> None:
+        result = self._workspace.current.result
+        check_nwb(result, {})
+        if path := self._ask("Save as NWB", "-motifs.nwb", "NWB (*.nwb)"):
+            self._workspace.jobs.start(
+                "Writing the NWB file",
+                lambda _: export.write_nwb(result, path, overwrite=True),
                 lambda _: self._wrote(path),
             )
 

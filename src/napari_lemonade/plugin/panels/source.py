@@ -75,6 +75,9 @@ class SourcePanel(QWidget):
             self._viewer.add_layer(Layer.create(*videos.recording_layer(self.video())))
 
     def is_that_of(self, run: Run) -> bool:
+        """Whether the chosen video is the run's, or none is chosen."""
+        if self._layer is None:
+            return True
         placement = run.placement
         return self._layer.data is placement.data and self._fixed() == placement.fixed
 

@@ -37,6 +37,7 @@ class Workspace(QObject):
     view_changed = Signal()  # which layers are visible, or their order
     theme_changed = Signal()
     frame_changed = Signal()
+    run_added = Signal(object)  # a new fit, just before it is shown
     run_shown = Signal()  # another run, or none
     run_changed = Signal()  # that, or a change of its selection, notes, verdicts, cells or overlay
     threshold_changed = Signal()
@@ -124,6 +125,7 @@ class Workspace(QObject):
             self._numbered += 1
         run = Run(f"Run {self._numbered}", result, video, placement)
         self.runs.append(run)
+        self.run_added.emit(run)
         self.show(run)
         self.keep_unsaved()
         return run

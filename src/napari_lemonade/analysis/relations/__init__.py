@@ -1,0 +1,1 @@
+"""What each motif is tied to. docs/behaviour.md gives the method."""

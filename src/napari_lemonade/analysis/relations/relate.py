@@ -1,0 +1,155 @@
+"""`relate`."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from napari_lemonade.analysis.relations import effects, null
+from napari_lemonade.analysis.relations.effects import Effect
+from napari_lemonade.analysis.relations.scores import Match, Scorer, as_matrix
+from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.behaviour.placing import course
+from napari_lemonade.behaviour.variables import Kind, Variable
+from napari_lemonade.errors import LemonadeError, LemonadeWarning
+from napari_lemonade.monitor import Monitor
+from napari_lemonade.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COLUMNS = ("motif", "variable", "kind", "effect", "lag", "p_value")
+ALPHA = 0.05
+_SECONDS, _FRAMES = 2.0, 10  # the default bound on the lag: whichever is longer
+
+
+@dataclass(frozen=True, eq=False)
+class Relation:
+    """One motif with one variable, which occurs `count` times. Without an `effect`, see `why`."""
+
+    motif: int
+    variable: str
+    kind: Kind
+    count: int
+    effect: Effect | None = None
+    p_value: float = 1.0
+    why: str = ""
+
+    @property
+    def found(self) -> bool:
+        return self.p_value <= ALPHA
+
+
+_known: WeakKeyDictionary[Result, dict[int | None, list[Relation]]] = WeakKeyDictionary()
+
+
+def relate(result: Result, behaviour: Any = None, *, max_lag: int | None = None) -> "pd.DataFrame":
+    """A row for each motif and variable: `motif`, `variable`, `kind`, `effect`, `lag`, `p_value`.
+
+    `behaviour` is what `open_behaviour` returns or takes. Unset, it is the result's own. `motif`
+    counts from 0. `lag` is the frames by which the motif's onset follows, up to `max_lag` either
+    way: two seconds unless set. `p_value` is corrected for all the rows.
+
+    `effect` is above 0 where the motif is raised. For "events" it is the motif's extra events for
+    each of them, for "intervals" log2 of its rate inside over that outside, and for a "signal" the
+    mean at the motif's events, in standard deviations from the overall mean.
+    """
+    result = result if behaviour is None else result.with_behaviour(behaviour)
+    if result.behaviour is None:
+        raise LemonadeError("This result has no behaviour. Give a table from open_behaviour.")
+    if max_lag is not None and not (isinstance(max_lag, int | np.integer) and max_lag > 0):
+        raise LemonadeError(f"max_lag cannot be {max_lag!r}. Give a number of frames, above 0.")
+    for warning in result.placed.warnings:
+        warnings.warn(warning, LemonadeWarning, stacklevel=2)
+    return as_table(relations(result, Monitor(), max_lag))
+
+
+def as_table(found: list[Relation]) -> "pd.DataFrame":
+    import pandas as pd
+
+    sizes = [(r.effect.size, r.effect.lag) if r.effect else (0.0, np.nan) for r in found]
+    rows = [(r.motif, r.variable, r.kind, *s, r.p_value) for r, s in zip(found, sizes, strict=True)]
+    numeric = {"motif": int} | dict.fromkeys(COLUMNS[3:], float)
+    return pd.DataFrame(rows, columns=COLUMNS).astype(numeric)
+
+
+def default_lag(result: Result) -> int:
+    rate = result.frame_rate
+    return max(round(_SECONDS * rate) if rate else result.motif_length, _FRAMES)
+
+
+def relations(result: Result, monitor: Monitor, max_lag: int | None = None) -> list[Relation]:
+    """Those of a result's own behaviour, motif by motif, within the frames that were analysed."""
+    known = _known.setdefault(result, {})
+    if max_lag not in known:
+        known[max_lag] = _test(result, monitor, max_lag)
+    return known[max_lag]
+
+
+def _test(result: Result, monitor: Monitor, max_lag: int | None) -> list[Relation]:
+    first, stop = result.grid.start[0], result.grid.stop[0]
+    n_frames, variables = stop - first, result.placed.variables
+    reach = max(1, min(max_lag or default_lag(result), n_frames // 4))
+    onsets = [np.unique(at[(at >= first) & (at < stop)]) - first for at in result.event_onsets()]
+    events = {
+        m: as_matrix(null.surrogates(at, n_frames, np.random.default_rng(m)), n_frames)
+        for m, at in enumerate(onsets)
+        if len(at)
+    }
+    spans = [
+        members.stops.max() - members.starts[0]
+        for members in result.memberships
+        if len(members.cells)
+    ]
+    lead = round(max(spans, default=0) / 2)
+    found: dict[tuple[int, int], Relation] = {}
+    scores: dict[tuple[int, int], Floats] = {}
+    for v, whole in enumerate(variables):
+        monitor.advance("Relating", v, len(variables))
+        variable, values = _cropped(whole, first, stop, result.activations.shape[1])
+        scorer = _scorer(variable, values, reach, lead)
+        for m, at in enumerate(onsets):
+            found[m, v] = Relation(m, variable.name, variable.kind, len(variable.times))
+            if scorer is None or m not in events:
+                why = "The motif has no events." if scorer else "It does not vary in the recording."
+                found[m, v] = replace(found[m, v], why=why)
+                continue
+            raw, matches = scorer.scores(events[m])
+            tests = null.standardised(raw)
+            match, scores[m, v] = matches[tests[0].argmax()], tests.max(axis=1)
+            found[m, v] = replace(found[m, v], effect=_effect(at, variable, values, match, reach))
+            if scorer.fits_anywhere(at, match):
+                scores[m, v][0] = -np.inf
+    if scores:
+        p_values = null.corrected(np.column_stack(list(scores.values())))
+        for pair, p_value in zip(scores, p_values, strict=True):
+            found[pair] = replace(found[pair], p_value=float(p_value))
+    return [found[pair] for pair in sorted(found)]
+
+
+def _cropped(variable: Variable, first: int, stop: int, n_frames: int) -> tuple[Variable, Floats]:
+    kept = (variable.ends >= first) & (variable.times < stop)
+    stops = None if variable.stops is None else variable.stops[kept] - first
+    cropped = replace(variable, times=variable.times[kept] - first, stops=stops)
+    return cropped, course(variable, n_frames)[first:stop]
+
+
+def _scorer(variable: Variable, values: Floats, reach: int, lead: int) -> Scorer | None:
+    known = values[np.isfinite(values)]
+    if not len(known) or np.ptp(known) <= 1e-9 * np.abs(known).max():
+        return None
+    if variable.stops is None:
+        return Scorer(values, (-reach, reach), blurs=variable.kind == "events")
+    # An event is inside if its middle is, or if it follows a brief interval's start within reach.
+    length = round(float(np.median(variable.stops - variable.times)))
+    return Scorer(values, (-min(lead, reach), max(0, reach - length)), blurs=False)
+
+
+def _effect(onsets: Ints, variable: Variable, values: Floats, match: Match, reach: int) -> Effect:
+    if variable.kind == "events":
+        return effects.after_events(onsets, variable.times, len(values), match, reach)
+    if variable.kind == "intervals":
+        return effects.within(onsets, variable.times, values, match)
+    return effects.around(onsets, values, match, reach)

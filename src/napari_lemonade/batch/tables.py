@@ -1,0 +1,28 @@
+"""Finding a recording's behaviour table by its name."""
+
+from pathlib import Path
+
+from napari_lemonade.errors import LemonadeError
+
+_SUFFIXES = (".csv", ".tsv", ".xlsx")
+_ENDINGS = tuple(f"{mark}{word}" for word in ("behaviour", "behavior") for mark in "_-. ")
+
+
+def find_table(video: str, pattern: str | None) -> Path | None:
+    """Beside `video`: `pattern` with its name in place of ``{name}``, or else a usual name."""
+    path = Path(video)
+    name = path.name if path.is_dir() and not path.suffix else path.stem
+    name = name.removesuffix(".ome")
+    if pattern is not None:
+        return path.parent / pattern.replace("{name}", name)
+    for endings in (_ENDINGS, ("",)):
+        wanted = {f"{name}{end}{suffix}".casefold() for end in endings for suffix in _SUFFIXES}
+        found = sorted(each for each in path.parent.iterdir() if each.name.casefold() in wanted)
+        if len(found) > 1:
+            raise LemonadeError(
+                f"Both {found[0].name} and {found[1].name} could be its table. Remove one, or "
+                "choose with --behaviour."
+            )
+        if found:
+            return found[0]
+    return None

@@ -1,0 +1,109 @@
+"""From a table's clock to the frames of a recording."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.behaviour.variables import Behaviour, Variable
+from napari_lemonade.errors import LemonadeError
+
+_CHECK = "Check the table's unit (unit=) and its clock (offset=)."
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """`variables` with times in frames, where a signal has one value for each, and `warnings`."""
+
+    variables: tuple[Variable, ...]
+    warnings: tuple[str, ...]
+
+
+def place(behaviour: Behaviour, n_frames: int, times: Floats | None) -> Placed:
+    """On a recording with these (T,) `times` in seconds, if they are known."""
+    if behaviour.rows is not None and abs(behaviour.rows - n_frames) > 1:
+        raise LemonadeError(
+            f"{behaviour.name} has no times, and {behaviour.rows} rows for {n_frames} frames. Give "
+            "the rate of its rows, as unit='30 Hz', or add a column of times."
+        )
+    if not behaviour.variables:
+        return Placed(behaviour.epochs, ())
+    if behaviour.unit == "frames":
+        times = np.arange(float(n_frames))
+    elif times is None:
+        raise LemonadeError(
+            f"{behaviour.name} is in seconds, and the recording's frame rate is unknown. Give the "
+            "frame rate, or a table of frames."
+        )
+    clock = _Clock(times - behaviour.offset)
+    inside = [clock.reaches(variable) for variable in behaviour.variables]
+    share = np.concatenate(inside).mean()
+    where = (
+        f"outside the recording: it spans {behaviour.span}, and the recording 0 to "
+        f"{times[-1]:.6g} {behaviour.unit}. {_CHECK}"
+    )
+    if not share:
+        raise LemonadeError(f"All of {behaviour.name} lies {where}")
+    variables = map(clock.place, behaviour.variables, inside)
+    warnings = (f"{1 - share:.0%} of {behaviour.name} lies {where}",) if share < 0.5 else ()
+    return Placed((*variables, *behaviour.epochs), warnings)
+
+
+def course(variable: Variable, n_frames: int) -> Floats:
+    """(T,) of a placed variable: events in each frame, 1 within intervals, or the signal."""
+    if variable.values is not None:
+        return variable.values.astype(float)
+    if variable.stops is None:
+        return _counts(np.rint(variable.times), n_frames)
+    firsts = np.rint(variable.times)
+    afters = np.maximum(np.rint(variable.stops), firsts + 1)
+    return (np.cumsum(_counts(firsts, n_frames) - _counts(afters, n_frames)) > 0).astype(float)
+
+
+def _counts(frames: Floats, n_frames: int) -> Floats:
+    return np.bincount(frames.clip(0, n_frames).astype(int), minlength=n_frames)[:n_frames] * 1.0
+
+
+class _Clock:
+    """The frames' times on the table's clock."""
+
+    def __init__(self, times: Floats) -> None:
+        self._times, self._frames = times, np.arange(float(len(times)))
+        self._tick = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
+
+    def reaches(self, variable: Variable) -> Bools:
+        first, last = self._times[0] - self._tick / 2, self._times[-1] + self._tick / 2
+        return (variable.ends >= first) & (variable.times < last)
+
+    def place(self, variable: Variable, inside: Bools) -> Variable:
+        if variable.values is not None:
+            return replace(variable, times=self._frames, values=self._sampled(variable))
+        times = variable.times[inside]
+        if variable.stops is None:  # Those in a gap between frames were not imaged.
+            frames = self._frames_at(times)
+            return replace(variable, times=frames[self._imaged(times, frames)])
+        stops = self._frames_at(variable.stops[inside])
+        return replace(variable, times=self._frames_at(times), stops=stops)
+
+    def _frames_at(self, times: Floats) -> Floats:
+        edges = np.append(self._times, self._times[-1] + self._tick)
+        return np.interp(times, edges, np.arange(len(edges)))
+
+    def _imaged(self, times: Floats, frames: Floats) -> Bools:
+        nearest = np.rint(frames).astype(int).clip(max=len(self._times) - 1)
+        return np.abs(self._times[nearest] - times) <= 2 * self._tick
+
+    def _sampled(self, signal: Variable) -> Floats:
+        """Each frame's mean, or where it has no sample, a line between those on either side."""
+        values = np.asarray(signal.values, float)
+        times, values = signal.times[np.isfinite(values)], values[np.isfinite(values)]
+        if len(times) < 2:
+            return np.full(len(self._times), np.nan)
+        lows, highs = (np.searchsorted(times, self._times + s * self._tick) for s in (-0.5, 0.5))
+        mean = values.mean()
+        sums = np.append(0, np.cumsum(values - mean))
+        means = mean + (sums[highs] - sums[lows]) / np.maximum(highs - lows, 1)
+        gaps = np.diff(np.r_[-np.inf, times, np.inf])[lows]
+        bridged = gaps <= 3 * max(np.median(np.diff(times)), self._tick)
+        between = np.where(bridged, np.interp(self._times, times, values), np.nan)
+        return np.where(highs > lows, means, between)

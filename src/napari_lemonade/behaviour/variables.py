@@ -1,0 +1,117 @@
+"""What a behaviour table holds, on its own clock."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from napari_lemonade.arrays import Floats
+from napari_lemonade.errors import LemonadeError
+
+Kind = Literal["events", "intervals", "signal"]
+Unit = Literal["s", "frames"]
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """Point events, intervals that start at `times`, or a signal sampled at them.
+
+    `times` are sorted. `stops` go with intervals, which never overlap, and `values` with a signal,
+    where NaN is a gap. `name` is the user's text: escape it wherever shown.
+    """
+
+    name: str
+    times: Floats
+    stops: Floats | None = None
+    values: Floats | None = None
+
+    @classmethod
+    def intervals(cls, name: str, starts: Floats, stops: Floats) -> "Variable":
+        """In any order. Those that overlap are joined."""
+        order = np.argsort(starts, kind="stable")
+        starts, stops = starts[order], np.maximum.accumulate(stops[order])
+        apart = starts[1:] >= stops[:-1]
+        return cls(name, starts[np.r_[True, apart]], stops[np.r_[apart, True]])
+
+    @property
+    def kind(self) -> Kind:
+        if self.values is not None:
+            return "signal"
+        return "events" if self.stops is None else "intervals"
+
+    @property
+    def ends(self) -> Floats:
+        return self.times if self.stops is None else self.stops
+
+    def __repr__(self) -> str:
+        noun = {"events": "event", "intervals": "interval", "signal": "sample"}[self.kind]
+        return f"{self.name}: {len(self.times)} {noun}{'s' * (len(self.times) != 1)}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Behaviour:
+    """A table as it was understood. Print it to check.
+
+    Attributes
+    ----------
+    variables
+        With times in `unit`, seconds or the video's frames.
+    offset
+        Added to those times, it gives the time since the video's first frame.
+    name, reading
+        The table's name, and how its columns were read.
+    warnings
+        What was guessed or left out.
+    epochs
+        Intervals that the user marked on the recording, in its frames.
+    rows
+        If the table had no times and each row is taken for a frame, how many there were.
+    columns
+        All that the table has, to choose others from. They are not saved.
+    """
+
+    variables: tuple[Variable, ...] = ()
+    unit: Unit = "s"
+    offset: float = 0.0
+    name: str = ""
+    reading: str = ""
+    warnings: tuple[str, ...] = ()
+    epochs: tuple[Variable, ...] = ()
+    rows: int | None = None
+    columns: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.offset):
+            raise LemonadeError(f"The offset cannot be {self.offset}. Give a number.")
+
+    def __repr__(self) -> str:
+        lines = [self.description, *map(repr, (*self.variables, *self.epochs)), *self.warnings]
+        return "\n".join(filter(None, lines))
+
+    @property
+    def description(self) -> str:
+        if not self.variables:
+            return ""
+        return f"{self.name}: {self.reading} It spans {self.span}."
+
+    @property
+    def span(self) -> str:
+        first = min(variable.times[0] for variable in self.variables) + self.offset
+        last = max(variable.ends[-1] for variable in self.variables) + self.offset
+        moved = f", with an offset of {self.offset:g}" if self.offset else ""
+        return f"{first:.6g} to {last:.6g} {self.unit}{moved}"
+
+    def with_epoch(self, name: str, start: float, stop: float) -> "Behaviour":
+        """A copy in which the frames from `start` up to `stop` are part of the epoch `name`."""
+        if not name or name in (variable.name for variable in self.variables):
+            raise LemonadeError("Give the epoch a name that no variable of the table has.")
+        if not start < stop:
+            raise LemonadeError("An epoch must last at least a frame. Mark a longer stretch.")
+        epochs = {epoch.name: epoch for epoch in self.epochs}
+        old = epochs.get(name) or Variable(name, np.empty(0))
+        epochs[name] = Variable.intervals(name, np.r_[old.times, start], np.r_[old.ends, stop])
+        return replace(self, epochs=tuple(epochs.values()))
+
+    def without_epoch(self, name: str) -> "Behaviour":
+        return replace(self, epochs=tuple(epoch for epoch in self.epochs if epoch.name != name))

@@ -1,0 +1,50 @@
+"""Taking a dropped behaviour table while the widget is open.
+
+napari picks readers by file name alone, so a reader of ``*.csv`` would put a question before every
+drop of points or shapes. Here a table is known by its content, and all else is left to napari.
+"""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtWidgets import QWidget
+
+from napari_lemonade.behaviour.opening import SUFFIXES, is_table
+from napari_lemonade.plugin.qt import Signal
+
+
+class TableDrops(QObject):
+    """On the `widget` itself, any file with a table's suffix is taken."""
+
+    dropped = Signal(str)
+
+    def __init__(self, widget: Any) -> None:
+        super().__init__(widget)
+        self._watched: list[Any] = []
+        widget.setAcceptDrops(True)
+        widget.installEventFilter(self)
+
+    def watch(self, window: Any) -> None:
+        """Follow drops on the canvas of this main window, or with None, stop."""
+        for part in self._watched:
+            with suppress(RuntimeError):  # The window has gone.
+                part.removeEventFilter(self)
+        parts = window.centralWidget().findChildren(QWidget) if window else []
+        self._watched = [part for part in parts if part.acceptDrops()]
+        for part in self._watched:
+            part.installEventFilter(self)
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() not in (QEvent.Type.DragEnter, QEvent.Type.Drop):
+            return False
+        paths, widget = [url.toLocalFile() for url in event.mimeData().urls()], self.parent()
+        if len(paths) != 1 or (suffix := Path(paths[0]).suffix.lower()) not in SUFFIXES:
+            return False
+        if watched is not widget and (suffix == ".nwb" or not is_table(paths[0])):
+            return False
+        event.acceptProposedAction()
+        if event.type() == QEvent.Type.Drop:
+            self.dropped.emit(paths[0])
+        return True

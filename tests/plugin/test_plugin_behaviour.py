@@ -1,0 +1,143 @@
+"""From a dropped table to a finding."""
+
+import numpy as np
+import pytest
+from qtpy.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
+from qtpy.QtGui import QDragEnterEvent, QDropEvent
+from qtpy.QtWidgets import QApplication, QTabWidget
+
+import napari_lemonade as nl
+
+LEFT = Qt.MouseButton.LeftButton
+NAME = "<b>tone"
+TONES = f"what,time\n{NAME},0.4\n{NAME},1.9\n{NAME},3.4\n"
+
+
+def drag(target, path):
+    data = QMimeData()
+    data.setUrls([QUrl.fromLocalFile(str(path))])
+    rest = Qt.DropAction.CopyAction, data, LEFT, Qt.KeyboardModifier.NoModifier
+    QApplication.sendEvent(target, QDragEnterEvent(QPoint(9, 9), *rest))
+    QApplication.sendEvent(target, QDropEvent(QPointF(9, 9), *rest))
+
+
+def listed(app):
+    """The table of relations, once it is up to date."""
+    app.until(lambda: "Reading" not in app["understood"].text())
+    app.until(
+        lambda: "beyond chance" in app["relations_headline"].text() and app["relations"].isVisible()
+    )
+    tree = app["relations"]
+    return [
+        [tree.topLevelItem(n).text(c) for c in range(5)] for n in range(tree.topLevelItemCount())
+    ]
+
+
+def enter(app, name, text):
+    app[name].selectAll()
+    app.qtbot.keyClicks(app[name], text)
+    app.qtbot.keyClick(app[name], Qt.Key.Key_Return)
+
+
+def turn_to_behaviour(app):
+    bar = app.widget.findChild(QTabWidget).tabBar()
+    app.qtbot.mouseClick(bar, LEFT, pos=bar.tabRect(2).center())
+
+
+def test_a_table_dropped_on_the_canvas_is_related_and_points_stay_points(made_up, tmp_path):
+    app, canvas = made_up, made_up.viewer.window._qt_viewer
+    (tmp_path / "points.csv").write_text("index,axis-0,axis-1\n0,1.5,2\n")
+    drag(canvas, tmp_path / "points.csv")
+    assert len(app.viewer.layers["points"].data) == 1
+    (tmp_path / "day 3.csv").write_text(TONES)
+    drag(canvas, tmp_path / "day 3.csv")
+    first = min(listed(app))
+    assert (first[:2], first[3]) == (["Motif 1", NAME], "0.2 s")
+    for words in ("time from 'time', taken as s", "0.4 to 3.4 s", f"{NAME}: 3 events"):
+        assert words in app["understood"].text()
+    for name in ("understood", "finding", "table_trouble"):
+        assert app[name].textFormat() == Qt.TextFormat.PlainText
+    assert NAME in app["pair"].getAxis("bottom").label.toPlainText()
+    assert [name for _, name in app["timeline"].getAxis("left")._tickLevels[0]][-1] == NAME
+    area = app.widget.findChild(QTabWidget).currentWidget()
+    app.qtbot.wait(20)
+    assert area.horizontalScrollBar().maximum() == area.verticalScrollBar().maximum() == 0
+
+    enter(app, "offset", "-0,1")
+    assert min(listed(app))[3] == "0.3 s"
+    enter(app, "offset", "900")
+    assert "outside the recording" in app["table_trouble"].text()
+    enter(app, "offset", "-0.1")
+    app.set(threshold=90)
+    assert min(listed(app))[2] != first[2]
+    app.layer("motifs").save(str(tmp_path / "kept.lemonade"))
+    app.press("remove_table")
+    assert (app.result.behaviour, app["relations"].isVisible()) == (None, False)
+    assert nl.load_result(tmp_path / "kept.lemonade").behaviour.offset == -0.1
+
+
+def test_a_refused_table_is_corrected_in_the_widget(made_up, tmp_path):
+    app = made_up
+    (tmp_path / "bare.csv").write_text("tone,400\ntone,1900\ntone,3400\n")
+    drag(app.widget, tmp_path / "bare.csv")
+    app.until(lambda: "no header" in app["table_trouble"].text())
+    assert app["table_time"].isVisible()
+    app.qtbot.keyClick(app["table_time"], Qt.Key.Key_End)
+    app.until(lambda: "outside the recording" in app["table_trouble"].text())
+    enter(app, "table_unit", "ms")
+    assert min(listed(app))[3] == "0.2 s"
+    assert app["table_trouble"].text() == ""
+
+
+def test_a_table_waits_for_a_run_and_a_rate_and_later_runs_inherit_it(app, scene, tmp_path):
+    app.viewer.add_image(scene.video)
+    (tmp_path / "trials 2.csv").write_text(TONES)
+    app.drop(tmp_path / "trials 2.csv")
+    app.until(lambda: "Press Run" in app["understood"].text())
+    app.set(n_motifs=1, steps="3", test=False)
+    app.press("run")
+    assert "frame rate is unknown" in app["table_trouble"].text()
+    app.set(result_frame_rate="30", frame_rate="30")
+    app["result_frame_rate"].editingFinished.emit()
+    behaviour = app.result.behaviour
+    assert behaviour.variables[0].name == NAME
+    app.press("run")
+    assert (app["runs"].count(), app.result.behaviour) == (2, behaviour)
+    app.viewer.add_image(scene.video[:300])
+    app.press("run")
+    assert app.result.behaviour is None
+
+
+def test_epochs_are_marked_by_dragging(made_up):
+    app = made_up
+    turn_to_behaviour(app)
+    assert not any(app[name].isVisible() for name in ("relations", "offset", "table_time"))
+    app.qtbot.wait(20)
+    app.drag_plot("timeline", (1, -1), (2, -1))
+    assert app.result.behaviour is None
+    for name, start, stop in (("baseline", 0.2, 2.5), ("drug", 5.5, 3)):
+        app.set(epoch=name)
+        app.qtbot.mouseClick(app["mark_epoch"], LEFT)
+        app.drag_plot("timeline", (start, -1), (stop, -1))
+    spans = [(epoch.times[0], epoch.stops[0]) for epoch in app.result.behaviour.epochs]
+    np.testing.assert_allclose(spans, [(4, 51), (60, 111)], atol=1)
+    assert len(listed(app)) == 4
+    assert "slow drift" in app["finding"].text()
+    app.press("unmark_epoch")
+    assert {row[1] for row in listed(app)} == {"baseline"}
+    app.click_plot("timeline", 4.5, -1)
+    assert app.viewer.dims.current_step[0] == pytest.approx(90, abs=1)
+
+
+def test_the_sample_ends_in_a_finding_and_an_nwb_file(app, tmp_path, answer):
+    app.press("sample")
+    app.set(n_motifs=3, test=False)
+    app.press("run")
+    turn_to_behaviour(app)
+    assert listed(app)[0][1] == "tone"
+    assert app["relations_headline"].text() == "1 of 9 pairs is beyond chance."
+    assert "follows 'tone'" in app["finding"].text()
+    answer(tmp_path / "a.nwb")
+    assert app.press("nwb").startswith("Wrote")
+    app.drop(tmp_path / "a.nwb")  # which holds intervals, and no video
+    app.until(lambda: "motif_1_events" in app["understood"].text())
