@@ -1,10 +1,12 @@
-"""False relations, the power to find true ones, and the runs of painted `ca1_track`."""
+"""False relations, the power to find true ones, painted `ca1_track`, and a long table."""
 
 import itertools
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import each, has_shared_scenes, header, options, row, shared_scenes
+from common import each, has_shared_scenes, header, options, row, seconds, shared_scenes
 
 import napari_lemonade as nl
 from napari_lemonade.simulate import series
@@ -47,8 +49,23 @@ def track(seed: int) -> list[float]:
     return [table.loc[m, f"{c:g}"][name] for m, c in pairs for name in ("p_value", "effect")]
 
 
+def long_table() -> None:
+    """An hour of five signals at 1 kHz, beside pandas reading the same file."""
+    rng, times = np.random.default_rng(0), np.arange(3_600_000) / 1000
+    frame = pd.DataFrame({"time": times} | {name: rng.random(len(times)) for name in "abcde"})
+    result = series.with_events([rng.choice(108_000, 300) for _ in range(4)], 108_000)
+    with tempfile.TemporaryDirectory() as folder:
+        frame.to_csv(path := Path(folder, "a.csv"), index=False, float_format="%.4f")
+        plain, ours = seconds(pd.read_csv, path), seconds(nl.open_behaviour, path)
+        relating = seconds(nl.relate, result, nl.open_behaviour(path))
+        print(f"\n{path.stat().st_size / 1e6:.0f} MB: {ours:.1f} s, {ours / plain:.1f}x pandas.")
+    print(f"20 pairs over 108,000 frames: {relating:.1f} s, {relating / plain:.1f}x.")
+
+
 if __name__ == "__main__":
-    args = options(__doc__, scenes=20, parts=("false", "power", "track"))
+    args = options(__doc__, scenes=20, parts=("false", "power", "track", "long"))
+    if "long" in args.only:
+        long_table()
     if "false" in args.only:
         header("Motif, by variable", *series.RHYTHMS)
         shares = []

@@ -49,7 +49,7 @@ def main() -> None:
     do(control("run").click)
     save(widget.window(), "window")
     control("plots").setCurrentIndex(1)
-    do(control("next").click)
+    control("motifs").setCurrentItem(control("motifs").topLevelItem(1))
     save(widget.window(), "events")
     tabs = widget.findChild(QTabWidget)
     bar = tabs.tabBar()

@@ -113,6 +113,8 @@ def test_a_table_that_cannot_reach_the_frames_says_why():
         nl.relate(result, TONES.assign(time=TONES.time * 1000))
     with pytest.warns(nl.LemonadeWarning, match="90% of .* outside the recording"):
         nl.relate(result, TONES.assign(time=TONES.time * 10))
+    with pytest.warns(nl.LemonadeWarning, match="covers little"):
+        nl.relate(result, TONES.assign(time=TONES.time / 60))
     with pytest.raises(nl.LemonadeError, match="7 rows for 5400 frames"):
         nl.relate(result, nl.open_behaviour(pd.DataFrame({"x": range(7)}), unit="frames"))
     with pytest.raises(nl.LemonadeError, match="no behaviour"):

@@ -313,5 +313,5 @@ def test_real_tables():
     assert counts("boris_tabular.csv") == ["s: 4 intervals"]
     assert counts("boris_aggregated.tsv") == ["s: 9 intervals", "p: 8 events"]  # two overlap
     pose = nl.open_behaviour(SHARED / "pose.csv")
-    assert (pose.variables[0].name, pose.span) == ("tail_tip x", "0 to 0.952024 s")
+    assert (pose.variables[0].name, pose.span) == ("tail_tip x", "0 to 0.95 s")
     assert {variable.name.split()[-1] for variable in pose.variables} == {"x", "y", "likelihood"}

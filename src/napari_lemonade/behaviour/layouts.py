@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from unicodedata import normalize
 
 import numpy as np
@@ -146,6 +147,7 @@ class Layout:
                     "this recording."
                 )
 
+    @cached_property
     def _step(self) -> float | None:
         """That of the table's clock, if it is regular."""
         steps = np.diff(np.unique(self._times[self._timed]))
@@ -155,21 +157,22 @@ class Layout:
         return step if np.mean(np.abs(steps - step) <= step / 2) > 0.9 else None
 
     def _is_sampled(self) -> bool:
-        step = self._step()
+        step = self._step
         return step is not None and step <= _SAMPLED["s" if self._scale.seconds else "frames"]
 
     def _is_events(self) -> bool:
         columns, header = self._columns, Header.of(self._time or "")
         if self._is_sampled() and header.role != "start":
-            return not self._measured() and not self._label_columns(coded=False)
+            return not self._measured and not self._label_columns(coded=False)
         labels = self._label_columns(coded=True)
         if any(columns.headers[name].names_states for name in labels):
             return False
         named = self._choices.label or any(
             columns.headers[n].label_rank is not None for n in labels
         )
-        return bool(named or labels or header.role == "start" or not self._measured())
+        return bool(named or labels or header.role == "start" or not self._measured)
 
+    @cached_property
     def _measured(self) -> list[str]:
         """The columns that may be signals."""
         columns, label = self._columns, self._choices.label
@@ -265,7 +268,7 @@ class Layout:
         """Numeric columns are signals, and the runs of a label are intervals."""
         columns, kind = self._columns, self._choices.kind
         order = np.flatnonzero(self._timed)[np.argsort(self._times[self._timed], kind="stable")]
-        times, measured = self._times[order], self._measured()
+        times, measured = self._times[order], self._measured
         labels = self._label_columns(coded=kind == "intervals" or not self._is_sampled())
         if 2 * len(np.unique(times)) <= len(times) and len(measured) == len(labels) == 1:
             values = self._values(measured[0])[order]  # a row for each signal at each time
@@ -282,7 +285,7 @@ class Layout:
             if name not in labels:
                 yield Variable(name, times, values=self._values(name)[order])
         flags = [name for name in columns.text if columns.words(name) <= {"true", "false"}]
-        ends = np.append(times[1:], times[-1] + (self._step() or 0))
+        ends = np.append(times[1:], times[-1] + (self._step or 0))
         for column in dict.fromkeys(labels + flags) if kind != "signal" else ():
             stateful = kind == "intervals" or columns.headers[column].names_states
             for name, rows in self._groups(column, rest=False):

@@ -8,8 +8,6 @@ from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.behaviour.variables import Behaviour, Variable
 from napari_lemonade.errors import LemonadeError
 
-_CHECK = "Check the table's unit (unit=) and its clock (offset=)."
-
 
 @dataclass(frozen=True, eq=False)
 class Placed:
@@ -38,15 +36,21 @@ def place(behaviour: Behaviour, n_frames: int, times: Floats | None) -> Placed:
     clock = _Clock(times - behaviour.offset)
     inside = [clock.reaches(variable) for variable in behaviour.variables]
     share = np.concatenate(inside).mean()
-    where = (
-        f"outside the recording: it spans {behaviour.span}, and the recording 0 to "
-        f"{times[-1]:.6g} {behaviour.unit}. {_CHECK}"
+    spans = (
+        f"it spans {behaviour.span}, and the recording 0 to {times[-1]:.6g} {behaviour.unit}. "
+        "Check the table's unit (unit=) and its clock (offset=)."
     )
     if not share:
-        raise LemonadeError(f"All of {behaviour.name} lies {where}")
+        raise LemonadeError(f"All of {behaviour.name} lies outside the recording: {spans}")
+    warnings = []
+    if share < 0.5:
+        warnings.append(f"{1 - share:.0%} of {behaviour.name} lies outside the recording: {spans}")
+    elif (
+        sum(map(len, inside)) > 5 and max(v.ends[-1] for v in behaviour.variables) < times[-1] / 20
+    ):
+        warnings.append(f"{behaviour.name} covers little of the recording: {spans}")
     variables = map(clock.place, behaviour.variables, inside)
-    warnings = (f"{1 - share:.0%} of {behaviour.name} lies {where}",) if share < 0.5 else ()
-    return Placed((*variables, *behaviour.epochs), warnings)
+    return Placed((*variables, *behaviour.epochs), tuple(warnings))
 
 
 def course(variable: Variable, n_frames: int) -> Floats:

@@ -100,7 +100,7 @@ class Behaviour:
         first = min(variable.times[0] for variable in self.variables) + self.offset
         last = max(variable.ends[-1] for variable in self.variables) + self.offset
         moved = f", with an offset of {self.offset:g}" if self.offset else ""
-        return f"{first:.6g} to {last:.6g} {self.unit}{moved}"
+        return f"{round(first, 2):.12g} to {round(last, 2):.12g} {self.unit}{moved}"
 
     def with_epoch(self, name: str, start: float, stop: float) -> "Behaviour":
         """A copy in which the frames from `start` up to `stop` are part of the epoch `name`."""

@@ -54,6 +54,13 @@ def cells(result: Result, relation: Relation) -> tuple[str, str, str]:
 
 
 def sentence(result: Result, relation: Relation) -> str:
+    judged = result.assessments[relation.motif] if result.assessments else None
+    doubted = relation.found and judged and not judged.believed
+    doubt = f" The motif's own verdict is {judged.verdict}." if judged and doubted else ""
+    return _finding(result, relation) + doubt
+
+
+def _finding(result: Result, relation: Relation) -> str:
     motif, name = short(result.notes[relation.motif].name), f"'{short(relation.variable)}'"
     if (effect := relation.effect) is None:
         return f"{motif} cannot be compared with {name}. {relation.why}"
@@ -68,8 +75,8 @@ def sentence(result: Result, relation: Relation) -> str:
     if effect.size < 0:
         return f"{motif} is rarer {lag} {('before', 'after')[effect.lag >= 0]} {name}."
     verb = "follows" if effect.lag >= 0 else "precedes"
-    each = f"{effect.size:.2g} extra events for each of {relation.count}"
-    return f"{motif} {verb} {name} by {lag}, with {each}."
+    each = f"Each of the {relation.count} goes with {effect.size:.2g} extra events"
+    return f"{motif} {verb} {name} by {lag}. {each}."
 
 
 def curve(result: Result, relation: Relation, effect: Effect) -> Curve:

@@ -112,8 +112,9 @@ def _test(result: Result, monitor: Monitor, max_lag: int | None) -> list[Relatio
         scorer = _scorer(variable, values, reach, lead)
         for m, at in enumerate(onsets):
             found[m, v] = Relation(m, variable.name, variable.kind, len(variable.times))
-            if scorer is None or m not in events:
-                why = "The motif has no events." if scorer else "It does not vary in the recording."
+            if scorer is None or not np.isfinite(values[at]).any():
+                why = "It does not vary in the recording."
+                why = "The motif has no events while it is known." if scorer else why
                 found[m, v] = replace(found[m, v], why=why)
                 continue
             raw, matches = scorer.scores(events[m])

@@ -69,7 +69,7 @@ class CellPicture:
         if run.overlay == "anatomy":
             beneath = np.stack([grey, grey, grey, np.full_like(grey, 255)], axis=-1)
             return np.where(cells[..., 3:] > 0, cells, beneath)
-        pen, inner = max(1, round(2.5 * self._dot)), np.ones(index.shape, bool)
+        pen, inner = max(1, round(4 * self._dot)), np.ones(index.shape, bool)
         for axis, shift in ((0, pen), (0, -pen), (1, pen), (1, -pen)):
             inner &= index == np.roll(index, shift, axis)
         cells[inner, 3] = 0

@@ -77,13 +77,15 @@ class TablePanel(QWidget):
         shown = shown if shown and shown.variables else None
         reading = tables.jobs.monitor is not None
         told = _describe(shown) if shown else "" if tables.error else _INVITATION
+        if shown and tables.error and not tables.waiting:
+            told = f"This run keeps {shown.name}."
         if tables.waiting and not tables.error:
             told += "\nPress Run to relate it to motifs."
         self._understood.say("Reading the table…" if reading else told)
         self._trouble.say("\n".join(self._troubles(shown)), alarm=True)
         self._remove.setVisible(bool(shown or tables.error))
         for part in (self._offset, self._offset_name):
-            part.setVisible(shown is not None)
+            part.setVisible(bool(tables.waiting or (shown and not tables.error)))
         if shown and not self._offset.isModified():
             self._offset_name.setText(f"Offset ({shown.unit})")
             self._offset.setText(f"{shown.offset:.12g}")
