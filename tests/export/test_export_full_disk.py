@@ -11,7 +11,7 @@ from views.made_up import made_up_result
 import napari_lemonade as nl
 from napari_lemonade.batch.jobs import Outcome
 from napari_lemonade.batch.summary import write_summary
-from napari_lemonade.export import folder
+from napari_lemonade.export import folder, write_nwb
 
 @contextlib.contextmanager
 def disk_with(size):
@@ -26,6 +26,7 @@ kinds = ["tables", "cells", "tiffs", "pages", "movies"]
 writers = folder._writers(result, None, kinds, nl.Monitor())
 outcomes = [Outcome("a.tif", result.settings, Path("a.lemonade"), "done")]
 writers["a.lemonade"] = result.save
+writers["a.nwb"] = partial(write_nwb, result, overwrite=True)
 writers["summary.csv"] = lambda path: write_summary(outcomes, path.parent)
 for kind in ("pdf", "svg"):
     writers[f"figure.{kind}"] = writers["summary.png"]
@@ -38,7 +39,7 @@ for name, write in writers.items():
     # Figures hold a date or random names, and x264's output varies by a few bytes.
     varies = "figure" in name or name.endswith(".mp4")
     rooms = (0, size // 2, size - (200 if varies else 1))
-    for room in rooms[1:2] if name == "report.html" else rooms:  # which is slow to draw
+    for room in rooms[1:2] if name in ("report.html", "a.nwb") else rooms:  # which are slow
         try:
             with LIMITED(room):
                 write(path)
@@ -57,4 +58,4 @@ for name, write in writers.items():
 def test_a_failed_write_is_refused_and_leaves_only_the_earlier_file(tmp_path, limit):
     tried = run(CODE.replace("LIMITED", limit), tmp_path, small_disk=limit == "disk_with").split()
     suffixes = {name.rpartition(".")[2] for name in tried}
-    assert suffixes == {"csv", "png", "pdf", "svg", "html", "tif", "mp4", "zip", "lemonade"}
+    assert suffixes == {"csv", "png", "pdf", "svg", "html", "tif", "mp4", "zip", "nwb", "lemonade"}

@@ -11,7 +11,9 @@ import pandas as pd
 
 from napari_lemonade.behaviour import nwb, table
 from napari_lemonade.behaviour.layouts import Choices, Layout
+from napari_lemonade.behaviour.text_file import has_clock, read_text
 from napari_lemonade.behaviour.variables import Behaviour
+from napari_lemonade.behaviour.workbook import read_workbook
 from napari_lemonade.errors import LemonadeError, LemonadeWarning, unreadable
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".nwb")
@@ -89,10 +91,10 @@ def read_behaviour(source: Any, options: dict[str, Any]) -> Behaviour:
 
 def read_table(path: Path, options: dict[str, Any]) -> table.Table:
     if zipfile.is_zipfile(path) and path.suffix.lower() != ".ods":
-        return table.read_workbook(path, options.get("sheet"), _mark(options))
+        return read_workbook(path, options.get("sheet"), _mark(options))
     if path.suffix.lower() in (".xls", ".xlsx", ".ods") and path.is_file():
         raise LemonadeError("It is no .xlsx workbook, or is locked. Save it again as .xlsx or CSV.")
-    return table.read_text(path, options.get("encoding"), _mark(options))
+    return read_text(path, options.get("encoding"), _mark(options))
 
 
 def is_table(path: str | os.PathLike[str]) -> bool:
@@ -103,7 +105,7 @@ def is_table(path: str | os.PathLike[str]) -> bool:
     if suffix == ".nwb":
         return nwb.has_intervals(Path(path))
     try:
-        return suffix == ".xlsx" or table.has_clock(Path(path))
+        return suffix == ".xlsx" or has_clock(Path(path))
     except OSError:
         return False
 

@@ -1,0 +1,59 @@
+"""Finding a table's header, below whatever titles and notes it has."""
+
+from collections import Counter
+from itertools import zip_longest
+
+from napari_lemonade.behaviour.cells import is_missing, is_number
+from napari_lemonade.behaviour.headers import UNITS, Header
+from napari_lemonade.errors import LemonadeError
+
+_TITLES = 200  # rows
+Rows = list[list[str]]
+
+
+def clock_row(rows: Rows) -> int | None:
+    """The first row that names a time, above times."""
+    filled = [n for n, row in enumerate(rows) if any(row)]
+    for place, at in enumerate(filled[:_TITLES]):
+        below = [rows[n] for n in filled[place + 1 : place + 12]]
+        below = below[bool(below) and _is_units(below[0]) :]
+        if not below or (any(map(_names_time, below[0])) and not any(map(is_number, below[0]))):
+            continue  # a title, with the header still to come
+        for column, name in enumerate(rows[at]):
+            cells = [row[column] for row in below if column < len(row)]
+            cells = [cell for cell in cells if not is_missing(cell)]
+            if _names_time(name) and any(map(is_number, cells[:2])):
+                return at
+    return None
+
+
+def find_header(rows: Rows) -> tuple[int, list[str] | None]:
+    """The first row of data, and the names of the columns if they have any."""
+    filled = [n for n, row in enumerate(rows) if any(row)]
+    if not any(is_number(cell) for row in rows for cell in row):
+        raise LemonadeError("It has no row with a number. Give a table with a time in each row.")
+    if (at := clock_row(rows)) is None:
+        extents = {n: max(c for c, cell in enumerate(rows[n]) if cell) + 1 for n in filled}
+        width = Counter(extents.values()).most_common(1)[0][0]
+        wide = [n for n in filled if extents[n] >= max(width - 1, min(width, 2))]
+        first = next((n for n in wide if any(map(is_number, rows[n]))), wide[0])
+        if not (above := [n for n in wide if n < first]):
+            return first, None
+        at = above[-1]
+        if rows[at][0] == "coords" and len(above) > 1:  # DeepLabCut's, with body parts above
+            pairs = zip(rows[above[-2]][1:], rows[at][1:], strict=False)
+            return at + 1, ["", *map(" ".join, pairs)]
+    if (after := next((n for n in filled if n > at), None)) and _is_units(rows[after]):
+        units = zip_longest(rows[at], (cell.strip("()[]") for cell in rows[after]), fillvalue="")
+        return after + 1, [name if is_missing(unit) else f"{name} ({unit})" for name, unit in units]
+    return at + 1, rows[at]
+
+
+def _names_time(cell: str) -> bool:
+    return not is_number(cell) and Header.of(cell).is_clock
+
+
+def _is_units(row: list[str]) -> bool:
+    return any(cell.strip("()[]").casefold() in UNITS for cell in row) and not any(
+        map(is_number, row)
+    )
