@@ -21,7 +21,9 @@ def false_p(motif: str, variable: str, kind: str, seed: int) -> float:
     return float(nl.relate(result, series.unrelated(rng, kind, variable, n_frames)).p_value[0])
 
 
-def finds(periodic: bool, share: float, strays: int, n_frames: int, seed: int) -> tuple[bool, bool]:
+def finds(
+    periodic: bool, share: float, strays: int, n_frames: int, lasting: float, seed: int
+) -> tuple[bool, bool]:
     """Beside two unrelated motifs, whether it is found, and with its lag right to 2 frames."""
     rng, gap = np.random.default_rng(seed), n_frames // 21
     stimuli = gap * np.arange(1, 21) + (0 if periodic else rng.integers(-gap // 3, gap // 3, 20))
@@ -30,7 +32,7 @@ def finds(periodic: bool, share: float, strays: int, n_frames: int, seed: int) -
         followed + lag + rng.integers(-1, 2, len(followed)), rng.choice(n_frames, strays)
     ]
     others = [series.event_frames(rng, rhythm, n_frames) for rhythm in ("random", "bursty")]
-    table = pd.DataFrame({"time": stimuli / RATE, "event": "tone"})
+    table = pd.DataFrame({"time": stimuli / RATE, "event": "tone", "duration": lasting})
     found = nl.relate(series.with_events([events, *others], n_frames), table).iloc[0]
     raised = found.p_value <= 0.05 and found.effect > 0
     return raised, raised and abs(found.lag - lag) <= 2
@@ -77,9 +79,23 @@ if __name__ == "__main__":
         at = [f"{np.mean(np.array(shares) <= level):.1%} at {level}" for level in (0.05, 0.01)]
         print(f"\nOf {np.size(shares)} pairs: {', '.join(at)}.")
     if "power" in args.only:
-        header("Stimuli", "Followed", "Other events", "Frames", "Found", "With the right lag")
+        header(
+            "Stimuli",
+            "Followed",
+            "Other events",
+            "Frames",
+            "Lasting, s",
+            "Found",
+            "With the right lag",
+        )
         seeds = range(args.first_seed, args.first_seed + 5 * args.scenes)
-        cases = [(0.5, 0, 1800), (0.5, 10, 1800), (0.5, 10, 5400), (0.5, 30, 5400), (1, 0, 5400)]
+        cases = [
+            (0.5, 0, 1800, 0),
+            (0.5, 10, 1800, 0),
+            (0.5, 30, 5400, 0),
+            (1, 0, 5400, 0),
+            (0.5, 10, 5400, 2),
+        ]
         for periodic, case in itertools.product((False, True), cases):
             found = np.mean(each(finds, [(periodic, *case, s) for s in seeds], args.jobs), axis=0)
             name = "periodic" if periodic else "irregular"

@@ -39,6 +39,20 @@ def test_a_motif_that_follows_half_of_periodic_stimuli_is_found_with_its_lag():
         assert (table.effect[2], table.p_value[2]) == (0, 1)
 
 
+@pytest.mark.parametrize("seconds", [0.01, 0.5, 3])
+def test_a_response_to_the_start_of_a_stimulus_is_found_however_long_that_lasts(seconds):
+    events = np.r_[STIMULI[np.arange(20) % 4 < 2] + 12, random_frames(6, 12)]
+    (row,) = nl.relate(with_events([events], T), TONES.assign(duration=seconds)).itertuples()
+    assert (row.kind, row.effect > 0, row.p_value < 0.01) == ("intervals", True, True)
+    assert row.lag == pytest.approx(12, abs=0.5)
+
+
+def test_a_condition_that_is_only_announced_lasts_to_the_end(tmp_path):
+    table = pd.DataFrame({"time": [0, 90], "condition": ["baseline", "drug"]})
+    with_events([np.arange(2800, T, 50)], T).with_behaviour(table).save(tmp_path / "a.lemonade")
+    assert np.sign(nl.relate(nl.load_result(tmp_path / "a.lemonade")).effect).tolist() == [-1, 1]
+
+
 def test_unrelated_pairs_of_every_rhythm_seldom_pass():
     rng, p_values = np.random.default_rng(500), []
     kinds = ("events", "intervals", "signal") * 2
@@ -50,8 +64,14 @@ def test_unrelated_pairs_of_every_rhythm_seldom_pass():
 
 
 def test_two_beats_that_only_share_a_divisor_are_unrelated():
-    result = with_events([np.arange(7, T, 150)], T)
+    result = with_events([np.delete(np.arange(7, T, 150), [9, 20])], T)
     assert nl.relate(result, TONES).p_value[0] > 0.5
+
+
+def test_a_shared_beat_is_a_response_only_if_it_comes_and_goes_with_the_stimulus():
+    beats = [with_events([np.arange(phase, T, 250)], T) for phase in range(3, 250, 6)]
+    assert np.mean([nl.relate(beat, TONES).p_value[0] <= 0.05 for beat in beats]) < 0.1
+    assert nl.relate(with_events([STIMULI + 9], T), TONES).p_value[0] < 0.02
 
 
 def test_p_values_allow_for_all_pairs():
@@ -70,7 +90,7 @@ def test_alternating_runs_raise_only_their_own_motif():
     )
     table = nl.relate(with_events([starts[::2] + 5, starts[1::2] + 20], T, None), runs)
     assert (table.effect > 0).tolist() == [True, False, False, True]
-    assert table.p_value[[0, 3]].max() <= 0.001
+    assert table.p_value[[0, 3]].max() <= 0.005
     assert table.lag[[0, 3]].tolist() == [5, 20]
 
 

@@ -80,6 +80,38 @@ def sampled(header, cells):
             {"table": ("intervals", [10, 20], [13, 23]), "cue_time": ("events", [11, 21.5])},
         ),
         (",time,speed/0,0,1/1,0.5,3/2,2,4", {"speed": ("signal", [0, 0.5, 2], [1, 3, 4])}),
+        ("time,TTL/0,0/2,1/2.01,0/11,1/11.01,0", {"TTL": ("intervals", [2, 11], [2.01, 11.01])}),
+        ("time,line,state/1.5,run,1/3,rest,1/3,run,0/9,run,1/9,rest,0/12.5,run,0", RUNS),
+        (
+            "time,line,edge/1.5,run,rising/3,run,falling/3,rest,rising/9,rest,falling/9,run,rising/12.5,run,falling",
+            RUNS,
+        ),
+        ("onset,direction/1,0/5,1/6,0/19,1", {"0": ("events", [1, 6]), "1": ("events", [5, 19])}),
+        (
+            "CS_on,CS_off,US_on,US_off/4,9,8,9/17,22,21,22",
+            {"CS_on": ("intervals", [4, 17], [9, 22]), "US_on": ("intervals", [8, 21], [9, 22])},
+        ),
+        ("Trial,Onset US/1,8/2,21", {"Onset US": ("events", [8, 21])}),
+        ("TIME_US,EVENT/1500000,tone/4000000,light/62250000,tone", TONES),
+        (
+            "tone_times,lick_times/4,1/14,2/,8",
+            {"tone_times": ("events", [4, 14]), "lick_times": ("events", [1, 2, 8])},
+        ),
+        ("onset,ITI_duration,stim/1.5,12,tone/4,15,light/62.25,9,tone", TONES),
+        (
+            "trial,stim_frame,reaction_time/1,120,0.4/2,510,0.5",
+            {"stim_frame": ("events", [120, 510])},
+        ),
+        ("trial,tone,shock_time/1,4,8/2,17,21", {"shock_time": ("events", [8, 21])}),
+        (
+            "Time (min),Condition/0,baseline/2,CNO",
+            {"baseline": ("intervals", [0], [120]), "CNO": ("intervals", [120], [np.inf])},
+        ),
+        ("Condition,First frame,Last frame/drug,501,1000", {"drug": ("intervals", [501], [1000])}),
+        (
+            "grating.started,grating.stopped/1,2/5,6",
+            {"grating.started": ("intervals", [1, 5], [2, 6])},
+        ),
         (",speed/0,1/1,3/2,4", {"speed": ("signal", [0, 1, 2], [1, 3, 4])}),
         ("time,x offset,Frame/0,1,0/0.5,3,1", {"x offset": ("signal", [0, 0.5], [1, 3])}),
         (
@@ -147,6 +179,7 @@ def test_an_ambiguous_table_names_the_option_that_settles_it(tmp_path, text, wor
         ("time,event", "no row"),
         ("time,event/soon,a/2,a/3,a", "Row 2 has 'soon'"),
         ("time,event/2026-01-02 10:00:00,a", "dates"),
+        ("Timestamp,Value/2024-01-01T10:00:01.123+01:00,True", "dates"),
         ("event,time/a,1,5/a,2,5", "Row 2 has more cells"),
         ('event,time/a,1/"a,2/a,3', "quote"),
         ("start,stop/1,2/5,4", "Row 3 stops before"),
@@ -199,6 +232,16 @@ def test_how_a_table_was_saved_changes_nothing(
     with warnings.catch_warnings(action="ignore", category=nl.LemonadeWarning):
         found = contents(nl.open_behaviour(path))
     assert found == {"süß": ("intervals", starts.tolist(), (starts + 1).tolist())}
+
+
+def test_doubtful_readings_are_said(tmp_path):
+    assert "Not used: 'Angle'." in repr(opened(tmp_path, "Trial,Onset,Angle/1,4,90/2,17,45"))
+    with pytest.warns(nl.LemonadeWarning, match="overlap"):
+        opened(tmp_path, "onset_s,pulse_dur/5,500/15,500/27,500")
+    with pytest.warns(nl.LemonadeWarning, match="without a label, from row 3"):
+        opened(tmp_path, "label,time/groom,2/,12")
+    states = opened(tmp_path, "behavior/rest/rest/run/run/run", unit="frames")
+    assert contents(states) == {"rest": ("intervals", [0], [2]), "run": ("intervals", [2], [5])}
 
 
 def test_a_guessed_code_page_is_named_and_can_be_given(tmp_path):

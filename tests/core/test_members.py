@@ -76,6 +76,7 @@ def test_members_are_reported_as_the_users_cells_which_are_saved(tmp_path):
     found = {frozenset(rows.name) for _, rows in result.members().groupby("motif")}
     true = [np.flatnonzero(motif.any(axis=1)) + 100 for motif in scene().motifs]
     assert found == {frozenset(map(str, cells)) for cells in true}
+    assert len(fitted().with_cells(np.ones_like(labels)).members()) == len(result.members())
     assert list(result.with_cells(None).members().columns) == COLUMNS
 
 
@@ -86,6 +87,8 @@ def test_cells_that_cannot_be_used_are_refused_by_cause(tmp_path):
     for cells, words in [
         (np.ones((3, 3), int), "shape"),
         (np.ones(shape, bool), "its own number"),
+        (255 * (fitted().cell_labels > 0), "a mask or a picture"),
+        (np.random.default_rng(0).integers(9999, size=shape), "a mask or a picture"),
         (np.full(shape, 0.5), "whole numbers"),
         (np.zeros(shape, int), "No cell"),
         (tmp_path / "cut.zip", "Cannot read"),

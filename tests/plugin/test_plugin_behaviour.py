@@ -67,6 +67,7 @@ def test_a_table_dropped_on_the_canvas_is_related_and_points_stay_points(made_up
     assert min(listed(app))[3] == "0.3 s"
     enter(app, "offset", "900")
     assert "outside the recording" in app["table_trouble"].text()
+    assert "keeps day 3.csv, with an offset of -0.1" in app["table_trouble"].text()
     enter(app, "offset", "-0.1")
     app.set(threshold=90)
     assert min(listed(app))[2] != first[2]
@@ -103,9 +104,15 @@ def test_a_table_waits_for_a_run_and_a_rate_and_later_runs_inherit_it(app, scene
     assert behaviour.variables[0].name == NAME
     app.press("run")
     assert (app["runs"].count(), app.result.behaviour) == (2, behaviour)
+    enter(app, "offset", "5")
+    app["runs"].setCurrentIndex(0)
+    enter(app, "table_decimal", ".")
+    app.until(lambda: app.result.behaviour is not behaviour)
+    assert app.result.behaviour.offset == 0
+    enter(app, "offset", "900")
     app.viewer.add_image(scene.video[:300])
     app.press("run")
-    assert app.result.behaviour is None
+    assert (app.result.behaviour, app["table_trouble"].text()) == (None, "")
 
 
 def test_epochs_are_marked_by_dragging(made_up):

@@ -16,7 +16,7 @@ MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "�
 _GAPS = "[ '’\u00a0\u202f\u2009]"  # between thousands
 _NUMBER = re.compile(rf"[-+−]?(\d|[.,]\d)([\d.,:]|{_GAPS}\d)*(e[-+]?\d+)? ?([a-zμµ]*|%)", re.I)
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
-_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}\b")
+_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}(?!\d)")
 
 
 def is_missing(cell: str) -> bool:

@@ -1,7 +1,7 @@
 """Which columns of a table hold the times and the labels."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,8 @@ from napari_lemonade.behaviour.headers import UNITS, Header
 from napari_lemonade.behaviour.table import Table
 from napari_lemonade.errors import LemonadeError
 
-OPENS, CLOSES = {"start", "begin", "on", "onset"}, {"stop", "end", "off", "offset"}
+OPENS = {"start", "begin", "on", "onset", "rising"}
+CLOSES = {"stop", "end", "off", "offset", "falling"}
 _MOST_CODES = 20  # A column with more distinct numbers is a measurement, not labels.
 
 
@@ -22,6 +23,11 @@ class Scale:
 
     name: str
     seconds: float | None
+
+    @property
+    def counts(self) -> bool:
+        """Whether rows can be numbered in it."""
+        return self.name not in UNITS or self.seconds is None
 
     @classmethod
     def of(cls, unit: str) -> "Scale":
@@ -48,16 +54,61 @@ class Columns:
         ]
 
     def named(self, wanted: str, option: str) -> str:
-        for fold in (str, str.casefold):
+        def bare(name: str) -> str:
+            return re.sub(r"\s*[(\[].*", "", name).casefold()
+
+        for fold in (str, str.casefold, bare):
             for name in self.frame:
                 if fold(name) == fold(" ".join(str(wanted).split())):
                     return str(name)
         raise LemonadeError(
-            f"It has no column {wanted!r} with values. Give {option}= one of {_listed(self.frame)}."
+            f"It has no column {wanted!r} with values. Give {option}= one of {listed(self.frame)}."
         )
 
     def words(self, name: str) -> set[str]:
         return {word.casefold() for word in texts(self.frame[name].drop_duplicates())} - {""}
+
+    def informative(self) -> list[str]:
+        """The columns that vary, and are neither counters nor remarks."""
+        return [
+            name
+            for name, header in self.headers.items()
+            if not (header.is_counter or header.is_aside)
+            and (cells := self.frame[name].dropna()).ne(next(iter(cells), None)).any()
+        ]
+
+    def levels(self) -> list[str]:
+        """The columns of 1 and 0, or true and false, that are not named as labels."""
+        return [
+            name
+            for name in self.informative()
+            if (self.headers[name].label_rank is None or self.headers[name].names_states)
+            and self.frame[name].nunique() <= 4
+            and self.words(name) <= {"0", "1", "true", "false"}
+        ]
+
+    def holds_states(self, name: str) -> bool:
+        """As "stage" does, or "condition" where each is named once, as it begins."""
+        header = self.headers[name]
+        once = len(self.words(name)) == len(self.frame) > 1
+        return header.names_states or (once and header.has("condition treatment drug"))
+
+    def check_one_observation(self) -> None:
+        for name, header in self.headers.items():
+            if header.words == ("observation", "id") and len(self.words(name)) > 1:
+                raise LemonadeError(
+                    "It holds several observations, each on its own clock. Export only that of "
+                    "this recording."
+                )
+
+    def side_by_side(self) -> list[str]:
+        """Columns such as "tone_onset" and "lick_times", if each has its own events."""
+        clocks = [name for name in self.numeric if self.headers[name].role in ("time", "start")]
+        headers = [self.headers[name] for name in clocks]
+        stems = {header.stem for header in headers if header.stem}
+        of_events = all(header.role == "start" or header.has("times") for header in headers)
+        one_unit = len({header.unit == "frames" for header in headers}) == 1
+        return clocks if of_events and one_unit and len(stems) == len(clocks) > 1 else []
 
     def scale(self, name: str, like: str | None = None) -> Scale:
         """That of a column, or of the one that it goes with."""
@@ -92,7 +143,8 @@ class Columns:
 
         def fits(name: str) -> bool:
             other = self.headers[name]
-            partner = header.role == "start" and (other.role == "duration" or not header.plain)
+            lasts = header.role == "start" and header.plain and other.role == "duration"
+            partner = lasts or other.stem == header.stem
             alike = (self.scale(name, time).seconds is None) == (self.scale(time).seconds is None)
             return (other.plain or partner) and alike
 
@@ -100,7 +152,7 @@ class Columns:
         ends = [n for n in ends if n != time and self.headers[n].unit in (None, *UNITS)]
 
         def rank(name: str) -> tuple[bool, ...]:
-            return not self.headers[name].plain, self.headers[name].role == "duration"
+            return self.headers[name].stem != header.stem, self.headers[name].role == "duration"
 
         return self._best(list(filter(fits, ends)), rank, "stop")
 
@@ -156,9 +208,9 @@ class Columns:
 
 
 def ambiguous(names: list[str], option: str) -> LemonadeError:
-    return LemonadeError(f"Each of {_listed(names)} could be the {option}. Choose with {option}=.")
+    return LemonadeError(f"Each of {listed(names)} could be the {option}. Choose with {option}=.")
 
 
-def _listed(names: list[str]) -> str:
+def listed(names: Iterable[str], most: int = 8) -> str:
     shown = [repr(name) for name in names]
-    return ", ".join(shown[:8] + ["…"] * (len(shown) > 8))
+    return ", ".join(shown[:most] + [f"and {len(shown) - most} more"] * (len(shown) > most))

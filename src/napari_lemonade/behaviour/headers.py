@@ -22,12 +22,13 @@ UNITS: dict[str, float | None] = {
 }
 _ROLES: dict[Role, str] = {
     "duration": "duration dur",
-    "start": "start starts starttime onset onsets begin on from tstart",
-    "stop": "stop stops stoptime end ends endtime offset offsets off finish to tstop tend",
+    "start": "start starts started starttime onset onsets begin on from first tstart",
+    "stop": "stop stops stopped stoptime end ends ended endtime offset off to last tstop tend",
     "time": "time times timestamp timestamps t when clock elapsed zeit temps tiempo tempo",
 }
 _COUNTING = "number num no nr n id idx index count counter"
 _OF_THE_FILE = "comment date total media video observation recording"
+_DELAYS = "reaction rt latency iti isi delay wait"  # are in seconds too, but are no moments
 #: Columns that hold labels, the likeliest first.
 _LABELS = (
     "behavior behaviour label labels event events",
@@ -55,6 +56,8 @@ class Header:
             spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold()
             return tuple(re.findall(r"[^\W\d_]+", spaced))
 
+        # In capitals, and outside brackets, US is the unconditioned stimulus.
+        name = re.sub(r"(?<![A-Za-z(\[])(?<!TIME.)US(?![A-Za-z])", "unconditioned", name)
         return cls(split(name), split(" ".join(re.findall(r"[(\[](.*?)[)\]]", name))))
 
     @property
@@ -64,23 +67,28 @@ class Header:
             return "time"
         role = next((r for r, words in _ROLES.items() if self.has(words)), None)
         of_file = self.has(_OF_THE_FILE) and (role != "time" or self.has("date"))
-        return None if of_file or said.startswith("time offset") else role
+        return None if of_file or self.has(_DELAYS) or said.startswith("time offset") else role
 
     @property
     def plain(self) -> bool:
         """Whether it says no more than a role and a unit, as "Start time (s)" does."""
-        return set(self.words) <= {*_PLAIN, *self.bracketed}
+        return not self.stem
+
+    @property
+    def stem(self) -> tuple[str, ...]:
+        """What it is the time of, as "tone" in "tone_onset_s"."""
+        return tuple(word for word in self.words if word not in {*_PLAIN, *self.bracketed})
 
     @property
     def unit(self) -> str | None:
         """A key of `UNITS`, or else whatever stands where a unit would."""
-        if self.has("ss"):
+        if self.has("ss") or self.bracketed == ("min", "sec"):
             return "s"
         if self.has("hh"):
             return "h"
         for word in (*self.bracketed, *self.words[-1:]):
             if word in UNITS:
-                return word
+                return word if UNITS[word] else "frames"
         if self.has("frame frames") and not self.has("time times timestamp timestamps rate"):
             return "frames"
         strange = self.has("sample samples tick ticks day days") or len(self.bracketed) == 1
@@ -91,6 +99,12 @@ class Header:
         """Whether it may be the time, if only by its unit."""
         by_unit = self.unit in UNITS and (self.plain or self.unit == "frames")
         return self.role in ("time", "start") or (self.role is None and by_unit)
+
+    @property
+    def holds_times(self) -> bool:
+        """Whether it surely does, and so is no signal."""
+        timely = self.has("time times timestamp timestamps onset onsets frame")
+        return (self.is_clock or self.role == "stop") and (self.plain or timely)
 
     @property
     def is_counter(self) -> bool:

@@ -10,14 +10,14 @@ import pandas as pd
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.behaviour.cells import is_missing, numbers, texts
-from napari_lemonade.behaviour.columns import CLOSES, OPENS, Columns, Scale, ambiguous
-from napari_lemonade.behaviour.headers import Header
+from napari_lemonade.behaviour.columns import CLOSES, OPENS, Columns, ambiguous, listed
 from napari_lemonade.behaviour.table import Table
+from napari_lemonade.behaviour.timing import Timing
 from napari_lemonade.behaviour.variables import Behaviour, Variable
 from napari_lemonade.errors import LemonadeError
 
 KINDS = ("events", "intervals", "signal")
-_SAMPLED = {"s": 1.0, "frames": 5}  # A regular clock with longer steps may be that of stimuli.
+_MOST_LABELS, _FEW_ROWS = 200, 50
 
 
 @dataclass(frozen=True)
@@ -31,146 +31,92 @@ class Choices:
     kind: str | None = None
 
 
-class Layout:
-    """One reading of a table. Rows that have no label get `name`."""
+def interpret(table: Table, choices: Choices, name: str) -> Behaviour:
+    """Rows that have no label get `name`."""
+    if choices.kind not in (None, *KINDS):
+        raise LemonadeError(f"kind cannot be {choices.kind!r}. Give one of {', '.join(KINDS)}.")
+    columns = Columns(table, choices.unit)
+    columns.check_one_observation()
+    side_by_side = [] if choices.time or choices.stop or choices.label else columns.side_by_side()
+    layouts = [_Layout(columns, replace(choices, time=time), name, True) for time in side_by_side]
+    layouts = layouts or [_Layout(columns, choices, name, False)]
+    variables = [v for layout in layouts for v in layout.variables() if len(v.times)]
+    if not variables:
+        raise LemonadeError("Nothing in it changes over time. Check time=, label= and kind=.")
+    names = [variable.name for variable in variables]
+    for n, variable in enumerate(variables):
+        if names.index(variable.name) < n:
+            variables[n] = replace(variable, name=f"{names[n]} ({n + 1})")
+    reading = "; ".join(", ".join(layout.said) for layout in layouts)
+    used = {column for layout in layouts for column in layout.used}
+    unused = [name for name in columns.informative() if name not in used]
+    return Behaviour(
+        tuple(variables),
+        "s" if layouts[0].timing.scale.seconds else "frames",
+        reading=f"{reading}." + f" Not used: {listed(unused, 3)}." * bool(unused),
+        warnings=(*table.warnings, *(line for layout in layouts for line in layout.warnings)),
+        rows=layouts[0].timing.rows,
+        columns=tuple(columns.frame),
+    )
 
-    def __init__(self, table: Table, choices: Choices, name: str) -> None:
-        if choices.kind not in (None, *KINDS):
-            raise LemonadeError(f"kind cannot be {choices.kind!r}. Give one of {', '.join(KINDS)}.")
-        self._columns = columns = Columns(table, choices.unit)
-        self._choices, self._name, self._warnings = choices, name, list(table.warnings)
-        self._said: list[str] = []
-        self._rows: int | None = None
-        self._time = columns.named(choices.time, "time") if choices.time else columns.time()
-        self._scale, self._times = self._clock()
-        self._timed: Bools = np.isfinite(self._times)
-        if not self._timed.any():
-            raise LemonadeError(f"{self._time!r} holds no times. Choose another with time=.")
-        if untimed := list(table.frame[~self._timed].dropna(how="all").index):
-            self._warnings.append(
+
+class _Layout:
+    """What goes with one column of times. If it stands `alone`, its name is the label."""
+
+    def __init__(self, columns: Columns, choices: Choices, name: str, alone: bool) -> None:
+        self._columns, self._choices, self._name, self._alone = columns, choices, name, alone
+        self.timing = timing = Timing(columns, choices.time)
+        self.said, self.warnings, self.used = [timing.said], timing.warnings, {timing.column}
+        untimed = columns.frame[~timing.timed].dropna(how="all").index
+        if len(untimed) and not alone:
+            self.warnings.append(
                 f"Rows without a time were left out: {len(untimed)}, from row {untimed[0]}."
             )
 
-    def behaviour(self) -> Behaviour:
-        variables = [variable for variable in self._variables() if len(variable.times)]
-        if not variables:
-            raise LemonadeError("Nothing in it changes over time. Check time=, label= and kind=.")
-        names = [variable.name for variable in variables]
-        for n, variable in enumerate(variables):
-            if names.index(variable.name) < n:
-                variables[n] = replace(variable, name=f"{names[n]} ({n + 1})")
-        return Behaviour(
-            tuple(variables),
-            "s" if self._scale.seconds else "frames",
-            reading=f"{', '.join(self._said)}.",
-            warnings=tuple(self._warnings),
-            rows=self._rows,
-            columns=tuple(self._columns.frame),
-        )
-
-    def _clock(self) -> tuple[Scale, Floats]:
-        columns, first = self._columns, next(iter(self._columns.frame))
-        counted = None if columns.unit else Scale.of("frames")
-        if (
-            self._time is None
-            and first in columns.numeric
-            and columns.headers[first].has("unnamed")
-        ):
-            index = columns.times(first)
-            if (np.diff(index) > 0).all() and len(columns.numeric) + len(columns.text) > 1:
-                self._time = first
-                if counted and np.array_equal(index, index.round()):
-                    self._rows = len(index)
-                    self._said.append("a row for each frame of the video")
-                    return counted, np.arange(float(len(index)))
-        if self._time is None and columns.unit and columns.scale("").name[:5] in ("frame", "count"):
-            scale, count = columns.scale(""), len(columns.frame)
-            self._rows = None if scale.seconds else count
-            self._said.append(f"rows as {scale.name}")
-            return scale, np.arange(count) * (scale.seconds or 1.0)
-        self._time = self._time or self._unnamed_time()
-        scale = columns.scale(self._time)
-        stated = columns.unit or columns.headers[self._time].unit
-        self._said.append(
-            f"time from {self._time!r}, {'in' if stated else 'taken as'} {scale.name}"
-        )
-        return scale, columns.times(self._time)
-
-    def _unnamed_time(self) -> str:
-        """The only numbers in a table, if they rise as times do."""
-        columns = self._columns
-        names = [name for name in columns.numeric if not columns.headers[name].is_counter]
-        if len(names) == 1:
-            times = columns.times(names[0])
-            steps = np.diff(times[np.isfinite(times)])
-            restarts = max((len(columns.words(name)) - 1 for name in columns.text), default=0)
-            if len(steps) > 1 and np.sum(steps <= 0) <= min(restarts, len(steps) // 4):
-                self._warnings.append(
-                    f"{names[0]!r} was taken for the time. Confirm it with time=."
-                )
-                return names[0]
-        raise LemonadeError(
-            "No column is named as the time. Say which it is with time=. If each row is a frame "
-            "of the video, give unit='frames'."
-        )
-
-    def _variables(self) -> Iterator[Variable]:
-        columns, choices = self._columns, self._choices
-        self._check_one_observation()
-        stop = None
-        if choices.kind in (None, "intervals") and self._time:
-            stop = columns.named(choices.stop, "stop") if choices.stop else columns.stop(self._time)
-        if (
-            stop
-            and not choices.stop
-            and self._is_sampled()
-            and columns.headers[stop].role != "stop"
-        ):
-            stop = None if columns.headers[self._time or ""].role == "time" else stop
-        if stop:
+    def variables(self) -> Iterator[Variable]:
+        kind, timing = self._choices.kind, self.timing
+        lasting = kind in (None, "intervals")
+        switching = lasting and not (timing.is_sampled or self._alone)
+        if lasting and (stop := self._stop()):
             yield from self._spans(stop)
-            return
-        may_switch = choices.kind in (None, "intervals") and not self._is_sampled()
-        if may_switch and (status := columns.status()):
+        elif switching and (status := self._columns.status()):
             yield from self._switched(status)
-        elif choices.kind == "events" or (choices.kind is None and self._is_events()):
-            for name, rows in self._groups(self._label(coded=True)):
-                yield Variable(name, np.sort(self._times[rows]))
+        elif switching and (level := self._level()):
+            yield from self._pulses(level)
+        elif kind == "events" or self._alone or (kind is None and self._is_events()):
+            for name, rows in self._groups(self._label()):
+                yield Variable(name, np.sort(timing.times[rows]))
         else:
             yield from self._samples()
 
-    def _check_one_observation(self) -> None:
-        for name, header in self._columns.headers.items():
-            if header.words == ("observation", "id") and len(self._columns.words(name)) > 1:
-                raise LemonadeError(
-                    "It holds several observations, each on its own clock. Export only that of "
-                    "this recording."
-                )
+    def _stop(self) -> str | None:
+        columns, timing = self._columns, self.timing
+        if self._choices.stop:
+            return columns.named(self._choices.stop, "stop")
+        stop = timing.column and columns.stop(timing.column)
+        sampled = timing.is_sampled and timing.header.role == "time"
+        return None if stop and sampled and columns.headers[stop].role == "duration" else stop
 
-    @cached_property
-    def _step(self) -> float | None:
-        """That of the table's clock, if it is regular."""
-        steps = np.diff(np.unique(self._times[self._timed]))
-        if len(steps) < 3:
-            return None
-        step = float(np.median(steps))
-        return step if np.mean(np.abs(steps - step) <= step / 2) > 0.9 else None
-
-    def _is_sampled(self) -> bool:
-        step = self._step
-        return step is not None and step <= _SAMPLED["s" if self._scale.seconds else "frames"]
+    def _level(self) -> str | None:
+        """A column of 1 and 0 that is logged only as it changes, as a digital line is."""
+        columns, order = self._columns, self.timing.order
+        for name in columns.levels() if self.timing.header.role != "start" else ():
+            labels = self._label_columns(False, name)
+            lines = texts(columns.frame[labels[0]]).to_numpy()[order] if labels else 0 * order
+            changes = pd.Series(self._high(name)[order] * 1).groupby(lines).diff().dropna()
+            if len(changes) and (changes != 0).mean() > 0.9:
+                return name
+        return None
 
     def _is_events(self) -> bool:
-        columns, header = self._columns, Header.of(self._time or "")
-        if self._is_sampled() and header.role != "start":
+        columns, header = self._columns, self.timing.header
+        if self.timing.is_sampled and header.role != "start":
             return not self._measured and not self._label_columns(coded=False)
         labels = self._label_columns(coded=True)
-        if any(columns.headers[name].names_states for name in labels):
+        if any(map(columns.holds_states, labels)):
             return False
-        named = self._choices.label or any(
-            columns.headers[n].label_rank is not None for n in labels
-        )
-        return bool(named or labels or header.role == "start" or not self._measured)
+        of_trials = not header.plain and header.is_clock and len(columns.frame) < _FEW_ROWS
+        return bool(labels or header.role == "start" or of_trials or not self._measured)
 
     @cached_property
     def _measured(self) -> list[str]:
@@ -178,83 +124,83 @@ class Layout:
         columns, label = self._columns, self._choices.label
         return [
             name
-            for name in columns.numeric
-            if name not in (self._time, label and columns.named(label, "label"))
-            and not (header := columns.headers[name]).is_counter
-            and not (header.is_clock and (header.plain or header.has("time timestamp frame")))
-            and not header.is_aside
-            and columns.frame[name].nunique() > 1
+            for name in columns.informative()
+            if name in columns.numeric
+            and name not in (self.timing.column, label and columns.named(label, "label"))
+            and not columns.headers[name].holds_times
         ]
 
     def _label_columns(self, coded: bool, *taken: str) -> list[str]:
         if self._choices.label:
             return [self._columns.named(self._choices.label, "label")]
-        return self._columns.labels({self._time, *taken}, coded)
+        return [] if self._alone else self._columns.labels({self.timing.column, *taken}, coded)
 
-    def _label(self, coded: bool, *taken: str) -> str | None:
-        names = self._label_columns(coded, *taken)
+    def _label(self, *taken: str) -> str | None:
+        names = self._label_columns(True, *taken)
         if len(names) > 1:
             raise ambiguous(names, "label")
         return names[0] if names else None
 
     def _groups(self, label: str | None, rest: bool = True) -> Iterator[tuple[str, Bools]]:
         """Each label, with its rows. With `rest`, rows that lack one are a group too."""
+        columns, timing = self._columns, self.timing
         if label is None:
-            header = Header.of(self._time or "")
-            yield self._name if header.plain else str(self._time), self._timed
+            yield self._name if timing.header.plain else str(timing.column), timing.timed
             return
-        self._said.append(f"labels from {label!r}")
-        codes, spellings = pd.factorize(texts(self._columns.frame[label]))
-        folded = np.array(
-            [normalize("NFKC", spelling).casefold() for spelling in spellings], object
-        )
-        if len(spellings) > 200:
+        self._use(label, "labels")
+        codes, spellings = pd.factorize(texts(columns.frame[label]))
+        folded = np.array([normalize("NFKC", word).casefold() for word in spellings], object)
+        if len(spellings) > _MOST_LABELS:
             raise LemonadeError(
                 f"{label!r} has {len(spellings)} different labels. Choose another with label=."
             )
         for word in dict.fromkeys(folded):
             same = np.flatnonzero(folded == word)
+            rows = np.isin(codes, same) & timing.timed
             if len(same) > 1:
-                self._warnings.append(f"{list(spellings[same])} were taken for one label.")
+                self.warnings.append(f"{listed(spellings[same])} were taken for one label.")
+            if rest and not word and rows.any():
+                row = columns.frame.index[rows][0]
+                self.warnings.append(f"Rows without a label, from row {row}, are 'no label'.")
             if rest or not is_missing(word):
-                yield spellings[same[0]] or "no label", np.isin(codes, same) & self._timed
-        pooled = (n for n in self._columns.text if self._columns.headers[n].has("subject animal"))
-        if any(name != label and len(self._columns.words(name)) > 1 for name in pooled):
-            self._said.append("all subjects together")
+                yield spellings[same[0]] or "no label", rows
+        pooled = (name for name in columns.text if columns.headers[name].has("subject animal"))
+        if any(name != label and len(columns.words(name)) > 1 for name in pooled):
+            self.said.append("all subjects together")
 
     def _spans(self, stop: str) -> Iterator[Variable]:
-        columns, starts = self._columns, self._times
+        columns, starts, time = self._columns, self.timing.times, self.timing.column
         lasting = columns.headers[stop].role == "duration"
-        stops = columns.times(stop, self._time) + (starts if lasting else 0)
-        self._said.append(f"{'duration' if lasting else 'stop'} from {stop!r}")
+        stops = columns.times(stop, time) + (starts if lasting else 0)
+        self._use(stop, "duration" if lasting else "stop")
         if (backwards := stops < starts).any():
             raise LemonadeError(
                 f"Row {columns.frame.index[backwards][0]} stops before it starts. Correct it, or "
                 "choose the columns with time= and stop=."
             )
-        for name, rows in self._groups(self._label(True, stop)):
+        for name, rows in self._groups(self._label(stop)):
             if (stops[rows] > starts[rows]).any() and np.isnan(stops[rows]).any():
                 row = columns.frame.index[rows & np.isnan(stops)][0]
                 raise LemonadeError(f"Row {row} has no stop, as other {name!r} do. Fill it in.")
-            yield _lasting(name, starts[rows], stops[rows])
-        for name in columns.numeric:  # Trials often hold the moments of their cues and rewards.
+            yield self._lasting(name, starts[rows], stops[rows])
+        # Trials often hold the moments of their cues and rewards.
+        for name in () if self._alone else columns.numeric:
             header = columns.headers[name]
-            if name not in (self._time, stop) and header.role in ("time", "start"):
-                if header.plain or header.unit not in (None, self._scale.name):
-                    continue
-                times = columns.times(name, self._time)
-                within = (times >= starts) & (times <= stops)
-                if 2 * within.sum() > np.isfinite(times).sum():
+            same_unit = header.unit in (None, self.timing.header.unit or "s")
+            if name != time and header.role in ("time", "start") and header.stem and same_unit:
+                times = columns.times(name, time)
+                if 2 * np.sum((times >= starts) & (times <= stops)) > np.isfinite(times).sum():
+                    self.used.add(name)
                     yield Variable(name, np.sort(times[np.isfinite(times)]))
 
     def _switched(self, status: str) -> Iterator[Variable]:
         columns = self._columns
         words = texts(columns.frame[status]).str.casefold()
         signs = words.isin(OPENS).to_numpy(int) - words.isin(CLOSES).to_numpy(int)
-        self._said.append(f"starts and stops from {status!r}")
-        for name, rows in self._groups(self._label(True, status)):
-            order = np.flatnonzero(rows)[np.argsort(self._times[rows], kind="stable")]
-            times, steps = self._times[order], signs[order]
+        self._use(status, "starts and stops")
+        for name, rows in self._groups(self._label(status)):
+            order = self.timing.order[rows[self.timing.order]]
+            times, steps = self.timing.times[order], signs[order]
             opened = np.cumsum(steps)  # Several subjects may be in one state at once.
             if len(order) and (opened.min() < 0 or opened[-1]):
                 early = opened.min() < 0
@@ -262,50 +208,74 @@ class Layout:
                 row = columns.frame.index[order[np.argmax(opened < 0) if early else last_shut]]
                 lacking = "start" if early else "stop"
                 raise LemonadeError(f"From row {row}, {name!r} lacks a {lacking}. Add it.")
-            yield _lasting(name, times[steps >= 0], times[steps <= 0])
+            yield self._lasting(name, times[steps >= 0], times[steps <= 0])
+
+    def _pulses(self, level: str) -> Iterator[Variable]:
+        self._use(level, "rises and falls")
+        label = self._label(level)
+        for name, rows in self._groups(label):
+            order = self.timing.order[rows[self.timing.order]]
+            high, times = self._high(level)[order], self.timing.times[order]
+            yield _runs(name if label else level, times, high, np.inf)
 
     def _samples(self) -> Iterator[Variable]:
         """Numeric columns are signals, and the runs of a label are intervals."""
-        columns, kind = self._columns, self._choices.kind
-        order = np.flatnonzero(self._timed)[np.argsort(self._times[self._timed], kind="stable")]
-        times, measured = self._times[order], self._measured
-        labels = self._label_columns(coded=kind == "intervals" or not self._is_sampled())
+        columns, kind, timing = self._columns, self._choices.kind, self.timing
+        order, measured = timing.order, self._measured
+        times, labels = (
+            timing.times[order],
+            self._label_columns(kind == "intervals" or not timing.is_sampled),
+        )
         if 2 * len(np.unique(times)) <= len(times) and len(measured) == len(labels) == 1:
             values = self._values(measured[0])[order]  # a row for each signal at each time
             for name, rows in self._groups(labels[0], rest=False):
                 yield Variable(name, times[rows[order]], values=values[rows[order]])
             return
-        back = np.diff(self._times[self._timed]) < 0
+        back = np.diff(timing.times[timing.timed]) < 0
         if back.any() and 4 * len(np.unique(times)) < 3 * len(times):
             raise LemonadeError(
-                f"The time starts again in row {columns.frame.index[self._timed][1:][back][0]}. "
+                f"The time starts again in row {columns.frame.index[timing.timed][1:][back][0]}. "
                 "Give times that run through the recording, or choose their column with time=."
             )
         for name in measured if kind != "intervals" else ():
             if name not in labels:
                 yield Variable(name, times, values=self._values(name)[order])
-        flags = [name for name in columns.text if columns.words(name) <= {"true", "false"}]
-        ends = np.append(times[1:], times[-1] + (self._step or 0))
-        for column in dict.fromkeys(labels + flags) if kind != "signal" else ():
-            stateful = kind == "intervals" or columns.headers[column].names_states
+        if kind == "signal":
+            return
+        end = times[-1] + (timing.step or np.inf)  # A state that is only announced lasts.
+        flags = [n for n in columns.levels() if n in columns.text or kind == "intervals"]
+        for name in flags:
+            self.used.add(name)
+            yield _runs(name, times, self._high(name)[order], end)
+        for column in (name for name in labels if name not in flags):
+            stateful = kind == "intervals" or columns.holds_states(column)
             for name, rows in self._groups(column, rest=False):
-                edges = np.diff(np.r_[0, rows[order], 0])
-                firsts, afters = np.flatnonzero(edges > 0), np.flatnonzero(edges < 0)
-                if column in flags and name.casefold() == "false":
-                    continue
-                name = column if column in flags else name
-                brief = len(firsts) and np.median(afters - firsts) < 2
-                if not stateful and (brief or rows[order].all()):
-                    yield Variable(name, times[rows[order]])
-                elif len(firsts):
-                    yield Variable(name, times[firsts], ends[afters - 1])
+                runs, count = _runs(name, times, rows[order], end), rows.sum()
+                brief = count < 2 * len(runs.times) or count == len(times)
+                yield Variable(name, times[rows[order]]) if brief and not stateful else runs
+
+    def _lasting(self, name: str, starts: Floats, stops: Floats) -> Variable:
+        """Intervals, or events if none of them lasts."""
+        if not (stops > starts).any():
+            return Variable(name, np.sort(starts))
+        joined = Variable.intervals(name, starts, stops)
+        if 2 * len(joined.times) < len(starts):
+            self.warnings.append(f"Most {name!r} overlap, and were joined. Check their units.")
+        return joined
+
+    def _use(self, column: str, purpose: str) -> None:
+        self.used.add(column)
+        self.said.append(f"{purpose} from {column!r}")
 
     def _values(self, name: str) -> Floats:
+        self.used.add(name)
         return numbers(self._columns.frame[name], self._columns.table.decimal)
 
+    def _high(self, name: str) -> Bools:
+        return texts(self._columns.frame[name]).str.casefold().isin({"1", "true"}).to_numpy()
 
-def _lasting(name: str, starts: Floats, stops: Floats) -> Variable:
-    """Intervals, or events if none of them lasts."""
-    if (stops > starts).any():
-        return Variable.intervals(name, starts, stops)
-    return Variable(name, np.sort(starts))
+
+def _runs(name: str, times: Floats, within: Bools, end: float) -> Variable:
+    """Each run of rows that are `within` lasts until the next row, or until `end`."""
+    edges = np.diff(np.r_[0, within, 0])
+    return Variable(name, times[edges[:-1] > 0], np.append(times, end)[edges < 0])

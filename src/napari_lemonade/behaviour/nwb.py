@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from napari_lemonade.behaviour.columns import Columns
-from napari_lemonade.behaviour.layouts import Choices, Layout
+from napari_lemonade.behaviour.layouts import Choices, interpret
 from napari_lemonade.behaviour.table import from_frame
 from napari_lemonade.behaviour.variables import Behaviour
 from napari_lemonade.errors import LemonadeError
@@ -42,7 +42,7 @@ def read_nwb(path: Path, choices: Choices, sheet: str | None) -> Behaviour:
             labels = [choices.label]
         for label in labels:
             chosen = replace(choices, label=label, time=choices.time or "start_time")
-            parts.append((name, Layout(table, replace(chosen, unit="s"), name).behaviour()))
+            parts.append((name, interpret(table, replace(chosen, unit="s"), name)))
     variables: dict[str, Any] = {}
     for name, part in parts:
         for variable in part.variables:

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from napari_lemonade.behaviour import nwb, table
-from napari_lemonade.behaviour.layouts import Choices, Layout
+from napari_lemonade.behaviour.layouts import Choices, interpret
 from napari_lemonade.behaviour.text_file import has_clock, read_text
 from napari_lemonade.behaviour.variables import Behaviour
 from napari_lemonade.behaviour.workbook import read_workbook
@@ -73,12 +73,12 @@ def read_behaviour(source: Any, options: dict[str, Any]) -> Behaviour:
     try:
         if is_frame:
             read = table.from_frame(source, _mark(options))
-            behaviour = Layout(read, choices, "events").behaviour()
+            behaviour = interpret(read, choices, "events")
         elif Path(source).suffix.lower() == ".nwb":
             behaviour = nwb.read_nwb(Path(source), choices, options.get("sheet"))
         else:
             read = read_table(Path(source), options)
-            behaviour = Layout(read, choices, Path(source).stem).behaviour()
+            behaviour = interpret(read, choices, Path(source).stem)
     except LemonadeError as error:
         raise LemonadeError(f"{name}: {error}") from error
     except Exception as error:

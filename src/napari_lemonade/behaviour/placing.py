@@ -45,9 +45,7 @@ def place(behaviour: Behaviour, n_frames: int, times: Floats | None) -> Placed:
     warnings = []
     if share < 0.5:
         warnings.append(f"{1 - share:.0%} of {behaviour.name} lies outside the recording: {spans}")
-    elif (
-        sum(map(len, inside)) > 5 and max(v.ends[-1] for v in behaviour.variables) < times[-1] / 20
-    ):
+    elif sum(map(len, inside)) > 2 and behaviour.last < times[-1] / 20:
         warnings.append(f"{behaviour.name} covers little of the recording: {spans}")
     variables = map(clock.place, behaviour.variables, inside)
     return Placed((*variables, *behaviour.epochs), tuple(warnings))

@@ -30,8 +30,10 @@ def clock_row(rows: Rows) -> int | None:
 def find_header(rows: Rows) -> tuple[int, list[str] | None]:
     """The first row of data, and the names of the columns if they have any."""
     filled = [n for n, row in enumerate(rows) if any(row)]
+    if not filled:
+        raise LemonadeError("It has no rows. Give a table with a time in each row.")
     if not any(is_number(cell) for row in rows for cell in row):
-        raise LemonadeError("It has no row with a number. Give a table with a time in each row.")
+        return filled[0] + 1, rows[filled[0]]
     if (at := clock_row(rows)) is None:
         extents = {n: max(c for c, cell in enumerate(rows[n]) if cell) + 1 for n in filled}
         width = Counter(extents.values()).most_common(1)[0][0]

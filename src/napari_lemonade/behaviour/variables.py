@@ -17,8 +17,9 @@ Unit = Literal["s", "frames"]
 class Variable:
     """Point events, intervals that start at `times`, or a signal sampled at them.
 
-    `times` are sorted. `stops` go with intervals, which never overlap, and `values` with a signal,
-    where NaN is a gap. `name` is the user's text: escape it wherever shown.
+    `times` are sorted. `stops` go with intervals, which never overlap and may last for ever, and
+    `values` with a signal, where NaN is a gap.
+    `name` is the user's text: escape it wherever shown.
     """
 
     name: str
@@ -96,16 +97,24 @@ class Behaviour:
         return f"{self.name}: {self.reading} It spans {self.span}."
 
     @property
+    def last(self) -> float:
+        """The latest time that the table names."""
+        times = (t for v in self.variables for t in (v.times[-1], v.ends[-1]))
+        return float(max(filter(math.isfinite, times)))
+
+    @property
     def span(self) -> str:
         first = min(variable.times[0] for variable in self.variables) + self.offset
-        last = max(variable.ends[-1] for variable in self.variables) + self.offset
+        last = self.last + self.offset
         moved = f", with an offset of {self.offset:g}" if self.offset else ""
         return f"{round(first, 2):.12g} to {round(last, 2):.12g} {self.unit}{moved}"
 
     def with_epoch(self, name: str, start: float, stop: float) -> "Behaviour":
         """A copy in which the frames from `start` up to `stop` are part of the epoch `name`."""
-        if not name or name in (variable.name for variable in self.variables):
-            raise LemonadeError("Give the epoch a name that no variable of the table has.")
+        if not name:
+            raise LemonadeError("The epoch has no name. Type one, such as baseline.")
+        if name in (variable.name for variable in self.variables):
+            raise LemonadeError(f"The table has {name!r} already. Give the epoch another name.")
         if not start < stop:
             raise LemonadeError("An epoch must last at least a frame. Mark a longer stretch.")
         epochs = {epoch.name: epoch for epoch in self.epochs}

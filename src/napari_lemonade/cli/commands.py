@@ -188,7 +188,11 @@ def _behaviour(args: Namespace) -> Behaviour | None:
         return None
     from napari_lemonade.behaviour.opening import read_behaviour  # which loads pandas
 
-    behaviour = read_behaviour(args.behaviour, dict(args.behaviour_option))
+    try:
+        behaviour = read_behaviour(args.behaviour, dict(args.behaviour_option))
+    except nl.LemonadeError as error:
+        how = " Such options follow --behaviour-option." * ("=" in str(error))
+        raise nl.LemonadeError(f"{error}{how}") from error
     say(behaviour)
     return behaviour
 

@@ -82,7 +82,7 @@ def methods_paragraph(result: Result) -> str:
             "Each motif's events were compared with each behavioural variable, less its quadratic "
             f"trend, at lags of up to {default_lag(result)} frames, against {N_SURROGATES} "
             "surrogates that kept the order of the events' intervals but shifted them round the "
-            "recording and varied their tempo. p-values were corrected for all pairs by Westfall "
-            "and Young's step-down procedure."
+            "recording and, unless they kept a strict beat, varied their tempo. p-values were "
+            "corrected for all pairs by Westfall and Young's step-down procedure."
         )
     return " ".join(lines)

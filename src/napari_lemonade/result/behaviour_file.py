@@ -42,7 +42,11 @@ def restored(about: dict[str, Any], read: Callable[[str], Floats]) -> Behaviour:
     def variable(entry: dict[str, str]) -> Variable:
         made = Variable(str(entry["name"]), **{k: read(v) for k, v in entry.items() if k != "name"})
         sizes = {len(part) for part in (made.times, made.stops, made.values) if part is not None}
-        if len(sizes) > 1 or 0 in sizes or not np.isfinite([made.times, made.ends]).all():
+        if (
+            len(sizes) > 1
+            or 0 in sizes
+            or not (np.isfinite(made.times) & (made.ends >= made.times)).all()
+        ):
             raise Malformed("the times of its behaviour are incomplete")
         return made
 

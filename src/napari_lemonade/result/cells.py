@@ -56,7 +56,8 @@ class Cells:
             spare = np.setdiff1d(numbers, ours) if components.cell_sized else numbers[:0]
             renumbered = np.zeros(labels.max() + 1, np.int64)
             renumbered[spare] = rois.labels.max() + spare
-            labels = np.where(rois.labels > 0, rois.labels, renumbered[labels])
+            kept = renumbered[labels]
+            labels = np.where((kept > 0) & ~np.isin(rois.labels, theirs), kept, rois.labels)
             spare = spare[np.isin(renumbered[spare], labels)]
             numbers, owners = np.r_[theirs, renumbered[spare]], np.r_[ours, spare] - 1
             names = [rois.names.get(int(n), str(n)) for n in theirs]

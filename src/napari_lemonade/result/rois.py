@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_lemonade.arrays import Ints
 from napari_lemonade.errors import LemonadeError, unreadable
 from napari_lemonade.result.cells import Rois
 
@@ -34,7 +35,21 @@ def as_rois(cells: Any, shape: tuple[int, ...]) -> Rois:
         raise LemonadeError("Labels are whole numbers, with 0 for no cell. Give a label image.")
     if not labels.any():
         raise LemonadeError("No cell lies on the frame. Paint or outline the cells first.")
+    if not isinstance(cells, Rois):
+        _check_apart(labels.astype(np.int64))
     return Rois(labels.astype(np.int64), cells.names if isinstance(cells, Rois) else {})
+
+
+def _check_apart(labels: Ints) -> None:
+    """Refuse a mask, with many cells under one number, and a picture, with a number a pixel."""
+    from skimage.measure import label
+
+    pieces, count = label(labels).max(), len(np.unique(labels[labels > 0]))
+    if pieces > 3 * count or (pieces > 100 and 2 * pieces > np.count_nonzero(labels)):
+        raise LemonadeError(
+            f"The image has {count} labels in {pieces} pieces, as a mask or a picture does. Give "
+            "each cell its own number."
+        )
 
 
 def _read(path: Path, shape: tuple[int, ...]) -> Any:

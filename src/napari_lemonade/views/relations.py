@@ -34,6 +34,8 @@ def ranked(relations: list[Relation]) -> list[Relation]:
 
 
 def headline(relations: list[Relation]) -> str:
+    if not relations:
+        return "There is no motif to compare."
     found = sum(relation.found for relation in relations)
     verb = "is" if found <= 1 else "are"
     return f"{found or 'None'} of {count(len(relations), 'pair')} {verb} beyond chance."
@@ -55,9 +57,12 @@ def cells(result: Result, relation: Relation) -> tuple[str, str, str]:
 
 def sentence(result: Result, relation: Relation) -> str:
     judged = result.assessments[relation.motif] if result.assessments else None
-    doubted = relation.found and judged and not judged.believed
-    doubt = f" The motif's own verdict is {judged.verdict}." if judged and doubted else ""
-    return _finding(result, relation) + doubt
+    finding = _finding(result, relation)
+    if relation.found and judged and not judged.believed:
+        return f"{finding} The motif's own verdict is {judged.verdict}."
+    if relation.on_a_beat and not relation.found:
+        return f"{finding} It keeps a strict beat throughout, which may be its own."
+    return finding
 
 
 def _finding(result: Result, relation: Relation) -> str:
@@ -96,6 +101,8 @@ def _during(result: Result, relation: Relation, effect: Effect, motif: str, name
     per, rate = _per(Clock.of(result))
     inside, outside = effect.y * per
     rates = f"{motif} has {inside:.3g} {rate.lower()} in {name}, and {outside:.3g} outside"
+    if relation.found and effect.at_start:
+        return f"{rates}: it is tied to the start, at a lag of {_time(result, effect.lag)}."
     if relation.found:
         return f"{rates}: it is {'raised' if effect.size > 0 else 'lowered'}."
     if relation.count < _FEW:

@@ -14,7 +14,8 @@ class Effect:
 
     For point events the curve is the motif's events per frame, by time after the stimulus, and for
     a signal its mean by time after the motif's onset. `level` is the mean of either. For intervals,
-    `y` is the rates inside and outside, and `x` the counts behind them.
+    `y` is the rates inside and outside, and `x` the counts behind them. `at_start` is whether
+    the events answer the intervals' starts, more than they fill them.
     """
 
     size: float
@@ -22,6 +23,7 @@ class Effect:
     x: Floats | Ints
     y: Floats
     level: float
+    at_start: bool = False
 
 
 def after_events(onsets: Ints, times: Floats, n_frames: int, match: Match, reach: int) -> Effect:

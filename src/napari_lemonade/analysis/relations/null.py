@@ -9,12 +9,22 @@ _TEMPO = 0.15  # Surrogates run up to this much faster or slower, in the log.
 _WOBBLE = 0.25  # Each interval varies by up to this much, in the log.
 
 
+def keeps_a_beat(onsets: Ints, n_frames: int) -> bool:
+    """Whether the events come like clockwork, from the recording's start to its end."""
+    if len(onsets) < 4:
+        return False
+    period, first = np.polyfit(np.arange(len(onsets)), onsets, 1)
+    strict = np.std(onsets - period * np.arange(len(onsets))) < 0.1 * period
+    return bool(strict and first < period + 1 and n_frames - onsets[-1] < 1.5 * period)
+
+
 def surrogates(onsets: Ints, n_frames: int, rng: np.random.Generator) -> Ints:
     """(1 + N_SURROGATES, events) frames: `onsets`, and then its surrogates. -1 is no event.
 
     Each takes the intervals in their order from a random moment, round the recording, so bursts,
     rhythm and slow drift stay. A shift alone would keep the events on the beat of a periodic
     stimulus. So the tempo varies a little, and each interval by no more than they differ anyway.
+    A motif that `keeps_a_beat` may have it of its own, and is only shifted.
     """
     steps = np.diff(onsets).astype(float)
     closing = n_frames - steps.sum()
@@ -25,7 +35,9 @@ def surrogates(onsets: Ints, n_frames: int, rng: np.random.Generator) -> Ints:
     firsts = rng.choice(len(steps), (N_SURROGATES, 1), p=steps / steps.sum())
     scales = rng.uniform(-_TEMPO, _TEMPO, (N_SURROGATES, 1))
     scales = scales + wobble * (rng.standard_normal((N_SURROGATES, count)) - wobble / 2)
-    drawn = steps[(firsts + np.arange(count)) % len(steps)] * np.exp(scales)
+    drawn = steps[(firsts + np.arange(count)) % len(steps)] * np.exp(
+        scales * (not keeps_a_beat(onsets, n_frames))
+    )
     drawn[:, 0] *= rng.random(N_SURROGATES)
     frames = np.cumsum(drawn, axis=1).astype(int)
     observed = np.pad(onsets, (0, count - len(onsets)), constant_values=-1)

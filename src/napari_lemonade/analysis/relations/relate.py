@@ -7,12 +7,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from napari_lemonade.analysis.relations import effects, null
+from napari_lemonade.analysis.relations import null
 from napari_lemonade.analysis.relations.effects import Effect
-from napari_lemonade.analysis.relations.scores import Match, Scorer, as_matrix
-from napari_lemonade.arrays import Floats, Ints
-from napari_lemonade.behaviour.placing import course
-from napari_lemonade.behaviour.variables import Kind, Variable
+from napari_lemonade.analysis.relations.scores import as_matrix
+from napari_lemonade.analysis.relations.variable_test import VariableTest
+from napari_lemonade.arrays import Floats
+from napari_lemonade.behaviour.variables import Kind
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
@@ -36,6 +36,7 @@ class Relation:
     effect: Effect | None = None
     p_value: float = 1.0
     why: str = ""
+    on_a_beat: bool = False
 
     @property
     def found(self) -> bool:
@@ -108,49 +109,15 @@ def _test(result: Result, monitor: Monitor, max_lag: int | None) -> list[Relatio
     scores: dict[tuple[int, int], Floats] = {}
     for v, whole in enumerate(variables):
         monitor.advance("Relating", v, len(variables))
-        variable, values = _cropped(whole, first, stop, result.activations.shape[1])
-        scorer = _scorer(variable, values, reach, lead)
+        test = VariableTest(whole, first, stop, reach, lead)
         for m, at in enumerate(onsets):
-            found[m, v] = Relation(m, variable.name, variable.kind, len(variable.times))
-            if scorer is None or not np.isfinite(values[at]).any():
-                why = "It does not vary in the recording."
-                why = "The motif has no events while it is known." if scorer else why
-                found[m, v] = replace(found[m, v], why=why)
-                continue
-            raw, matches = scorer.scores(events[m])
-            tests = null.standardised(raw)
-            match, scores[m, v] = matches[tests[0].argmax()], tests.max(axis=1)
-            found[m, v] = replace(found[m, v], effect=_effect(at, variable, values, match, reach))
-            if scorer.fits_anywhere(at, match):
-                scores[m, v][0] = -np.inf
+            found[m, v] = Relation(m, whole.name, whole.kind, test.count, why=test.obstacle(at))
+            if not found[m, v].why:
+                scores[m, v], effect = test.run(at, events[m])
+                on_a_beat = null.keeps_a_beat(at, n_frames)
+                found[m, v] = replace(found[m, v], effect=effect, on_a_beat=on_a_beat)
     if scores:
         p_values = null.corrected(np.column_stack(list(scores.values())))
         for pair, p_value in zip(scores, p_values, strict=True):
             found[pair] = replace(found[pair], p_value=float(p_value))
     return [found[pair] for pair in sorted(found)]
-
-
-def _cropped(variable: Variable, first: int, stop: int, n_frames: int) -> tuple[Variable, Floats]:
-    kept = (variable.ends >= first) & (variable.times < stop)
-    stops = None if variable.stops is None else variable.stops[kept] - first
-    cropped = replace(variable, times=variable.times[kept] - first, stops=stops)
-    return cropped, course(variable, n_frames)[first:stop]
-
-
-def _scorer(variable: Variable, values: Floats, reach: int, lead: int) -> Scorer | None:
-    known = values[np.isfinite(values)]
-    if not len(known) or np.ptp(known) <= 1e-9 * np.abs(known).max():
-        return None
-    if variable.stops is None:
-        return Scorer(values, (-reach, reach), blurs=variable.kind == "events")
-    # An event is inside if its middle is, or if it follows a brief interval's start within reach.
-    length = round(float(np.median(variable.stops - variable.times)))
-    return Scorer(values, (-min(lead, reach), max(0, reach - length)), blurs=False)
-
-
-def _effect(onsets: Ints, variable: Variable, values: Floats, match: Match, reach: int) -> Effect:
-    if variable.kind == "events":
-        return effects.after_events(onsets, variable.times, len(values), match, reach)
-    if variable.kind == "intervals":
-        return effects.within(onsets, variable.times, values, match)
-    return effects.around(onsets, values, match, reach)

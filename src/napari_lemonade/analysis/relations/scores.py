@@ -28,7 +28,10 @@ class Scorer:
     after it. `blurs` tries it at several widths, as point events need.
     """
 
-    def __init__(self, course: Floats, lags: tuple[int, int], blurs: bool) -> None:
+    def __init__(
+        self, course: Floats, lags: tuple[int, int], blurs: bool, signs: tuple[int, ...] = (1, -1)
+    ) -> None:
+        self._signs = signs
         step, reach = max(1, max(-lags[0], lags[1]) // _LAGS), max(-lags[0], lags[1], 1)
         self._step, self._span, self._residuals, self._lags = step, lags, {}, {}
         widths = [w for w in step * 3.0 ** np.arange(4) if 2 * w <= max(reach, 2)] if blurs else [0]
@@ -37,7 +40,7 @@ class Scorer:
             self._residuals[width] = _detrended(blurred)
             stride = max(step, int(width // 2))
             margin = int(1.5 * max(width - step, 0))  # so that its blur stays within the lags
-            least, most = -((-lags[0] - margin) // stride), (lags[1] - margin) // stride
+            least, most = (-(max(-lags[0] - margin, 0) // stride), (lags[1] - margin) // stride)
             self._lags[width] = stride * np.arange(least, most + 1)
         self._weights = {
             width: 1 - blurs * np.where(at > 0, _LATE, -_EARLY) * at / reach
@@ -52,7 +55,7 @@ class Scorer:
         for width, lagged in self._lagged.items():
             spread = np.sqrt(events @ self._variances[width])[:, None]
             scores = (events @ lagged) * (self._weights[width] / np.maximum(spread, 1e-6))
-            for sign in (1, -1):
+            for sign in self._signs:
                 best.append((sign * scores).max(axis=1))
                 # Where several lags tie, as within a long interval, the shortest is taken.
                 tied = self._lags[width][sign * scores[0] >= best[-1][0] - 1e-6]

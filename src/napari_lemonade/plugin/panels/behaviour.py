@@ -28,6 +28,7 @@ class BehaviourPanel(QWidget):
         plots.timeline.marked.connect(self._add)
         self._name.textChanged.connect(self._refresh)
         workspace.run_changed.connect(self._refresh)
+        workspace.run_shown.connect(self._disarm)
         self._refresh()
 
     def _refresh(self) -> None:
@@ -43,9 +44,12 @@ class BehaviourPanel(QWidget):
             self._plots.open_behaviour()
             self._workspace.say("Drag across the plot below the viewer.")
 
+    def _disarm(self) -> None:
+        if self._mark.isChecked():
+            self._mark.click()
+
     def _add(self, start: int, stop: int) -> None:
-        self._mark.setChecked(False)
-        self._plots.timeline.set_marking(False)
+        self._disarm()
         name = self._name.text().strip()
         with self._workspace.refusals():
             self._tables.edit_epochs(lambda behaviour: behaviour.with_epoch(name, start, stop))

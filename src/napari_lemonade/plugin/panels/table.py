@@ -103,6 +103,9 @@ class TablePanel(QWidget):
     def _troubles(self, shown: Behaviour | None) -> list[str]:
         tables, run = self._tables, self._workspace.run
         lines = [tables.error] if tables.error else list(shown.warnings if shown else ())
+        kept = run.result.behaviour if run else None
+        if tables.error and tables.waiting and kept and kept.variables:
+            lines.append(f"This run keeps {kept.name}, with an offset of {kept.offset:g}.")
         if run is not None and tables.waiting is None:
             try:
                 lines += run.result.placed.warnings

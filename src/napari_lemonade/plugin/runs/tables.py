@@ -38,6 +38,7 @@ class Tables(QObject):
         self.columns: list[str] = []
         self.waiting: Behaviour | None = None
         self.error = ""
+        self._refused_by: Any = None  # the video that `waiting` did not fit
         self.jobs.failed.connect(lambda error: self._take(([], None, str(error))))
         workspace.run_added.connect(self._hand_to)
         workspace.run_changed.connect(self._retry)
@@ -61,14 +62,14 @@ class Tables(QObject):
     def correct(self, option: str, value: str | None) -> None:
         if self._path is not None and self.options.get(option) != value:
             self.options[option] = value
+            # The offset is that of the table on show, and means nothing in another unit.
+            kept = self._read and self.shown and option != "unit"
+            self.options["offset"] = self.shown.offset if self.shown and kept else None
             self._start(self._path)
 
     def set_offset(self, text: str) -> None:
         if (shown := self.shown) is not None:
-            moved = replace(shown, offset=as_offset(text.strip() or 0), epochs=())
-            if self.can_correct:
-                self.options["offset"] = moved.offset
-            self._offer(moved)
+            self._offer(replace(shown, offset=as_offset(text.strip() or 0), epochs=()))
 
     def remove(self) -> None:
         refused = self.waiting is not None or bool(self.error)
@@ -105,14 +106,15 @@ class Tables(QObject):
         try:
             run.update(run.result.with_behaviour(self.waiting))
         except LemonadeError as error:
-            self.error = str(error)
+            self.error, self._refused_by = str(error), run.placement.data
             return False
         self.waiting, self.error = None, ""
         return True
 
     def _retry(self) -> None:
         """The run may have been given the frame rate that the table needs."""
-        if self.waiting is not None and self.error:
+        run = self._workspace.run
+        if self.waiting and self.error and run and run.placement.data is self._refused_by:
             self._offer(self.waiting)
 
     def _hand_to(self, new: Run) -> None:
@@ -125,6 +127,8 @@ class Tables(QObject):
         inherited = earlier[-1].result.behaviour if earlier else sample
         if isinstance(inherited, Behaviour):
             new.update(replace(new.result, behaviour=inherited))
+        if self.error and self._refused_by is not data:
+            self.waiting, self.error, self._path = None, "", None
         if self.waiting is not None:
             self._give(new)
 
