@@ -1,5 +1,7 @@
 """From a dropped table to a finding."""
 
+import warnings
+
 import numpy as np
 import pytest
 from qtpy.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
@@ -17,7 +19,9 @@ def drag(target, path):
     data = QMimeData()
     data.setUrls([QUrl.fromLocalFile(str(path))])
     rest = Qt.DropAction.CopyAction, data, LEFT, Qt.KeyboardModifier.NoModifier
-    QApplication.sendEvent(target, QDragEnterEvent(QPoint(9, 9), *rest))
+    with warnings.catch_warnings(action="ignore"):  # PySide6 has deprecated this form.
+        entering = QDragEnterEvent(QPoint(9, 9), *rest)
+    QApplication.sendEvent(target, entering)
     QApplication.sendEvent(target, QDropEvent(QPointF(9, 9), *rest))
 
 

@@ -162,7 +162,8 @@ class Columns:
             cells, header = texts(self.frame[name]).str.casefold(), self.headers[name]
             odd = ~cells.isin({*OPENS, *CLOSES, "point"})
             paired = cells.isin(OPENS).any() and cells.isin(CLOSES).any()
-            if not (paired or header.has("status")) or odd.mean() > 0.4:
+            named = header.has("status") and not odd.all()
+            if not (named or (paired and odd.mean() <= 0.4)):
                 continue
             if not odd.any():
                 return name
