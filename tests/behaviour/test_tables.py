@@ -48,6 +48,7 @@ def sampled(header, cells):
         ("what,timeMs/tone,1500/light,4000/tone,62250", TONES),
         ("label,time/tone,0:01.5/light,00:04/tone,00:01:02.250", TONES),
         ("label,time/tone,1.5 s/light,4000ms/tone,62.25s", TONES),
+        ("time,event/-,-/1.5,tone/4,light/62.25,tone", TONES),
         ("time event/1.5 tone/4 light/62.25 tone", TONES),
         ("sep=;/Mouse 3, day 2//Zeit;Ereignis/1,5;tone//;/4;light/62,25;tone/", TONES),
         (

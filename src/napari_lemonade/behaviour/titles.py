@@ -57,5 +57,5 @@ def _names_time(cell: str) -> bool:
 
 def _is_units(row: list[str]) -> bool:
     named = any(cell.strip("()[]").casefold() in UNITS for cell in row)
-    bracketed = all(cell[0] + cell[-1] in ("()", "[]") for cell in row if cell)
+    bracketed = all(cell[0] + cell[-1] in ("()", "[]", "--") for cell in row if cell)
     return (named or bracketed) and not any(map(is_number, row))
