@@ -10,6 +10,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -97,14 +98,15 @@ def main(command: str = "", *arguments: str) -> None:
     install_python_packages()
     run(PYTHON, "-m", "ruff", "check")
     run(PYTHON, "-m", "ruff", "format", "--check")
-    run(PYTHON, "-m", "mypy")
     virtual = linux and shutil.which("xvfb-run")
     xvfb = ["xvfb-run", "-a", "-s", "-screen 0 1400x900x24"] if virtual else []
-    if not arguments:  # Two processes share the cores, and more threads would wait on each other.
-        os.environ.setdefault("OMP_NUM_THREADS", "1")
+    with ThreadPoolExecutor() as pool:  # mypy leaves a core free
+        typed = pool.submit(run, PYTHON, "-m", "mypy")
+        if not arguments:  # Processes share the cores, and more threads would wait on each other.
+            os.environ.setdefault("OMP_NUM_THREADS", "1")
+            run_lanes(xvfb)
+        typed.result()
     run(*xvfb, PYTHON, "-m", "pytest", *(arguments or ("-n", "2", "--dist", "loadfile")))
-    if not arguments:
-        run_lanes(xvfb)
 
 
 if __name__ == "__main__":

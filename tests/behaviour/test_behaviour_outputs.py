@@ -59,7 +59,8 @@ def test_commands_keep_report_and_export_the_behaviour(folder, capsys):
         assert io.read().subject.subject_id == "m12"
 
     (folder / "runs.csv").write_text("start,stop,label\n1,9,running\n")
-    assert main(["report", "a.lemonade", "--behaviour", "runs.csv"]) == 0
+    assert main(["report", "a.lemonade", "--behaviour", "runs.csv", "--frame-rate", "15"]) == 0
+    assert "15 Hz" in (folder / "a.html").read_text(encoding="utf-8")
     assert "running: 1 interval" in (folder / "a.html").read_text(encoding="utf-8")
     assert (
         main(["report", "a.lemonade", "--behaviour", "runs.csv", "-o", "runs.csv", "--overwrite"])

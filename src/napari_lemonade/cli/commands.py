@@ -4,6 +4,7 @@ import itertools
 import os
 import sys
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -175,6 +176,10 @@ def _open_options(args: Namespace) -> dict[str, Any]:
 
 def _annotated(args: Namespace) -> "nl.Result":
     result = nl.load_result(args.result)
+    if args.frame_rate is not None:
+        if not 0 < args.frame_rate < float("inf"):
+            raise nl.LemonadeError(f"The frame rate cannot be {args.frame_rate}. Give it in Hz.")
+        result = replace(result, frame_rate=args.frame_rate)
     if behaviour := _behaviour(args):
         result = result.with_behaviour(behaviour)
         show_relations(result)

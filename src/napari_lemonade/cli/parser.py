@@ -80,6 +80,9 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_argument("--overwrite", action="store_true", help="replace existing files")
     for command in (report, export):
         command.add_argument("--video", nargs="+", help="the recording, if it has been moved")
+        command.add_argument(
+            "--frame-rate", type=float, metavar="HZ", help="overrides the result's"
+        )
 
     for command in (fit, report, export):
         text = "report members as your own cells: a label image, or an ImageJ RoiSet.zip"
