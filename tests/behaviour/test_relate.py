@@ -144,6 +144,12 @@ def test_a_table_that_cannot_reach_the_frames_says_why():
     assert nl.relate(result.select([]), TONES).empty
 
 
+def test_a_table_is_placed_again_for_another_rate_but_not_for_an_edit():
+    result = with_events([STIMULI], T).with_behaviour(TONES)
+    assert result.with_note(0, name="renamed").placed is result.placed
+    assert replace(result, frame_rate=15.0).placed.variables[0].times == pytest.approx(STIMULI / 2)
+
+
 def test_a_longer_lag_can_be_asked_for():
     stimuli = np.cumsum(np.random.default_rng(4).integers(200, 300, 20))
     result, table = with_events([stimuli + 100], T), pd.DataFrame({"frame": stimuli})

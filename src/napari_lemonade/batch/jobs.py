@@ -12,6 +12,7 @@ import numpy as np
 
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.settings import VARIED, Settings, make_settings
+from napari_lemonade.video.video import PICKS
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Job:
 
     def path(self, settings: Settings) -> Path:
         """A name that is safe everywhere, and tells same-named files and their channels apart."""
-        picks = [self.open_options.get(name) for name in ("dataset", "channel", "plane")]
+        picks = [self.open_options.get(name) for name in PICKS]
         origin = hashlib.sha256(os.fsencode(f"{self.video}{picks}")).hexdigest()[:8]
         stem = re.sub(r"[^\w-]+", "_", Path(self.video).stem).strip("_-")[:40] or "video"
         values = "_".join(f"{mark}{getattr(settings, name)}" for name, mark in VARIED.items())

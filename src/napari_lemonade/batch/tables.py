@@ -11,8 +11,7 @@ _ENDINGS = tuple(f"{mark}{word}" for word in ("behaviour", "behavior") for mark 
 def find_table(video: str, pattern: str | None) -> Path | None:
     """Beside `video`: `pattern` with its name in place of ``{name}``, or else a usual name."""
     path = Path(video)
-    name = path.name if path.is_dir() and not path.suffix else path.stem
-    name = name.removesuffix(".ome")
+    name = path.stem.removesuffix(".ome")
     if pattern is not None:
         return path.parent / pattern.replace("{name}", name)
     for endings in (_ENDINGS, ("",)):

@@ -102,12 +102,13 @@ class _Recording:
         try:
             if (path := find_table(job.video, job.behaviour)) is None:
                 return result, ()
-            behaviour = read_behaviour(path, job.behaviour_options)
             stamp = _digest([file_stamps([path]), job.behaviour_options])
             if result.details.get("behaviour_stamp") != stamp:
+                behaviour = read_behaviour(path, job.behaviour_options)
                 details = result.details | {"behaviour_stamp": stamp}
                 result = replace(result.with_behaviour(behaviour), details=details)
-            return result, behaviour.warnings + result.placed.warnings
+            said = result.behaviour.warnings if result.behaviour else ()
+            return result, said + result.placed.warnings
         except (LemonadeError, OSError) as error:
             return result, (f"Its behaviour was not read. {error}",)
 

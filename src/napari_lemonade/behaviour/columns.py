@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from napari_lemonade.behaviour.cells import is_missing, is_numeric, numbers, tex
 from napari_lemonade.behaviour.headers import UNITS, Header
 from napari_lemonade.behaviour.table import Table
 from napari_lemonade.errors import LemonadeError
+from napari_lemonade.video.stored import some
 
 OPENS = {"start", "begin", "on", "onset", "rising"}
 CLOSES = {"stop", "end", "off", "offset", "falling"}
@@ -68,6 +70,7 @@ class Columns:
     def words(self, name: str) -> set[str]:
         return {word.casefold() for word in texts(self.frame[name].drop_duplicates())} - {""}
 
+    @cached_property
     def informative(self) -> list[str]:
         """The columns that vary, and are neither counters nor remarks."""
         return [
@@ -81,7 +84,7 @@ class Columns:
         """The columns of 1 and 0, or true and false, that are not named as labels."""
         return [
             name
-            for name in self.informative()
+            for name in self.informative
             if (self.headers[name].label_rank is None or self.headers[name].names_states)
             and self.frame[name].nunique() <= 4
             and self.words(name) <= {"0", "1", "true", "false"}
@@ -213,5 +216,4 @@ def ambiguous(names: list[str], option: str) -> LemonadeError:
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:
-    shown = [repr(name) for name in names]
-    return ", ".join(shown[:most] + [f"and {len(shown) - most} more"] * (len(shown) > most))
+    return some(map(repr, names), most)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import get_args
 from unicodedata import normalize
 
 import numpy as np
@@ -13,10 +14,10 @@ from napari_lemonade.behaviour.cells import is_missing, numbers, texts
 from napari_lemonade.behaviour.columns import CLOSES, OPENS, Columns, ambiguous, listed
 from napari_lemonade.behaviour.table import Table
 from napari_lemonade.behaviour.timing import Timing
-from napari_lemonade.behaviour.variables import Behaviour, Variable
+from napari_lemonade.behaviour.variables import Behaviour, Kind, Variable
 from napari_lemonade.errors import LemonadeError
 
-KINDS = ("events", "intervals", "signal")
+KINDS = get_args(Kind)
 _MOST_LABELS, _FEW_ROWS = 200, 50
 
 
@@ -49,7 +50,7 @@ def interpret(table: Table, choices: Choices, name: str) -> Behaviour:
             variables[n] = replace(variable, name=f"{names[n]} ({n + 1})")
     reading = "; ".join(", ".join(layout.said) for layout in layouts)
     used = {column for layout in layouts for column in layout.used}
-    unused = [name for name in columns.informative() if name not in used]
+    unused = [name for name in columns.informative if name not in used]
     return Behaviour(
         tuple(variables),
         "s" if layouts[0].timing.scale.seconds else "frames",
@@ -124,7 +125,7 @@ class _Layout:
         columns, label = self._columns, self._choices.label
         return [
             name
-            for name in columns.informative()
+            for name in columns.informative
             if name in columns.numeric
             and name not in (self.timing.column, label and columns.named(label, "label"))
             and not columns.headers[name].holds_times

@@ -14,6 +14,7 @@ from napari_lemonade.behaviour.table import from_frame
 from napari_lemonade.behaviour.variables import Behaviour
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.hdf5_file import open_hdf5
+from napari_lemonade.video.formats.hdf5 import neurodata_type
 from napari_lemonade.video.formats.nwb import is_imaging
 
 
@@ -101,8 +102,7 @@ def _imaging_starts(file: h5py.File) -> set[float]:
     starts = set()
 
     def visit(_: str, node: Any) -> None:
-        kind = node.attrs.get("neurodata_type", "")
-        if is_imaging(kind.decode() if isinstance(kind, bytes) else str(kind)):
+        if is_imaging(neurodata_type(node)):
             if "starting_time" in node:
                 starts.add(float(node["starting_time"][()]))
             elif len(node.get("timestamps", ())):

@@ -1,6 +1,7 @@
 """From a table's clock to the frames of a recording."""
 
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -17,8 +18,19 @@ class Placed:
     warnings: tuple[str, ...]
 
 
+# Each edit of a name or a threshold makes a new result, with the same table and clock.
+_latest: WeakKeyDictionary[Behaviour, tuple[object, Placed]] = WeakKeyDictionary()
+
+
 def place(behaviour: Behaviour, n_frames: int, times: Floats | None) -> Placed:
     """On a recording with these (T,) `times` in seconds, if they are known."""
+    clock, known = (n_frames, None if times is None else times.tobytes()), _latest.get(behaviour)
+    if known is None or known[0] != clock:
+        known = _latest[behaviour] = clock, _place(behaviour, n_frames, times)
+    return known[1]
+
+
+def _place(behaviour: Behaviour, n_frames: int, times: Floats | None) -> Placed:
     if behaviour.rows is not None and abs(behaviour.rows - n_frames) > 1:
         raise LemonadeError(
             f"{behaviour.name} has no times, and {behaviour.rows} rows for {n_frames} frames. Give "

@@ -29,6 +29,7 @@ from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result.rois import as_rois
 from napari_lemonade.settings import APPLIED, check_surrogates, make_settings
 from napari_lemonade.simulate import sample_behaviour, sample_video
+from napari_lemonade.video.opening import checked_rate
 
 
 def view(args: Namespace) -> int:
@@ -176,14 +177,14 @@ def _open_options(args: Namespace) -> dict[str, Any]:
 
 def _annotated(args: Namespace) -> "nl.Result":
     result = nl.load_result(args.result)
-    if args.frame_rate is not None:
-        if not 0 < args.frame_rate < float("inf"):
-            raise nl.LemonadeError(f"The frame rate cannot be {args.frame_rate}. Give it in Hz.")
-        result = replace(result, frame_rate=args.frame_rate)
+    if rate := checked_rate(args.frame_rate):
+        result = replace(result, frame_rate=rate)
+    if args.cells:
+        result = result.with_cells(args.cells)
     if behaviour := _behaviour(args):
         result = result.with_behaviour(behaviour)
         show_relations(result)
-    return result.with_cells(args.cells) if args.cells else result
+    return result
 
 
 def _behaviour(args: Namespace) -> Behaviour | None:

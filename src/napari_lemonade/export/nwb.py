@@ -186,13 +186,9 @@ class _Writer:
 
     def behaviour(self) -> None:
         """On the video's clock. Names are in descriptions, as NWB forbids some characters."""
-        frames = np.arange(len(self._clock.times) + 1)
         module = None
         for n, variable in enumerate(self._result.placed.variables, 1):
-            times, ends = (
-                np.interp(t, frames, self._clock.at(frames))
-                for t in (variable.times, variable.ends)
-            )
+            times, ends = map(self._clock.between, (variable.times, variable.ends))
             name = f"behaviour_{n}"
             if variable.kind == "intervals":
                 self._intervals(name, variable.name, times, np.maximum(ends, times + 1e-6), {})

@@ -10,7 +10,7 @@ from napari_lemonade.errors import LemonadeError
 from napari_lemonade.export.drawing import PLAIN, inches
 from napari_lemonade.export.tables import write_csv
 from napari_lemonade.export.targets import PathLike
-from napari_lemonade.monitor import Monitor, Stopped
+from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
 from napari_lemonade.views import relations as view
 from napari_lemonade.views.palette import colour
@@ -24,10 +24,9 @@ def relation_rows(result: Result, found: list[Relation]) -> list[tuple[Any, ...]
     """Under `HEADER`. Rates are events a minute."""
     rate, rows = result.frame_rate or np.nan, []
     for relation in found:
-        effect = relation.effect
-        size, lag = (effect.size, effect.lag) if effect else (0.0, np.nan)
+        effect, (size, lag, p_value) = relation.effect, relation.figures
         rates = effect.y * 60 * rate if effect and relation.kind == "intervals" else [np.nan] * 2
-        numbers = [size, lag, relation.p_value, lag / rate, *rates]
+        numbers = [size, lag, p_value, lag / rate, *rates]
         cells = [None if np.isnan(number) else float(f"{number:.5g}") for number in numbers]
         named = result.notes[relation.motif].name, relation.count
         pair = relation.motif + 1, relation.variable, relation.kind
@@ -42,11 +41,11 @@ def write_relations(result: Result, path: PathLike, monitor: Monitor) -> None:
 def report_part(result: Result, monitor: Monitor) -> dict[str, Any]:
     """The `rows` and `findings`, with a `figure` of the surest, or else `notices` of why not."""
     try:
-        found, notices = view.ranked(relations(result, monitor)), result.placed.warnings
-    except Stopped:
-        raise
+        notices = result.placed.warnings
     except LemonadeError as error:
         found, notices = [], (str(error),)
+    else:
+        found = view.ranked(relations(result, monitor))
     drawn = ([relation for relation in found if relation.found] or found[:_ACROSS])[:_MOST_PLOTS]
     drawn = [relation for relation in drawn if relation.effect]
     return {

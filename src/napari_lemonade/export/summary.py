@@ -119,7 +119,7 @@ class MotifRows:
             axes.text(0.5, 0.5, why if rows else "This motif has no cells.", ha="center")
             axes.set_axis_off()
             return
-        lags = raster.active_lags(members, result.motif_length)
+        lags = raster.active_lags(members)
         frames = raster.event_windows(result, m, starts, lags).ravel()
         levels = raster.at_frames(self._levels[:, members.cells], frames)
         levels = raster.pooled(levels, np.arange(len(levels)), (0, len(levels)), _COLUMNS)

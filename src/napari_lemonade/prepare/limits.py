@@ -8,6 +8,7 @@ from napari_lemonade.prepare.survey import binned_shape
 from napari_lemonade.recording.grid import BLOCK_PIXELS, Grid
 from napari_lemonade.settings import Settings
 from napari_lemonade.video import Video
+from napari_lemonade.video.video import PICKS
 
 AUTO_MOTIFS = 8  # The first guess of n_motifs="auto".
 FIRST_LENGTH = 12  # The first guess of motif_length="auto", in grid frames.
@@ -39,9 +40,7 @@ def describe_job(video: Video, grid: Grid, settings: Settings) -> str:
         timed = f"{rate:.4g} Hz ({times[-1] + 1 / rate:.4g} s)"
     parts = [f"{n_frames} frames of {height} x {width} pixels", timed]
     options = video.source.options
-    parts += [
-        f"{name} {options[name]}" for name in ("dataset", "channel", "plane") if name in options
-    ]
+    parts += [f"{name} {options[name]}" for name in PICKS if name in options]
     if grid.shape != grid.source_shape:
         parts.append("analysed as {} x {} x {}".format(*grid.shape))
     return f"{', '.join(parts)}; needs about {max(memory_needed(grid, settings) / 1e9, 0.1):.1f} GB"

@@ -65,6 +65,11 @@ class Members:
         return self.starts - self.starts[:1]
 
     @property
+    def extent(self) -> Floats:
+        """The lags at which the first member starts and the last stops. There must be one."""
+        return np.array([self.starts[0], self.stops.max()])
+
+    @property
     def spread(self) -> float:
         """Frames from the early tenth of the onsets to the late tenth."""
         if not len(self.cells):

@@ -66,7 +66,7 @@ def open_video(
         If the file is unreadable, or ambiguous. Lesser oddities are issued as `LemonadeWarning`
         and kept in `Video.warnings`.
     """
-    rate = _checked_rate(frame_rate)
+    rate = checked_rate(frame_rate)
     video = _open(path, _request(dataset, axes, frame_shape)).select(channel, plane)
     if rate is not None:
         source = replace(video.source, options=video.source.options | {"frame_rate": rate})
@@ -91,7 +91,7 @@ def open_stack(
 
 def as_video(obj: Any, frame_rate: float | None = None) -> Video:
     """Take a `Video`, open paths, or wrap a (T, Y, X) array without reading it."""
-    rate = _checked_rate(frame_rate)
+    rate = checked_rate(frame_rate)
     if isinstance(obj, str | os.PathLike | list | tuple):
         obj = open_video(obj)
     elif not isinstance(obj, Video):
@@ -135,7 +135,7 @@ def source_files(source: Source) -> list[Path]:
         return files + bruker.sidecars(files) if listing.format == "tiff" else files
 
 
-def _checked_rate(frame_rate: Any) -> float | None:
+def checked_rate(frame_rate: Any) -> float | None:
     rate = positive(frame_rate)
     if frame_rate is not None and rate is None:
         raise LemonadeError(

@@ -6,6 +6,9 @@ from typing import Any
 from napari_lemonade.arrays import Floats
 from napari_lemonade.video.timing import Timestamps, frame_times
 
+#: The options that pick one video out of a file.
+PICKS = ("dataset", "channel", "plane")
+
 
 @dataclass(frozen=True)
 class Source:

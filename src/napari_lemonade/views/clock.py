@@ -36,6 +36,11 @@ class Clock:
         inside = np.clip(frames, 0, len(self.times) - 1)
         return self.times[inside] + (frames - inside) * self.tick
 
+    def between(self, frames: Floats) -> Floats:
+        """The time of these fractional frames, up to the recording's end."""
+        whole = np.arange(len(self.times) + 1)
+        return np.interp(frames, whole, self.at(whole))
+
     def frame_at(self, times: Any) -> Any:
         """The frame nearest to each of these times."""
         return np.rint(np.interp(times, self.times, np.arange(len(self.times)))).astype(int)

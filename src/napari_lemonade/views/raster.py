@@ -50,11 +50,9 @@ def cell_levels(result: Result) -> Levels | None:
     return levels[grid.to_grid_frames(frames)] * grid.covers(frames)[:, None]
 
 
-def active_lags(members: Members, length: int) -> Ints:
+def active_lags(members: Members) -> Ints:
     """The lags in which a motif's cells fire, with a margin for their rise and decay."""
-    if not len(members.cells):
-        return np.arange(length)
-    first, last = members.starts[0], members.stops.max()
+    first, last = members.extent
     margin = max(3, 0.15 * (last - first))
     return np.arange(int(first - margin), int(last + 2 * margin))
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from napari_lemonade.result import Assessment, Result
+from napari_lemonade.video.video import PICKS
 
-_PICKS = ("dataset", "channel", "plane")
 NO_MOTIFS = "No motif repeats beyond chance in this recording."
 
 
@@ -24,7 +24,7 @@ def headline(assessments: Sequence[Assessment | None] | None, result: Result) ->
 def recording(result: Result) -> str:
     """Such as "slice, channel 1"."""
     options = result.source.options
-    picks = [f"{k} {v}" for k, v in options.items() if k in _PICKS or not result.source.paths]
+    picks = [f"{k} {v}" for k, v in options.items() if k in PICKS or not result.source.paths]
     return ", ".join([result.source.name, *picks])
 
 

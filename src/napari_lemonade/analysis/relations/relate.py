@@ -42,6 +42,12 @@ class Relation:
     def found(self) -> bool:
         return self.p_value <= ALPHA
 
+    @property
+    def figures(self) -> tuple[float, float, float]:
+        """The effect, the lag and the p-value."""
+        size, lag = (self.effect.size, self.effect.lag) if self.effect else (0.0, np.nan)
+        return size, lag, self.p_value
+
 
 _known: WeakKeyDictionary[Result, dict[int | None, list[Relation]]] = WeakKeyDictionary()
 
@@ -70,8 +76,7 @@ def relate(result: Result, behaviour: Any = None, *, max_lag: int | None = None)
 def as_table(found: list[Relation]) -> "pd.DataFrame":
     import pandas as pd
 
-    sizes = [(r.effect.size, r.effect.lag) if r.effect else (0.0, np.nan) for r in found]
-    rows = [(r.motif, r.variable, r.kind, *s, r.p_value) for r, s in zip(found, sizes, strict=True)]
+    rows = [(r.motif, r.variable, r.kind, *r.figures) for r in found]
     numeric = {"motif": int} | dict.fromkeys(COLUMNS[3:], float)
     return pd.DataFrame(rows, columns=COLUMNS).astype(numeric)
 
@@ -99,11 +104,7 @@ def _test(result: Result, monitor: Monitor, max_lag: int | None) -> list[Relatio
         for m, at in enumerate(onsets)
         if len(at)
     }
-    spans = [
-        members.stops.max() - members.starts[0]
-        for members in result.memberships
-        if len(members.cells)
-    ]
+    spans = [np.ptp(members.extent) for members in result.memberships if len(members.cells)]
     lead = round(max(spans, default=0) / 2)
     found: dict[tuple[int, int], Relation] = {}
     scores: dict[tuple[int, int], Floats] = {}

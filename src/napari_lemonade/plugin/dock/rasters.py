@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 
-from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.arrays import Ints
 from napari_lemonade.plugin.dock.plot import RasterPlot, Sheet
 from napari_lemonade.plugin.panels.controls import restyle, tooltip
 from napari_lemonade.plugin.runs.run import Run
@@ -108,7 +108,6 @@ class WholeRaster(_Raster):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__("raster", workspace)
         self._run: Run | None = None
-        self._lags: dict[int, Floats] = {}
 
     def _update(self, run: Run) -> None:
         clock, members = Clock.of(run.result), run.cell_map.members
@@ -125,12 +124,11 @@ class WholeRaster(_Raster):
             moved = self._run is not run or not self.sheet or self.sheet.end != clock.duration
             self.show_sheet(sheet)
             self._name_rows()
-            self._lags = {m: np.r_[members[m].starts[0], members[m].stops.max()] for m in motifs}
             if moved:
                 self._run, width = run, _WINDOW * run.result.motif_length * clock.tick
                 self._look(float(clock.at(self._workspace.frame)), width, 0.5)
             self._follow()
-        self.shade({m: clock.at(run.event_spans(m, lags)) for m, lags in self._lags.items()})
+        self.shade({m: clock.at(run.event_spans(m, members[m].extent)) for m in motifs})
 
     def _frame_at(self, run: Run, x: float) -> int:
         return int(Clock.of(run.result).frame_at(x))
@@ -157,7 +155,7 @@ class EventRaster(_Raster):
         if run.levels is None or not (len(starts) and len(members.cells)):
             self.show_sheet(None)
             return
-        lags = raster.active_lags(members, run.result.motif_length)
+        lags = raster.active_lags(members)
         self._frames = raster.event_windows(run.result, m, starts, lags)
         self._onsets = [f"{t:.6g}" for t in clock.at(run.event_onsets(m)).round(1)]
         levels = raster.at_frames(run.levels, self._frames.ravel()).take(members.cells, axis=1)

@@ -113,10 +113,7 @@ class Timeline(pg.PlotWidget):
         self._follow()
 
     def _variable(self, variable: Variable, clock: Clock, base: float, ink: str) -> None:
-        frames = np.arange(len(clock.times) + 1)
-        times, ends = (
-            np.interp(t, frames, clock.at(frames)) for t in (variable.times, variable.ends)
-        )
+        times, ends = map(clock.between, (variable.times, variable.ends))
         if variable.values is not None:
             if (known := np.isfinite(variable.values)).any():
                 self._trace(times, variable.values - variable.values[known].min(), base, ink)

@@ -1,1 +1,1 @@
-"""The parts of the widget, each for one of the user's compute."""
+"""The parts of the widget, each for one of the user's tasks."""

@@ -16,10 +16,12 @@ from qtpy.QtWidgets import (
     QComboBox,
     QFormLayout,
     QHBoxLayout,
+    QHeaderView,
     QLabel,
     QPushButton,
     QScrollArea,
     QSlider,
+    QTreeWidget,
     QVBoxLayout,
     QWidget,
 )
@@ -186,6 +188,23 @@ def parse_rate(text: str) -> float | None:
     if not 1e-6 <= rate <= 1e6:
         raise LemonadeError(f"The frame rate cannot be {text!r}. Give it in Hz, above 0.")
     return rate
+
+
+def listing(name: str, titles: list[str], tip: str, stretched: int) -> QTreeWidget:
+    """Rows under these `titles`. The first `stretched` columns share the spare width."""
+    tree = QTreeWidget()
+    tree.setObjectName(name)
+    tree.setHeaderLabels(titles)
+    tree.setRootIsDecorated(False)
+    tree.setToolTip(tooltip(tip))
+    tree.setStyleSheet("QHeaderView::section { padding: 2px 5px; }")
+    if header := tree.header():
+        header.setStretchLastSection(False)
+        header.setMinimumSectionSize(20)
+        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        for column in range(stretched):
+            header.setSectionResizeMode(column, QHeaderView.ResizeMode.Stretch)
+    return tree
 
 
 def plot(name: str, height: int) -> pg.PlotWidget:

@@ -4,9 +4,9 @@ from functools import partial
 
 from qtpy.QtCore import QSignalBlocker, QSize, Qt
 from qtpy.QtGui import QColor, QIcon, QPixmap
-from qtpy.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
+from qtpy.QtWidgets import QTreeWidget, QTreeWidgetItem, QWidget
 
-from napari_lemonade.plugin.panels.controls import Text, button, row, stack, tooltip
+from napari_lemonade.plugin.panels.controls import Text, button, listing, row, stack
 from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.views import text
 from napari_lemonade.views.palette import colour
@@ -21,19 +21,10 @@ class MotifsPanel(QWidget):
         super().__init__()
         self._workspace = workspace
         self._items: list[QTreeWidgetItem] = []
-        self._list = tree = QTreeWidget()
-        tree.setObjectName("motifs")
-        tree.setHeaderLabels(["Motif", "Verdict", "p", "Events", ""])
-        tree.setRootIsDecorated(False)
+        tip = "Double-click a motif to rename it. Untick it to hide it."
+        self._list = tree = listing("motifs", ["Motif", "Verdict", "p", "Events", ""], tip, 1)
         tree.setIconSize(QSize(_ICON, _ICON))
-        tree.setToolTip(tooltip("Double-click a motif to rename it. Untick it to hide it."))
         tree.setEditTriggers(QTreeWidget.EditTrigger.NoEditTriggers)
-        tree.setStyleSheet("QHeaderView::section { padding: 2px 5px; }")
-        if header := tree.header():
-            header.setStretchLastSection(False)
-            header.setMinimumSectionSize(20)
-            header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-            header.setSectionResizeMode(_NAME, QHeaderView.ResizeMode.Stretch)
         stack(self, tree)
 
         tree.currentItemChanged.connect(self._select)

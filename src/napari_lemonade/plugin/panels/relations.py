@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import QSignalBlocker, Qt
-from qtpy.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
+from qtpy.QtWidgets import QTreeWidgetItem, QWidget
 
 from napari_lemonade.analysis.relations.relate import Relation, relations
-from napari_lemonade.plugin.panels.controls import Text, plot, restyle, stack, tooltip
+from napari_lemonade.plugin.panels.controls import Text, listing, plot, restyle, stack
 from napari_lemonade.plugin.qt import Signal, later
 from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.plugin.worker.jobs import Jobs
@@ -35,18 +35,8 @@ class RelationsPanel(QWidget):
         self._tested: Any = None
         self._found: list[Relation] = []
         self._headline, self._finding = Text("relations_headline"), Text("finding")
-        self._list = tree = QTreeWidget()
-        tree.setObjectName("relations")
-        tree.setHeaderLabels(["Motif", "With", "Effect", "Lag", "p"])
-        tree.setRootIsDecorated(False)
+        self._list = tree = listing("relations", ["Motif", "With", "Effect", "Lag", "p"], _TIP, 2)
         tree.setFixedHeight(128)
-        tree.setToolTip(tooltip(_TIP))
-        tree.setStyleSheet("QHeaderView::section { padding: 2px 5px; }")
-        if header := tree.header():
-            header.setStretchLastSection(False)
-            header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-            for column in (0, 1):
-                header.setSectionResizeMode(column, QHeaderView.ResizeMode.Stretch)
         self._graph = plot("pair", 160)
         stack(self, self._headline, tree, self._finding, self._graph)
         self._settling = later(self, self._test, _SETTLED_MS)

@@ -181,10 +181,6 @@ class Workspace(QObject):
             self.go_to(frame)
         self.set_overlay(run.overlay)
 
-    def mark(self, cell: int | None) -> None:
-        self.current.marked = cell
-        self.run_changed.emit()
-
     def set_overlay(self, role: str) -> None:
         run = self.current
         before, run.overlay = run.overlay, role

@@ -16,12 +16,12 @@ from napari_lemonade.plugin.runs.run import tag_of
 from napari_lemonade.plugin.source.placement import Placement
 from napari_lemonade.result import Result
 from napari_lemonade.video import Source, Stack, Video, can_open, open_stack, view_as_video
+from napari_lemonade.video.video import PICKS
 from napari_lemonade.views.raw import display_range
 
 LayerData = tuple[Any, dict[str, Any], str]
 RECORDING = "lemonade_recording"  # in a layer's metadata: the Stack or Video that it shows
 _MOST_CHANNELS = 4  # An axis no longer than this is not taken for Y or X.
-_SELECTING = ("dataset", "channel", "plane")
 _NAMES = {"t": "Time", "time": "Time", "z": "Plane", "c": "Channel"}
 
 # The same layer must give the same array again, or the compressed video would not be reused.
@@ -124,7 +124,7 @@ def find_recording(result: Result, layers: Iterable[Any]) -> tuple[Video, Placem
         # By name only if the result's own files cannot be had: many recordings share a name.
         moved = not (wanted.paths and all(map(os.path.exists, wanted.paths)))
         same |= moved and wanted.name in (found.name, layer.name)
-        same &= all(found.options.get(k) == wanted.options.get(k) for k in _SELECTING)
+        same &= all(found.options.get(k) == wanted.options.get(k) for k in PICKS)
         if same and tuple(video.data.shape) == result.grid.source_shape:
             return video, Placement.of(layer, time, chosen)
     return None

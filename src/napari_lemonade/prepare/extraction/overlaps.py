@@ -20,7 +20,7 @@ class Overlaps:
     """With (K, pixels) `footprints`, and then with each product of `rows` and `columns`."""
 
     def __init__(self, footprints: sparse.csr_array, rows: Floats, columns: Floats) -> None:
-        self._count, self._knots = footprints.shape[0], (rows.shape[1], columns.shape[1])
+        self._count = footprints.shape[0]
         (spans_y, down), (spans_x, across) = _pieces(rows, _TILE[0]), _pieces(columns, _TILE[1])
         self._down, self._across = (np.vstack([to for _, to in each]) for each in (down, across))
         by_pixel, index = (

@@ -46,8 +46,10 @@ def read(path: Path, request: Request, matlab: bool = False) -> Stored:
         if wanted is not None and isinstance(target := _local(file, wanted), h5py.Dataset):
             wanted = target.name
         elif wanted is None:
-            kinds = {n: _kind(file[n.rpartition("/")[0] or "/"]) for n in (*shapes, *elsewhere)}
-            if _kind(file) == "NWBFile" or any(map(nwb.is_imaging, kinds.values())):
+            kinds = {
+                n: neurodata_type(file[n.rpartition("/")[0] or "/"]) for n in (*shapes, *elsewhere)
+            }
+            if neurodata_type(file) == "NWBFile" or any(map(nwb.is_imaging, kinds.values())):
                 shapes, doubts = nwb.recordings(shapes, kinds, elsewhere, path.name)
         if elsewhere and (not shapes or (wanted or "").strip("/") in elsewhere):
             raise LemonadeError(
@@ -60,7 +62,7 @@ def read(path: Path, request: Request, matlab: bool = False) -> Stored:
         array, warnings = _Dataset(path, dataset), _check_written(dataset, path)
         if matlab:
             return Stored(reversed_axes(array), None, warnings=warnings, column_major=True)
-        if dataset.name.endswith("/data") and _kind(dataset.parent):
+        if dataset.name.endswith("/data") and neurodata_type(dataset.parent):
             return _nwb(array, dataset.parent, doubts + warnings)
         own = _attributes(dataset)
         rate = attributes.frame_rate(own, _attributes(dataset.parent), _attributes(file))
@@ -135,7 +137,7 @@ def _attributes(item: h5py.HLObject) -> dict[str, Any]:
     return found
 
 
-def _kind(group: h5py.Group) -> str:
+def neurodata_type(group: h5py.Group) -> str:
     """The NWB type of a group, or an empty string."""
     return _text(group.attrs.get("neurodata_type"))
 
@@ -151,4 +153,6 @@ def _nwb(array: _Dataset, series: h5py.Group, warnings: tuple[str, ...]) -> Stor
     if (grid := _local(series, "imaging_plane/grid_spacing")) is not None and grid.size in (2, 3):
         x, y = np.ravel(grid)[:2]
         size = units.pixel_size(y, x, _text(grid.attrs.get("unit", "meters")))
-    return Stored(array, nwb.axes(_kind(series), array.shape), rate, size, warnings, stamps=stamps)
+    return Stored(
+        array, nwb.axes(neurodata_type(series), array.shape), rate, size, warnings, stamps=stamps
+    )
