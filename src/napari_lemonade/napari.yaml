@@ -1,5 +1,6 @@
 name: napari-lemonade
-display_name: LeMoNADe
+# As the name. The Plugins menu knows a dock by this, and all else by the name: two would open.
+display_name: napari-lemonade
 categories: ["Measurement", "Visualization", "IO"]
 contributions:
   commands:

@@ -24,4 +24,8 @@ def dock_with_table(viewer: napari.Viewer, path: str) -> None:
 
 
 def dock_widget(viewer: napari.Viewer) -> Any:
-    return viewer.window.add_plugin_dock_widget("napari-lemonade", "LeMoNADe")[1]
+    """The viewer's one widget, which is opened, or shown again if it was hidden."""
+    dock, widget = viewer.window.add_plugin_dock_widget("napari-lemonade", "LeMoNADe")
+    dock.show()
+    dock.raise_()
+    return widget
