@@ -14,6 +14,14 @@ os.environ["NAPARI_CONFIG"] = ""  # so that napari neither reads nor writes the 
 _PATIENCE_MS = 300_000
 
 
+def empty_event_queue(qtbot):
+    """Let Qt handle the events and the timers that are due now."""
+    from qtpy.QtCore import QTimer
+
+    with qtbot.waitCallback(timeout=_PATIENCE_MS) as reached:
+        QTimer.singleShot(0, lambda: reached())
+
+
 class App:
     def __init__(self, qtbot):
         from napari_lemonade.plugin.launch import open_viewer
@@ -52,6 +60,31 @@ class App:
     def until(self, condition):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=_PATIENCE_MS)
 
+    def settle(self):
+        """Wait until the widget has done what it put off, and nothing in the window moves."""
+        from qtpy.QtCore import QTimer
+        from qtpy.QtWidgets import QWidget
+
+        window, layouts = self.viewer.window._qt_window, [None]
+
+        def settled():
+            empty_event_queue(self.qtbot)
+            layouts.append([part.geometry() for part in window.findChildren(QWidget)])
+            docked = self.viewer.window.dock_widgets.values()
+            timers = [timer for widget in docked for timer in widget.findChildren(QTimer)]
+            # The copy for recovery comes seconds later, and changes nothing on screen.
+            soon = [timer for timer in timers if timer.isSingleShot() and timer.interval() < 1000]
+            return layouts[-1] == layouts[-2] and not any(timer.isActive() for timer in soon)
+
+        self.until(settled)
+
+    def repaint(self, viewer=None):
+        """Wait until the window is on screen, and draw it."""
+        window = (viewer or self.viewer).window._qt_window
+        self.until(window.windowHandle().isExposed)
+        self.settle()
+        window.repaint()
+
     def finish(self):
         """Wait for the running job, and return the message line."""
         self.until(self["run"].isEnabled)
@@ -63,7 +96,7 @@ class App:
 
     def drop(self, path):
         self.viewer.open(path, plugin="napari-lemonade")
-        self.qtbot.wait(10)
+        self.settle()
 
     @property
     def run(self):
@@ -91,7 +124,7 @@ class App:
         canvas = self.viewer.window._qt_viewer.canvas.native
         at = QPoint(*map(round, self.on_canvas(world)))
         self.qtbot.mouseClick(canvas, Qt.MouseButton.LeftButton, pos=at)
-        self.qtbot.wait(20)
+        self.settle()
 
     def mouse(self, name, kind, x, y):
         """Send a plot a left-button event at a point in its own units."""
@@ -111,7 +144,7 @@ class App:
         screen = graph.viewport().mapToGlobal(at)
         event = QMouseEvent(kind, at, screen, changed, held, Qt.KeyboardModifier.NoModifier)
         QApplication.sendEvent(graph.viewport(), event)
-        self.qtbot.wait(20)  # pyqtgraph drops moves that follow each other closely
+        empty_event_queue(self.qtbot)
 
     def click_plot(self, name, x, y):
         for kind in ("press", "release"):
@@ -138,6 +171,7 @@ def screen():
 @pytest.fixture
 def app(qtbot, tmp_path, monkeypatch):
     import napari
+    import pyqtgraph
     from qtpy.QtCore import QThreadPool
 
     from napari_lemonade.plugin.runs import recovery
@@ -145,6 +179,8 @@ def app(qtbot, tmp_path, monkeypatch):
 
     monkeypatch.setattr(recovery, "user_data_path", lambda name: tmp_path / "data" / name)
     monkeypatch.setattr(compute, "user_cache_path", lambda name: tmp_path / "cache")
+    # By default, pyqtgraph drops moves of the mouse that follow each other closely.
+    monkeypatch.setitem(pyqtgraph.CONFIG_OPTIONS, "mouseRateLimit", 0)
     # napari collects garbage at each removal of a layer, which is slow among all that is imported.
     gc.collect()
     gc.freeze()
@@ -153,7 +189,7 @@ def app(qtbot, tmp_path, monkeypatch):
     yield opened
     napari.Viewer.close_all()
     assert QThreadPool.globalInstance().waitForDone(_PATIENCE_MS)
-    qtbot.wait(10)
+    empty_event_queue(qtbot)
     recovery.settle()
 
 

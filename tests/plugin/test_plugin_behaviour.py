@@ -64,7 +64,7 @@ def test_a_table_dropped_on_the_canvas_is_related_and_points_stay_points(made_up
     assert NAME in app["pair"].getAxis("bottom").label.toPlainText()
     assert [name for _, name in app["timeline"].getAxis("left")._tickLevels[0]][-1] == NAME
     area = app.widget.findChild(QTabWidget).currentWidget()
-    app.qtbot.wait(20)
+    app.settle()
     assert area.horizontalScrollBar().maximum() == area.verticalScrollBar().maximum() == 0
 
     enter(app, "offset", "-0,1")
@@ -123,7 +123,7 @@ def test_epochs_are_marked_by_dragging(made_up):
     app = made_up
     turn_to_behaviour(app)
     assert not any(app[name].isVisible() for name in ("relations", "offset", "table_time"))
-    app.qtbot.wait(20)
+    app.settle()
     app.drag_plot("timeline", (1, -1), (2, -1))
     assert app.result.behaviour is None
     for name, start, stop in (("baseline", 0.2, 2.5), ("drug", 5.5, 3)):

@@ -111,13 +111,13 @@ def test_the_raster_zooms_and_its_second_view_lines_the_events_up(made_up):
 
 def test_the_plot_stays_under_the_mouse_while_its_threshold_is_dragged(made_up):
     app, graph = made_up, made_up["activation"]
-    app.qtbot.wait(50)
+    app.settle()
     before = graph.mapToGlobal(QPoint()), graph.size()
     app.mouse("activation", "hover", 2.8, 0.5)
     app.mouse("activation", "press", 2.8, 0.5)
     for level, events in ((0.7, 2), (0.9, 1), (1.04, 0), (0.2, 4)):
         app.mouse("activation", "move", 2.8, level)
-        app.qtbot.wait(300)  # by when the advice has changed
+        app.settle()  # by when the advice has changed
         assert (graph.mapToGlobal(QPoint()), graph.size()) == before
         assert len(app.result.events()[0]) == events
         assert "longer recording" not in app["notices"].text()
@@ -153,7 +153,7 @@ def test_overlays_follow_a_moved_source_and_grid_mode_keeps_each_picture_whole(m
     app.set(overlay="Reconstruction")
     before = {layer: layer.extent.world[0, -2:] for layer in app.viewer.layers}
     source.translate = (0, 7, -11)
-    app.qtbot.wait(50)
+    app.settle()
     for layer, corner in before.items():
         assert layer.extent.world[0, -2:] - corner == pytest.approx((7, -11)), layer.name
     app.viewer.canvas.grid.enabled = True

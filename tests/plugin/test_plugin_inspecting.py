@@ -181,7 +181,7 @@ def test_every_tab_fits_a_small_screen_and_follows_the_theme(made_up):
     app, tabs = made_up, made_up.widget.findChild(QTabWidget)
     for index in range(tabs.count()):
         tabs.setCurrentIndex(index)
-        app.qtbot.wait(20)
+        app.settle()
         area = tabs.currentWidget()
         assert isinstance(area, QScrollArea)
         assert area.horizontalScrollBar().maximum() == area.verticalScrollBar().maximum() == 0
@@ -194,10 +194,10 @@ def test_every_tab_fits_a_small_screen_and_follows_the_theme(made_up):
 def test_deleting_layers_and_opening_more_does_not_crash_the_canvas(made_up, tmp_path):
     app = made_up
     for percent in (30, 40, 50):
-        app.qtbot.wait(100)
+        app.repaint()
         app.set(threshold=percent)  # a repaint of the window, which leaves Qt's context current
         app["next"].click()
-        app.qtbot.wait(100)
+        app.repaint()
         app.viewer.layers.select_all()
         app.viewer.layers.selection.remove(app.viewer.layers["slice"])
         app.viewer.layers.remove_selected()
@@ -208,10 +208,10 @@ def test_deleting_layers_and_opening_more_does_not_crash_the_canvas(made_up, tmp
 def test_removing_a_run_leaves_another_viewer_whole(made_up):
     other = napari.Viewer()
     other.add_image(np.ones((5, 5)), contrast_limits=(0, 1))
-    made_up.qtbot.wait(100)
+    made_up.repaint(other)
     other.screenshot(flash=False)
     made_up.press("remove")
-    made_up.qtbot.wait(100)
+    made_up.repaint()
     picture = other.screenshot(flash=False)
     assert picture[len(picture) // 2, picture.shape[1] // 2].tolist() == [255] * 4
 

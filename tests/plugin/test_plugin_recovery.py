@@ -19,7 +19,8 @@ from napari_lemonade.plugin.runs import recovery
 recovery.user_data_path = lambda name: Path(sys.argv[1], "data", name)
 viewer = open_viewer([str(Path(sys.argv[1], "slice.lemonade"))])
 widget = viewer.window.add_plugin_dock_widget("napari-lemonade", "LeMoNADe")[1]
-QTest.qWait(10)
+while widget.workspace.run is None:
+    QTest.qWait(10)
 widget.workspace.set_note(0, name="before the crash")
 while not list(Path(sys.argv[1], "data").rglob("[0-9]*.lemonade")):
     QTest.qWait(50)
