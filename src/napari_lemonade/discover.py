@@ -13,14 +13,15 @@ from typing import Any, Literal
 import numpy as np
 import torch
 
+from napari_lemonade import __version__
 from napari_lemonade.analysis.assess import assess
-from napari_lemonade.engines.assemble import about_video, assemble, in_source_frames
+from napari_lemonade.engines.assemble import about_video, assemble, in_source_frames, with_warnings
 from napari_lemonade.engines.fast import THRESHOLD, fit_fast, replay
 from napari_lemonade.engines.length import choose_length
 from napari_lemonade.engines.paper import fit_paper
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.model.checkpoint import Checkpoint
-from napari_lemonade.model.device import arithmetic, device_here, pick_device
+from napari_lemonade.model.device import arithmetic, name_here, on_device, pick_device
 from napari_lemonade.monitor import Monitor, Stopped
 from napari_lemonade.prepare.cache import compress_once
 from napari_lemonade.prepare.compress import Compressed, compress
@@ -99,21 +100,22 @@ def find_motifs(
     check_job(grid, chosen)
     check_surrogates(n_surrogates)
     began, monitor = time.monotonic(), monitor or Monitor()
-    device, passed_over = pick_device(chosen.device)
+    pick_device(chosen.device)  # A wrong one is refused before the video is read.
     compressed = compress_once(source, grid, chosen, monitor)
-    early = passed_over + compressed.warnings
-    _announce(early)  # now, and not after hours of training
-    if chosen.motif_length == "auto":
-        guess = AUTO_MOTIFS if chosen.n_motifs == "auto" else chosen.n_motifs
-        length = choose_length(compressed, guess, chosen, device, monitor)
-    else:
-        length = grid.binned_length(chosen.motif_length)
-    run = _Run(source, compressed, length, chosen, device, monitor, began)
-    if chosen.n_motifs == "auto":
-        result = run.fit_significant(n_surrogates, checkpoint)
-    else:
-        result = run.fit(chosen.n_motifs, checkpoint)
-    return replace(result, warnings=passed_over + result.warnings)
+    _announce(compressed.warnings)  # now, and not after hours of training
+
+    def job(device: torch.device) -> Result:
+        if chosen.motif_length == "auto":
+            guess = AUTO_MOTIFS if chosen.n_motifs == "auto" else chosen.n_motifs
+            length = choose_length(compressed, guess, chosen, device, monitor)
+        else:
+            length = grid.binned_length(chosen.motif_length)
+        run = _Run(source, compressed, length, chosen, device, monitor, began)
+        if chosen.n_motifs == "auto":
+            return run.fit_significant(n_surrogates, checkpoint)
+        return run.fit(chosen.n_motifs, checkpoint)
+
+    return with_warnings(*on_device(chosen.device, job))
 
 
 def apply_motifs(
@@ -172,12 +174,15 @@ def apply_motifs(
     if max_stretch != "auto":
         details["max_stretch"] = make_settings(max_stretch=max_stretch).max_stretch
         encoder = encoder.model_copy(update={"max_stretch": details["max_stretch"]})
-    device, passed_over = device_here(settings.device)
     anatomy = result.background_model.mean() if result.background_model else None
     compressed = compress(
         source.data, grid, settings, monitor or Monitor(), known.components, anatomy
     )
-    activations, stretches = replay(compressed, known, encoder, device, max_stretch != "auto")
+    _announce(compressed.warnings)
+    (activations, stretches), notices = on_device(
+        name_here(settings.device),
+        partial(replay, compressed, known, encoder, free=max_stretch != "auto"),
+    )
     applied = replace(
         result,
         activations=in_source_frames(activations, grid),
@@ -186,10 +191,9 @@ def apply_motifs(
         settings=settings,
         assessments=None,
         behaviour=None,
-        details=details | {"applied_from": result.source.name},
+        details=details | {"applied_from": result.source.name, "applied_with": __version__},
     )
-    _announce(passed_over + compressed.warnings)
-    return about_video(applied, source, compressed)
+    return with_warnings(about_video(applied, source, compressed), notices)
 
 
 @dataclass(frozen=True)
@@ -215,6 +219,8 @@ class _Run:
             )
         done = len(fitted.losses)
         details = {
+            "version": __version__,
+            "method": fitted.method,
             "device": str(self.device),
             "steps_done": done,
             "stopped": not fitted.finished,

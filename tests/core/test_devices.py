@@ -1,5 +1,6 @@
 """Choosing a device. A GPU that PyTorch is made to list, but that is not there, really fails."""
 
+from contextvars import copy_context
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ import napari_lemonade as nl
 from napari_lemonade.batch import run as batch
 from napari_lemonade.batch.cluster import dask_client
 from napari_lemonade.batch.jobs import Job, combinations
+from napari_lemonade.batch.work import run_job
 from napari_lemonade.model import device as devices
 
 pytestmark = pytest.mark.skipif(
@@ -40,6 +42,64 @@ def test_a_gpu_that_cannot_run_costs_a_warning_unless_it_was_asked_for(monkeypat
     assert_same(result, expected)
     with pytest.raises(nl.LemonadeError, match="'cuda:0' cannot run"):
         nl.find_motifs(scene().video, 2, device="cuda")
+
+
+@pytest.fixture
+def failing_gpu(monkeypatch):
+    """A GPU that passes the first small check. The jobs that are sent to it really fail."""
+    pretend(monkeypatch, 0, mps=True)
+    monkeypatch.setattr(devices, "_fault", lambda _: None)
+    monkeypatch.setattr(devices, "_SMALL_JOB", 0, raising=False)
+
+
+@pytest.mark.parametrize("job", ["fit", "auto", "paper", "assess", "apply"])
+def test_a_job_that_fails_on_a_gpu_goes_on_with_the_cpu(request, job):
+    video, learnt = scene().video, fitted()
+    run = {
+        "fit": lambda: nl.find_motifs(video, 2),
+        "auto": lambda: nl.find_motifs(video, "auto"),
+        "paper": lambda: nl.find_motifs(video[:70, :30, :30], engine="paper", steps=1),
+        "assess": lambda: nl.assess(learnt, video),
+        "apply": lambda: nl.apply_motifs(learnt, video),
+    }[job]
+    expected = run()
+    request.getfixturevalue("failing_gpu")
+    with pytest.warns(nl.LemonadeWarning, match="failed on the GPU 'mps'.*goes on with the CPU"):
+        result = run()
+    assert_same(result, expected)
+    assert result.verdicts == expected.verdicts
+    assert result.details["device"] == "cpu"
+    assert sum("failed on the GPU" in warning for warning in result.warnings) == 1
+
+
+def test_a_gpu_that_was_asked_for_is_not_replaced(failing_gpu):
+    with pytest.raises(nl.LemonadeError, match=r"failed on the GPU 'mps'.*'auto' or 'cpu'"):
+        nl.find_motifs(scene().video, 2, device="mps")
+
+
+@pytest.mark.skipif(bool(torch.version.cuda), reason="PyTorch must be a CPU build")
+def test_an_nvidia_card_beside_a_cpu_build_is_pointed_out(monkeypatch, tmp_path):
+    for name in ("nvidia-smi", "nvidia-smi.exe"):
+        (tmp_path / name).touch(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.warns(nl.LemonadeWarning, match="built without CUDA"):
+        nl.find_motifs(scene().video, 2)
+    with pytest.raises(nl.LemonadeError, match="built without CUDA"):
+        nl.find_motifs(scene().video, 2, device="cuda")
+    assert not nl.find_motifs(scene().video, 2, device="cpu").warnings
+
+
+def test_a_worker_fits_and_tests_on_its_own_card(monkeypatch, tmp_path):
+    tried = []
+    pretend(monkeypatch, 2)
+    monkeypatch.setattr(devices, "_fault", lambda name: tried.append(name))
+    monkeypatch.setattr(devices, "_SMALL_JOB", 0, raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", threads := str(torch.get_num_threads()))
+    np.save(tmp_path / "a.npy", scene().video[:600])
+    job = Job(str(tmp_path / "a.npy"), combinations({}), tmp_path, {}, None, 19, True, int(threads))
+    (outcome,) = copy_context().run(run_job, job, 1)
+    assert (outcome.status, len(outcome.verdicts)) == ("done", 3)
+    assert set(tried) == {"cuda:1"}
 
 
 def test_local_workers_start_from_different_cards(tmp_path):

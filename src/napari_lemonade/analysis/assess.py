@@ -4,15 +4,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import torch
 
 from napari_lemonade.analysis.chance import ChanceTest
 from napari_lemonade.analysis.verdicts import EMPTY, judge
 from napari_lemonade.arrays import Floats
-from napari_lemonade.engines.assemble import activity_of, averaged_signature
+from napari_lemonade.engines.assemble import activity_of, averaged_signature, with_warnings
 from napari_lemonade.engines.fast import one_thread
 from napari_lemonade.engines.render import regress_on_events
 from napari_lemonade.errors import LemonadeError
-from napari_lemonade.model.device import device_here
+from napari_lemonade.model.device import name_here, on_device
 from napari_lemonade.monitor import Decided, Monitor
 from napari_lemonade.prepare.cache import compress_once
 from napari_lemonade.prepare.compress import Compressed
@@ -69,23 +70,37 @@ def assess(
     if result.signature is None:
         signature = averaged_signature(compressed, [e.starts for e in events], length)
         result = replace(result, signature=signature, activity=activity_of(compressed))
-    test = ChanceTest(compressed, events, length, settings.seed, device_here(settings.device)[0])
 
-    found = {}
-    for m, p, verdict, reason, field_wide in judge(
-        result, compressed, events, test, n_surrogates, monitor
-    ):
-        explained = _variance_explained(compressed, events[m], length)
-        found[m] = Assessment(
-            p, verdict, reason, explained, len(events[m].starts), 0.0, n_surrogates, field_wide
+    def job(device: torch.device) -> Result:
+        test = ChanceTest(compressed, events, length, settings.seed, device)
+
+        found = {}
+        for m, p, verdict, reason, field_wide, tests in judge(
+            result, compressed, events, test, n_surrogates, monitor
+        ):
+            explained = _variance_explained(compressed, events[m], length)
+            found[m] = Assessment(
+                p,
+                verdict,
+                reason,
+                explained,
+                len(events[m].starts),
+                0.0,
+                n_surrogates,
+                field_wide,
+                tests,
+            )
+            monitor.report(
+                Decided(
+                    "Testing against chance", len(found), len(events), motif=m, assessment=found[m]
+                )
+            )
+        assessments = tuple(
+            replace(found[m], agreement=test.agreement(m, monitor)) for m in range(len(events))
         )
-        monitor.report(
-            Decided("Testing against chance", len(found), len(events), motif=m, assessment=found[m])
-        )
-    assessments = tuple(
-        replace(found[m], agreement=test.agreement(m, monitor)) for m in range(len(events))
-    )
-    return replace(result, assessments=assessments)
+        return replace(result, assessments=assessments)
+
+    return with_warnings(*on_device(name_here(settings.device), job))
 
 
 def _variance_explained(video: Compressed, repeats: Repeats, length: int) -> float:

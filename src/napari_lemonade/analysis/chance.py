@@ -79,6 +79,18 @@ class ChanceTest:
             bound, self._once(("shift", n_surrogates, self._seed, *self._names(m, others)), work)
         )
 
+    def describe(self, m: int, others: tuple[int, ...], n_surrogates: int) -> list[str]:
+        """What `p_value` does for this motif."""
+        evidence = self.evidence(m, others)
+        shared = "" if evidence.field_wide or self._video.denoised else " and the population's"
+        tests = [f"tested against firing at independent rates{shared}, by a Bayes factor"]
+        if significant(evidence.nats) and self._video.components.cell_sized:
+            tests.append(
+                f"compared with up to {n_surrogates} surrogates in which each cell was shifted in "
+                "time, and given the larger of the two p-values"
+            )
+        return tests
+
     def overlap(self, m: int, other: int) -> float:
         """The share of the spikes of motif `m` that the `other` explains too."""
         own = self.alone[m].explains

@@ -6,6 +6,10 @@ from scipy import stats
 from napari_lemonade.arrays import Floats
 from napari_lemonade.search.blurred import BlurredSpikes, Repeats
 
+ORDER = (
+    "tested for a firing order, by a one-sided t-test of whether each event is predicted better "
+    "from the others with each cell's own timing than with their mean timing"
+)
 _LEVEL = 0.05
 _LEAST_SHARE = 0.1  # of the evidence, that the order must add
 _LEAST_SPREAD = 1.5  # frames between early and late components; less is within the blur of a rise

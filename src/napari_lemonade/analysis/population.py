@@ -34,7 +34,7 @@ def given_surges(
     # Each surge's probability at each moment, given how many cells fired.
     mean = rates.mean(dim=0)
     scale = gain[..., None] * surges
-    grid = torch.logspace(-2, 4, 200, device=rates.device)
+    grid = 10 ** torch.linspace(-2, 4, 200, device=rates.device)
     expected = -torch.expm1(-grid[:, None] * mean).mean(dim=1)
     share = expected[torch.searchsorted(grid, scale.contiguous()).clamp(max=len(grid) - 1)]
     log_weight = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_lemonade.analysis.artefacts import artefact
 from napari_lemonade.analysis.chance import LEVEL, ChanceTest, significant
-from napari_lemonade.analysis.order import is_ordered
+from napari_lemonade.analysis.order import ORDER, is_ordered
 from napari_lemonade.analysis.similarity import coincidences
 from napari_lemonade.arrays import Ints
 from napari_lemonade.monitor import Monitor
@@ -33,6 +33,7 @@ class Judged(NamedTuple):
     verdict: Verdict
     reason: str
     field_wide: bool = False
+    tests: tuple[str, ...] = ()
 
 
 def judge(
@@ -99,7 +100,9 @@ def judge(
 
     for m in sorted(nats, key=lambda m: (not test.alone[m].field_wide, -round(nats[m], 2))):
         monitor.advance("Testing against chance", len(done), len(nats))
-        done.append(verdict_of(m))
+        done.append(
+            verdict_of(m)._replace(tests=(*test.describe(m, beside[m], n_surrogates), ORDER))
+        )
         yield done[-1]
     for m in sorted(set(range(len(events))) - set(nats)):
         why = "It has no events at its threshold." if result.motifs[m].any() else EMPTY

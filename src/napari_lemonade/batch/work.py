@@ -18,7 +18,7 @@ from napari_lemonade.discover import find_motifs
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.export import write_report
 from napari_lemonade.export.relations import relation_rows
-from napari_lemonade.model.device import pick_device
+from napari_lemonade.model import device
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare.cache import compress_once, file_stamps
 from napari_lemonade.prepare.compress import Compressed
@@ -39,9 +39,10 @@ def run_job(job: Job, turn: int = 0) -> list[Outcome]:
     """
     os.environ["OMP_NUM_THREADS"] = str(job.threads)
     torch.set_num_threads(job.threads)
+    device.turn.set(turn)
     warnings.simplefilter("ignore", LemonadeWarning)  # They are in the outcomes.
     try:
-        recording = _Recording(job, turn)
+        recording = _Recording(job)
     except Exception as error:
         return [job.failed(settings, error) for settings in job.fits]
     outcomes = []
@@ -58,8 +59,8 @@ def _digest(facts: list[object]) -> str:
 
 
 class _Recording:
-    def __init__(self, job: Job, turn: int) -> None:
-        self._job, self._turn = job, turn
+    def __init__(self, job: Job) -> None:
+        self._job = job
         self._video: Video = open_video(job.video, **job.open_options)
         self._files = file_stamps(source_files(self._video.source))
         self._held: Compressed | None = None
@@ -139,7 +140,7 @@ class _Recording:
         job, video = self._job, self._video
         grid = Grid.choose(video.data.shape, settings, job.region)
         check_job(grid, settings)
-        device, passed_over = pick_device(settings.device, self._turn)
+        device.pick_device(settings.device)  # A wrong one is refused before the video is read.
         # Held, so that other recordings on this worker cannot push it out of the cache.
         self._held = compress_once(video, grid, settings, Monitor())
         result = find_motifs(
@@ -147,10 +148,8 @@ class _Recording:
             region=job.region,
             n_surrogates=job.n_surrogates,
             checkpoint=job.folder if settings.engine == "paper" else None,
-            **settings.model_copy(update={"device": str(device)}).model_dump(),
+            **settings.model_dump(),
         )
-        asked = result.settings.model_copy(update={"device": settings.device})
-        result = replace(result, settings=asked, warnings=passed_over + result.warnings)
         if job.assess and result.assessments is None:
             return assess(result, video, n_surrogates=job.n_surrogates)
         return result

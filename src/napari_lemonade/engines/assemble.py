@@ -84,6 +84,10 @@ def about_video(result: Result, video: Video, compressed: Compressed) -> Result:
     )
 
 
+def with_warnings(result: Result, notices: tuple[str, ...]) -> Result:
+    return replace(result, warnings=tuple(dict.fromkeys((*result.warnings, *notices))))
+
+
 def activity_of(compressed: Compressed) -> Activity:
     """Each trace is that of its component's brightest pixel."""
     lit = compressed.components.footprints.multiply(np.abs(compressed.background.gain).ravel())

@@ -27,6 +27,11 @@ from napari_lemonade.settings import Settings
 from napari_lemonade.threads import one_blas_thread
 
 THRESHOLD = 0.4  # of the spikes in a motif's template
+_METHOD = (
+    "Its fast engine was used, which has no neural network. It models the deconvolved traces as "
+    "Poisson spikes, with a template for each motif and the paper's latent for each event, and is "
+    "fitted by variational expectation-maximisation."
+)
 _ANY_STRETCH = 1e3  # a spread under which all stretches are alike
 
 
@@ -81,6 +86,7 @@ def fit_fast(
         replace(signature, unit=unit),
         training.losses,
         training.finished,
+        _METHOD,
         stretches,
     )
 

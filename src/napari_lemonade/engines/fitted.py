@@ -19,4 +19,5 @@ class Fitted:
     signature: Signature
     losses: list[float]
     finished: bool
+    method: str  # what the engine did, as sentences for a paper
     stretches: Floats | None = None

@@ -55,7 +55,14 @@ def fit_paper(
     activations[activations < _NEGLIGIBLE * activations.max(axis=1, keepdims=True)] = 0
     events = [find_events(a, t, length) for a, t in zip(activations, thresholds, strict=True)]
     signature = averaged_signature(video, events, length)
-    return Fitted(motifs, activations, thresholds, signature, trainer.losses, trainer.finished)
+    method = (
+        "The published network, a convolutional variational autoencoder, was trained on the pixels "
+        f"with Adam at a learning rate of {settings.learning_rate:g}, on windows of up to "
+        f"{settings.window} frames, in {'mixed precision' if network.mixed else 'float32'}."
+    )
+    return Fitted(
+        motifs, activations, thresholds, signature, trainer.losses, trainer.finished, method
+    )
 
 
 def tuned_network(

@@ -1,42 +1,93 @@
 """Choosing where to train, and how exactly."""
 
 import re
-from collections.abc import Iterator
+import shutil
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
 
 import torch
 
-from napari_lemonade.errors import LemonadeError
+from napari_lemonade.errors import LemonadeError, LemonadeWarning
+
+T = TypeVar("T")
+#: Workers that share a machine each set their own number, and so start from different CUDA cards.
+turn = ContextVar("turn", default=0)
 
 
-def available_devices(turn: int = 0) -> list[str]:
-    """The devices of this machine, best first. Each `turn` starts from the next CUDA card."""
+class DeviceFull(LemonadeError):
+    """The job does not fit in the device's memory."""
+
+
+def available_devices() -> list[str]:
+    """The devices of this machine, best first."""
     count = torch.cuda.device_count() if torch.cuda.is_available() else 0
-    cuda = [f"cuda:{(turn + i) % count}" for i in range(count)]
+    cuda = [f"cuda:{(turn.get() + i) % count}" for i in range(count)]
     return [*cuda, *(["mps"] if torch.backends.mps.is_available() else []), "cpu"]
 
 
-def pick_device(name: str, turn: int = 0) -> tuple[torch.device, tuple[str, ...]]:
+def on_device(name: str, job: Callable[[torch.device], T]) -> tuple[T, tuple[str, ...]]:
+    """Run `job` on the device called `name`. Return its outcome, and the warnings that were issued.
+
+    With "auto", a job that fails on a GPU is run again on the CPU.
+    """
+    device, notices = pick_device(name)
+    for notice in notices:
+        warnings.warn(notice, LemonadeWarning, stacklevel=3)
+    try:
+        return job(device), notices
+    except Exception as error:  # Its class depends on the build, the driver and the card.
+        ours = isinstance(error, LemonadeError | Warning) and not isinstance(error, DeviceFull)
+        if ours or device.type == "cpu":
+            raise
+        failure = f"The job failed on the GPU '{device}' ({_first_line(error)})"
+        if name != "auto":
+            raise LemonadeError(f"{failure}. Set device to 'auto' or 'cpu'.") from error
+    notice = f"{failure}, so it goes on with the CPU. Set device to 'cpu' to start there."
+    warnings.warn(notice, LemonadeWarning, stacklevel=3)
+    return job(torch.device("cpu")), (*notices, notice)
+
+
+def pick_device(name: str) -> tuple[torch.device, tuple[str, ...]]:
     """The device called `name`, and a warning for each better one that is there but cannot run.
 
-    "auto" is CUDA, then MPS, then the CPU. Workers that share a machine each give their `turn`.
+    "auto" is CUDA, then MPS, then the CPU.
     """
-    devices = available_devices(turn)
+    devices, unused = available_devices(), _unused_card()
     candidates = [each for each in devices if name in ("auto", each, each.partition(":")[0])]
     if not candidates:
         known = re.fullmatch(r"cuda(:\d+)?|mps", name)
-        raise LemonadeError(
+        refusal = (
             f"The device '{name}' is {'not available to PyTorch here' if known else 'unknown'}. "
             f"Use one of: auto, {', '.join(devices)}."
         )
+        raise LemonadeError(" ".join([refusal, *unused]))
     faults: list[str] = []
     remedy = "Install a PyTorch that supports it (see pytorch.org), or set device to 'cpu'."
     for candidate in candidates:
         if (fault := _fault(candidate)) is None:
             passed_over = (f"{text}, so '{candidate}' is used. {remedy}" for text in faults)
-            return torch.device(candidate), tuple(passed_over)
+            return torch.device(candidate), (*passed_over, *unused * (name == "auto"))
         faults.append(f"The GPU '{candidate}' cannot run PyTorch's code ({fault})")
     raise LemonadeError(f"{faults[0]}. {remedy}")
+
+
+def name_here(name: str) -> str:
+    """The device setting of a fit, or "auto" if it ran on a machine with other devices."""
+    known = any(name in (each, each.partition(":")[0]) for each in available_devices())
+    return name if known else "auto"
+
+
+def _unused_card() -> tuple[str, ...]:
+    """NVIDIA's driver brings nvidia-smi, on Windows and on Linux."""
+    if torch.version.cuda or torch.version.hip or not shutil.which("nvidia-smi"):
+        return ()
+    return (
+        "This computer has NVIDIA's driver, but its PyTorch was built without CUDA and cannot use "
+        "the card. Install a CUDA build from pytorch.org, or set device to 'cpu'.",
+    )
 
 
 def _fault(device: str) -> str | None:
@@ -46,9 +97,13 @@ def _fault(device: str) -> str | None:
     try:
         ones = torch.ones(1, 1, 4, 4, device=device)
         torch.nn.functional.conv2d(ones @ ones, ones).item()
-    except Exception as error:  # Its class depends on the build, the driver and the card.
-        return str(error).strip().partition("\n")[0] or type(error).__name__
+    except Exception as error:
+        return _first_line(error)
     return None
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0] or type(error).__name__
 
 
 @contextmanager
@@ -87,8 +142,3 @@ def is_out_of_memory(error: BaseException) -> bool:
     """CUDA has a class for it; the CPU and MPS raise a plain RuntimeError."""
     words = re.search("out of memory|can't allocate memory|not enough memory", str(error))
     return isinstance(error, torch.OutOfMemoryError | MemoryError) or words is not None
-
-
-def device_here(name: str) -> tuple[torch.device, tuple[str, ...]]:
-    """`pick_device` for the setting of a fit, which may have run on another machine."""
-    return pick_device(name if name in available_devices() else "auto")

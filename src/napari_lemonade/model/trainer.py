@@ -11,7 +11,7 @@ from torch.optim.adam import adam
 
 from napari_lemonade.arrays import Floats
 from napari_lemonade.errors import LemonadeError
-from napari_lemonade.model.device import is_out_of_memory
+from napari_lemonade.model.device import DeviceFull, is_out_of_memory
 from napari_lemonade.model.paper import PaperNetwork, sum_lags
 from napari_lemonade.settings import Settings
 
@@ -140,7 +140,7 @@ class Trainer:
                 if not is_out_of_memory(error):
                     raise
             if not self.network.economise():
-                raise LemonadeError(
+                raise DeviceFull(
                     f"The device '{self._device}' ran out of memory, even with the smallest "
                     "chunks. Shorten the window, bin or crop the video, or lower M or F."
                 )

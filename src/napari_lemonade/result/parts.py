@@ -40,6 +40,8 @@ class Assessment:
         From 0 to 1: the mean F1 between these events and the closest motif of a fresh search.
     field_wide
         Whether most of the field rises together at its events, as in a network burst.
+    tests
+        What was done to reach the verdict, for the methods paragraph. Each goes on from "It was".
     """
 
     p_value: float
@@ -50,6 +52,7 @@ class Assessment:
     agreement: float
     n_surrogates: int
     field_wide: bool = False
+    tests: tuple[str, ...] = ()
 
     @property
     def believed(self) -> bool:

@@ -51,7 +51,7 @@ class Baseline:
         gains = torch.stack(choices)
         rates, expected = gains.flatten(1)[:, place] * cell_rate[spikes.cell], gains.sum(2) @ usual
         motifs = (total - self.rate).clamp(min=0)
-        best = int(((rates + motifs).log() @ spikes.count - expected).argmax())
+        best = int((((rates + motifs).log() * spikes.count).sum(dim=1) - expected).argmax())
         return Baseline(cell_rate, gains[best], rates[best], expected[best])
 
 

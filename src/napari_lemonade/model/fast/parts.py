@@ -57,7 +57,9 @@ class Template:
         profile = self.spikes.sum(dim=0)
         edges = torch.arange(len(profile) + 1, device=stretch.device) - 0.499
         frames = (stretch[:, None] * edges).ceil().diff(dim=1)
-        return (frames @ profile / profile.sum().clamp(min=1e-9)).clamp(stretch / 2, stretch * 2)
+        return ((frames * profile).sum(1) / profile.sum().clamp(min=1e-9)).clamp(
+            stretch / 2, stretch * 2
+        )
 
     def of_all_cells(self, n_cells: int) -> Tensor:
         """(K, F) `spikes`."""

@@ -41,7 +41,7 @@ class Prior:
             count = float(presence.sum())
         divergence = divergence + rarity * presence
         return Inferred(
-            log_odds, presence, divergence, float(presence @ evidence - divergence.sum())
+            log_odds, presence, divergence, float((presence * evidence - divergence).sum())
         )
 
     def rarity(self, count: float) -> float:

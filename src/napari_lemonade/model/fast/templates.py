@@ -38,7 +38,9 @@ class Learner:
         events = events[events.start.argsort()]
         self._start, self._weight = events.start.float(), events.presence
         log_stretch = events.stretch.log()
-        self._stretch = (log_stretch - log_stretch @ self._weight / self._weight.sum()).exp()
+        self._stretch = (
+            log_stretch - (log_stretch * self._weight).sum() / self._weight.sum()
+        ).exp()
         self._pace = 0.0
         self._room = int(self._length * (_SQUEEZE if motif.template.spread > 0.1 else 1))
 

@@ -47,7 +47,7 @@ class Vae:
 
     def loss(self, without: int | None = None) -> float:
         """The negative evidence lower bound, in nats and up to a constant."""
-        misfit = self.baseline.expected - self.spikes.count @ self.rate(without).log()
+        misfit = self.baseline.expected - (self.spikes.count * self.rate(without).log()).sum()
         return float(misfit) + sum(v.cost for m, v in enumerate(self.motifs) if m != without)
 
     def decode(self, template: Template, events: Events) -> Motif:
@@ -55,10 +55,12 @@ class Vae:
         event, spike, rate = play(self.spikes, template, events)
         presence, ratio = events.presence[event], rate / self.baseline.rate[spike]
         size = template.size_at(events.start + events.stretch * template.length / 2)
-        expected = events.presence @ (size * (events.amplitude + amplitude_cost(events.amplitude)))
+        expected = (
+            events.presence * size * (events.amplitude + amplitude_cost(events.amplitude))
+        ).sum()
         # An event is there or it is not. Half an event would explain more than half as much.
         doubt = torch.log1p(presence * ratio) - presence * torch.log1p(ratio)
-        cost = expected + events.divergence.sum() + self.spikes.count[spike] @ doubt
+        cost = expected + events.divergence.sum() + (self.spikes.count[spike] * doubt).sum()
         added = sum_by(spike, presence * rate, len(self.spikes.count))
         return Motif(
             template, events, added, float(cost) + template_cost(template, template.spread)
