@@ -32,6 +32,12 @@ def judged(seed=200, **changes):
     return nl.assess(fitted(seed, **changes), scene(seed, **changes).video, n_surrogates=19)
 
 
+def denoised(video, rank=16):
+    flat = video.reshape(len(video), -1) - video.mean(axis=0).ravel()
+    courses = np.linalg.eigh(flat @ flat.T)[1][:, -rank:]
+    return (courses @ (courses.T @ flat)).reshape(video.shape)
+
+
 def f1(result, truth):
     return event_f1(result.events(), truth.onsets)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from scenes import f1, fitted, judged, scene
+from scenes import denoised, f1, fitted, judged, scene
 
 import napari_lemonade as nl
 from napari_lemonade.analysis import chance
@@ -47,12 +47,6 @@ def test_a_shared_rate_is_no_motif():
 
 def test_an_assembly_is_not_field_wide():
     assert kinds(judged(synchronous=True, n_cells=36)) == [("synchronous", False)] * 2
-
-
-def denoised(video, rank=16):
-    flat = video.reshape(len(video), -1) - video.mean(axis=0).ravel()
-    courses = np.linalg.eigh(flat @ flat.T)[1][:, -rank:]
-    return (courses @ (courses.T @ flat)).reshape(video.shape)
 
 
 @quiet

@@ -1,6 +1,10 @@
-"""A methods paragraph for one result, and the paper to cite."""
+"""A methods paragraph for one result, and the paper to cite.
 
-from importlib.metadata import version
+The engines and the tests write their own sentences as they run, and the result keeps them. So a
+saved result is described as it was made, whatever a later release does.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,75 +18,117 @@ CITATION = (
     "Hamprecht FA (2019). LeMoNADe: Learned Motif and Neuronal Assembly Detection in calcium "
     "imaging videos. International Conference on Learning Representations (ICLR)."
 )
-_ENGINES = {
-    "fast": "its fast engine, which trains a VAE with the paper's latent on the deconvolved "
-    "activity of a compressed video, in place of the published network",
-    "paper": "the published network",
+_UNRECORDED = "0.1.0"  # the version of both releases that did not record theirs
+_EARLIER_ENGINES = {
+    "fast": "Its fast engine was used, in place of the published network.",
+    "paper": "The published network was trained on the pixels.",
+}
+_BACKGROUNDS = {
+    "cells": "Each pixel's baseline was subtracted, and background that is smoother than a cell",
+    "regions": "Each pixel's baseline was subtracted, and any flicker of the whole frame",
+    "none": "Only each pixel's baseline was subtracted",
 }
 
 
 def methods_paragraph(result: Result) -> str:
-    settings, details = result.settings.resolved(), result.details
-    method = "Motifs were detected with LeMoNADe (Kirschbaum et al., 2019)"
-    program = f"napari-lemonade {version('napari-lemonade')}"
-    length = f"F = {result.motif_length} frames"
-    if result.frame_rate:
-        length += f" ({result.motif_length / result.frame_rate:.3g} s)"
-    if settings.motif_length == "auto":
-        length += ", chosen from the data"
-    if details.get("imported"):
-        lines = [f"{method}, using the authors' program with {length}, and shown with {program}."]
-    else:
-        number = (
-            "M chosen from the data" if settings.n_motifs == "auto" else f"M = {settings.n_motifs}"
-        )
-        lines = [
-            f"{method}, as implemented in {program}, using {_ENGINES[settings.engine]}.",
-            f"The settings were {number}, {length}, ã = {settings.prior_odds:g}, "
-            f"β_KL = {settings.beta_kl:g}, λ1 = {settings.lambda_1:g} and "
-            f"λ2 = {settings.lambda_2:g}, with {details.get('steps_done', settings.steps)} "
-            f"training steps and seed {settings.seed}.",
-        ]
-    if len(stretches := np.concatenate([[], *result.stretches()])) and np.ptp(stretches):
-        lines.append(
-            f"Each event had its own speed, and lasted {stretches.min():.2g} to "
-            f"{stretches.max():.2g} times as long as its motif."
-        )
+    parts = (_program, _preparation, _fit, _tests, _relations)
+    return " ".join(sentence for part in parts for sentence in part(result))
+
+
+def _program(result: Result) -> Iterator[str]:
+    program = f"as implemented in napari-lemonade {result.details.get('version', _UNRECORDED)}"
+    if result.details.get("imported"):
+        program = f"using the authors' program with F = {_frames(result, result.motif_length)}"
+    yield f"Motifs were detected with LeMoNADe (Kirschbaum et al., 2019), {program}."
+
+
+def _preparation(result: Result) -> Iterator[str]:
+    details, settings = result.details, result.settings
     if result.grid.shape != result.grid.source_shape:
-        lines.append(
-            "After cropping and binning, {} frames of {} x {} pixels were analysed.".format(
-                *result.grid.shape
-            )
+        yield "After cropping and binning, {} frames of {} x {} pixels were analysed.".format(
+            *result.grid.shape
         )
     if "corrected" in details:
-        lines.append(f"The frames were first corrected for {details['corrected']}.")
+        yield f"The frames were first corrected for {details['corrected']}."
     if result.background_model and len(blank := result.background_model.blank):
-        lines.append(f"The analysis left out {count(len(blank), 'frame')}, by interpolation.")
-    if "applied_from" in details:
-        lines.append(
-            f"The motifs were learnt from {details['applied_from']} and then located, unchanged, "
-            "in this recording."
+        yield f"The analysis left out {count(len(blank), 'frame')}, by interpolation."
+    if (signals := details.get("signals")) not in ("cells", "regions"):
+        return
+    removed = _BACKGROUNDS["none" if settings.background == "none" else signals]
+    sign = ", with its sign reversed" * settings.invert
+    yield f"{removed}, to give {details.get('units', 'ΔF')}{sign}."
+    if settings.engine == "fast" or result.assessments or "applied_from" in details:
+        kind = "cell-sized component" if signals == "cells" else "region"
+        yield f"The traces of {count(details.get('rank', 0), kind)} were extracted and deconvolved."
+
+
+def _fit(result: Result) -> Iterator[str]:
+    details, settings = result.details, result.settings.resolved()
+    if not details.get("imported"):
+        yield str(details.get("method", _EARLIER_ENGINES[settings.engine]))
+        number = "chosen from the data" if settings.n_motifs == "auto" else f"= {settings.n_motifs}"
+        chosen = ", chosen from the data" * (settings.motif_length == "auto")
+        stopped = " (it was stopped early)" * bool(details.get("stopped"))
+        yield (
+            f"The settings were M {number}, F = {_frames(result, result.motif_length)}{chosen}, "
+            f"ã = {settings.prior_odds:g}, β_KL = {settings.beta_kl:g}, λ1 = {settings.lambda_1:g} "
+            f"and λ2 = {settings.lambda_2:g}, with {details.get('steps_done', settings.steps)} "
+            f"training steps{stopped} and seed {settings.seed}."
         )
-    lines.append(
+    if "applied_from" in details:
+        yield (
+            f"The motifs were learnt from {details['applied_from']} and then located, unchanged, "
+            "in this recording by the fast engine's encoder, in napari-lemonade "
+            f"{details.get('applied_with', _UNRECORDED)}."
+        )
+    if len(stretches := np.concatenate([[], *result.stretches()])) and np.ptp(stretches):
+        yield (
+            f"Events lasted {stretches.min():.2g} to {stretches.max():.2g} times as long as their "
+            "motif."
+        )
+    yield (
         "Events are the peaks of a motif's activation that reach its threshold, timed at the "
         "start of the motif's activity."
     )
-    if result.assessments:
-        lines.append(
-            "Each motif was tested given the others. It had to explain the spikes better than the "
-            "cells' own rates and the population's rate, after paying for its events and members, "
-            "which allows for the search and for the choice of M and F. It then had to beat up to "
-            f"{count(result.assessments[0].n_surrogates, 'surrogate')}, in which each cell was "
-            "shifted in time. The larger of the two p-values is reported."
+
+
+def _tests(result: Result) -> Iterator[str]:
+    if result.assessments is None:
+        if result.n_motifs:
+            yield "The motifs were not tested against chance."
+        return
+    tested: dict[str, list[str]] = {}
+    for note, assessment in zip(result.notes, result.assessments, strict=True):
+        for test in assessment.tests:
+            tested.setdefault(test, []).append(note.name)
+    for test, names in tested.items():
+        if len(names) == result.n_motifs:
+            yield f"Each motif was {test}."
+        elif len(names) == 1:
+            yield f"{names[0]} was {test}."
+        else:
+            yield f"{', '.join(names[:-1])} and {names[-1]} were each {test}."
+    if not tested and any(assessment.n_events for assessment in result.assessments):
+        yield (
+            f"The motifs were tested against chance by napari-lemonade {_UNRECORDED}, which did "
+            "not record which of its tests ran."
         )
-    elif result.n_motifs:
-        lines.append("The motifs were not tested against chance.")
+    if result.settings.n_motifs == "auto" and "applied_from" not in result.details:
+        kept = "Only those that passed were kept" if result.n_motifs else "None passed"
+        yield f"More motifs were sought than are reported. {kept}."
+
+
+def _relations(result: Result) -> Iterator[str]:
     if result.behaviour and result.n_motifs:
-        lines.append(
+        yield (
             "Each motif's events were compared with each behavioural variable, less its quadratic "
             f"trend, at lags of up to {default_lag(result)} frames, against {N_SURROGATES} "
             "surrogates that kept the order of the events' intervals but shifted them round the "
             "recording and, unless they kept a strict beat, varied their tempo. p-values were "
             "corrected for all pairs by Westfall and Young's step-down procedure."
         )
-    return " ".join(lines)
+
+
+def _frames(result: Result, frames: int) -> str:
+    seconds = f" ({frames / result.frame_rate:.3g} s)" if result.frame_rate else ""
+    return f"{frames} frames{seconds}"
