@@ -1,6 +1,7 @@
 """Small recordings in each format, in which any transposition or reordering shows."""
 
 import struct
+import zlib
 from fractions import Fraction
 from pathlib import Path
 
@@ -88,6 +89,17 @@ def write_mat(path, variables, version="5", **options):
 
 def write_npy(path, data):
     np.save(path, data)
+    return path
+
+
+def write_png_header(path, side):
+    """A PNG that claims `side` x `side` grey pixels, and holds next to none."""
+    header = b"IHDR" + struct.pack(">IIB4x", side, side, 8)
+    chunks = [
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+        for chunk in (header, b"IDAT" + zlib.compress(bytes(100)), b"IEND")
+    ]
+    path.write_bytes(b"\x89PNG\r\n\x1a\n" + b"".join(chunks))
     return path
 
 

@@ -27,7 +27,9 @@ FORMATS = {
     ".mmap": "caiman",
     ".nd2": "nikon",
 }
-SUFFIXES = tuple(FORMATS)
+SUFFIXES = tuple(FORMATS)  # of files that can be a recording by themselves
+PICTURES, _PICTURE_SUFFIXES = "pictures", (".png", ".jpg", ".jpeg")
+_FEWEST_FRAMES = 5  # Fewer pictures, beside other files, are snapshots or figures.
 ZARR_MARKERS = ("zarr.json", ".zarray", ".zgroup")
 _PREVIEW = re.compile(r"(?:image_)?chan[a-d]_preview\.tiff?", re.I)  # ThorImage's
 _natural = natsort_keygen(alg=ns.IGNORECASE)
@@ -71,15 +73,24 @@ def list_files(paths: list[Path]) -> Listing:
             continue
         folders |= path.is_dir()
         for file in _contents(path) if path.is_dir() else filter(Path.is_file, [path]):
-            kind = FORMATS.get(file.suffix.lower())
+            suffix = file.suffix.lower()
+            kind = PICTURES if suffix in _PICTURE_SUFFIXES else FORMATS.get(suffix)
             stray = file.name.startswith(".") or _PREVIEW.fullmatch(file.name)
             if kind and (not stray or paths == [file]):
                 found.setdefault(kind, []).append(file)
     if not found:
         raise _nothing_in(paths[0])
-    kind, warnings = next(iter(found)), []
+    warnings = []
+    if pictures := found.pop(PICTURES, None):
+        series = _series(pictures) if folders else [pictures]
+        if not found or (
+            len(series[0]) >= _FEWEST_FRAMES and _size(series[0]) > max(map(_size, found.values()))
+        ):
+            warnings += _leave_out(series)
+            found[PICTURES] = series[0]
+    kind = next(iter(found))
     if len(found) > 1:
-        kind = max(found, key=lambda kind: sum(file.stat().st_size for file in found[kind]))
+        kind = max(found, key=lambda kind: _size(found[kind]))
         others = some((file.name for k, files in found.items() if k != kind for file in files), 3)
         if not folders:
             raise LemonadeError(
@@ -97,6 +108,35 @@ def list_files(paths: list[Path]) -> Listing:
             "If they are not one, open a single file or a list of files."
         )
     return Listing(kind, files, tuple(warnings))
+
+
+def _size(files: list[Path]) -> int:
+    return sum(file.stat().st_size for file in files)
+
+
+def _series(pictures: list[Path]) -> list[list[Path]]:
+    """Pictures whose names differ only in their numbers, the most numerous first."""
+    alike: dict[tuple[str, bool], list[Path]] = {}
+    for file in sorted(pictures):
+        numbered = any(map(str.isdigit, file.stem))
+        alike.setdefault((name_pattern(file), numbered), []).append(file)
+    series = sorted(alike.values(), key=len, reverse=True)
+    return series if len(series[0]) > 1 else [pictures]
+
+
+def _leave_out(series: list[list[Path]]) -> list[str]:
+    """Warn of pictures beside the frames, which are the first series; refuse a second recording."""
+    frames, *others = series
+    twice = len({file.with_suffix("") for file in frames}) < len(frames)
+    rivals = [files[0] for files in others if len(files) >= min(_FEWEST_FRAMES, len(frames))]
+    if twice or rivals:
+        other = rivals[0] if rivals else next(f for f in frames if f.suffix != frames[0].suffix)
+        raise LemonadeError(
+            f"{frames[0].name} and {other.name} belong to two series of pictures. Give each "
+            "series its own folder, or open a list of the files of one."
+        )
+    strays = some((file.name for files in others for file in files), 3)
+    return [f"Read the frames named like {frames[0].name}, and ignored {strays}."] * bool(others)
 
 
 def _contents(folder: Path) -> list[Path]:
@@ -118,4 +158,6 @@ def _nothing_in(path: Path) -> LemonadeError:
         )
     inner = sorted(p.name for p in path.iterdir() if p.is_dir() and not p.name.startswith("."))
     remedy = f"Open one of the folders in it: {some(inner, 5)}" if inner else "Check the path"
-    return LemonadeError(f"The folder {path} holds no video files ({known}). {remedy}.")
+    return LemonadeError(
+        f"The folder {path} holds no video files ({known}) and no PNG or JPEG frames. {remedy}."
+    )

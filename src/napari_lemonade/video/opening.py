@@ -14,8 +14,8 @@ from typing import Any
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.video.arrays import check_video
 from napari_lemonade.video.axes import arrange, check_axes
-from napari_lemonade.video.files import Listing, Paths, absolute_paths, list_files
-from napari_lemonade.video.formats import bruker, miniscope
+from napari_lemonade.video.files import PICTURES, Listing, Paths, absolute_paths, list_files
+from napari_lemonade.video.formats import bruker, miniscope, ndtiff
 from napari_lemonade.video.join import join, read_marked
 from napari_lemonade.video.stack import Stack, make_stack
 from napari_lemonade.video.stored import (
@@ -132,7 +132,9 @@ def source_files(source: Source) -> list[Path]:
             return sorted(file for store in files for file in store.rglob("*") if file.is_file())
         if listing.format == "movie":
             return files + miniscope.sidecars(files)
-        return files + bruker.sidecars(files) if listing.format == "tiff" else files
+        if listing.format == "tiff":
+            return files + bruker.sidecars(files) + ndtiff.sidecars(files)
+        return files
 
 
 def checked_rate(frame_rate: Any) -> float | None:
@@ -181,7 +183,9 @@ def _open(path: Paths, request: Request) -> Stack:
                 f"{source.name} stores its own frame size, {stack.data.shape[-2:]}. "
                 "Leave frame_shape= (--frame-shape) out."
             )
-        undeclared = listing.format == "tiff" and stack.axes == "TYX" and request.axes is None
+        undeclared = (
+            listing.format in ("tiff", PICTURES) and stack.axes == "TYX" and request.axes is None
+        )
         if undeclared and (cycle := interleaving(stack.data, source.name)):
             return replace(stack, warnings=(*stack.warnings, cycle))
     return stack
@@ -227,6 +231,8 @@ def _read_movies(request: Request, files: list[Path]) -> Stored:
 def _read_in_turn(kind: str, request: Request, files: list[Path]) -> Stored:
     """Read files that follow one another in time."""
     reader = _reader(kind)
+    if kind == PICTURES:
+        return arrange(reader.read_series(files), request.axes, files[0].name)
     if kind == "tiff" and len(files) > 1 and (series := reader.read_series(files, request)):
         return arrange(series, request.axes, files[0].name)
     parts = []

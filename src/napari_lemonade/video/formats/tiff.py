@@ -12,8 +12,16 @@ import tifffile
 from napari_lemonade.video import units
 from napari_lemonade.video.axes import MAX_CHANNELS, from_labels
 from napari_lemonade.video.compose import Indexed
-from napari_lemonade.video.formats import ome, scanimage
-from napari_lemonade.video.formats.tiff_pages import Chain, Image, Pages, open_tiff, page_at, scan
+from napari_lemonade.video.formats import ndtiff, ome, scanimage
+from napari_lemonade.video.formats.tiff_pages import (
+    MICRO_MANAGER,
+    Chain,
+    Image,
+    Pages,
+    open_tiff,
+    page_at,
+    scan,
+)
 from napari_lemonade.video.limits import MAX_FRAMES, check_limit
 from napari_lemonade.video.stored import Request, Stored, choose, positive, some
 from napari_lemonade.video.view import reading
@@ -47,6 +55,8 @@ def read(path: Path, request: Request) -> Stored:
                 chains = [_unlisted(chains[0], tiff, described.count)]
             if stored := ome.read(described, [chains], request):
                 return stored
+        if _is_ndtiff(tiff) and (stored := ndtiff.read([chains], request)):
+            return stored
         chain, warnings = _choose(chains, request)
         if settings := scanimage.settings(tiff):
             return replace(scanimage.read([chain], settings), pixel_size=_resolution(first))
@@ -57,6 +67,7 @@ def read(path: Path, request: Request) -> Stored:
             header = _header(tiff, chain)
         # OME-XML may be in a companion file, or at the end of this one, where a cut loses it.
         lost = "<BinaryOnly" in first.description or chain.lost_description
+        lost |= _is_ndtiff(tiff) and not header.shape
     if lost and len(chain) > 1:
         guess = (
             f"{path.name} lacks the header that describes its pages, so they were read as time. "
@@ -72,14 +83,17 @@ def read(path: Path, request: Request) -> Stored:
 
 
 def read_linked(files: list[Path], request: Request) -> Stored | None:
-    """Read several files as the OME header of the first describes them, if it lists them all."""
+    """Read several files as one, if they are NDTiff or the first's OME header lists them all."""
     if len(files) == 1:
         return None
     with reading(files[0]), open_tiff(files[0]) as tiff:
         described = ome.parse(tiff.pages.first.description)
+        placed = not described and _is_ndtiff(tiff)
+    known: dict[Any, Image] = {}
+    if placed:
+        return ndtiff.read([scan(file, known) for file in files], request)
     if not (described and described.links(files)):
         return None
-    known: dict[Any, Image] = {}
     return ome.read(described, [scan(file, known) for file in files], request)
 
 
@@ -107,6 +121,11 @@ def read_series(files: list[Path], request: Request) -> Stored | None:
     pages = Pages(singles)
     warnings = first.warnings + pages.warnings
     return Stored(pages, "T" + pages.axes, first.frame_rate, first.pixel_size, warnings)
+
+
+def _is_ndtiff(tiff: tifffile.TiffFile) -> bool:
+    """Whether Micro-Manager wrote this stack. Its files of one image have their place as a name."""
+    return MICRO_MANAGER in tiff.pages.first.tags and tiff.pages.is_multipage
 
 
 def _choose(chains: list[Chain], request: Request) -> tuple[Chain, tuple[str, ...]]:

@@ -25,6 +25,7 @@ from napari_lemonade.video.raw import read_into
 from napari_lemonade.video.stored import NoFramesError, times
 from napari_lemonade.video.view import reading
 
+MICRO_MANAGER = 51123  # the tag in which it describes each page
 _BITS, _DESCRIPTION, _STRIP_OFFSETS = 258, 270, 273
 _OFFSET_TYPES = {3: "H", 4: "I", 16: "Q"}
 # Pages that agree in these tags have the same size, type and encoding.
@@ -180,6 +181,19 @@ def scan(path: Path, known: dict[Any, Image] | None = None) -> list[Chain]:
     return sorted(full, key=lambda chain: (len(chain), chain.image.nbytes), reverse=True)
 
 
+def tag_values(chain: Chain, code: int) -> Iterator[bytes]:
+    """Yield a tag of text from each page. It is empty where the page has none, or it is cut off."""
+    with reading(chain.path), chain.path.open("rb", buffering=1024) as file:
+        form, wanted = _MAGIC[file.read(4)], set(chain.headers.tolist())
+        for offset, tags, _ in _walk(file, form, chain.size):
+            if offset in wanted:
+                _, length, value = tags.get(code, (0, 0, b""))
+                if length > len(value):
+                    start = file.seek(min(_number(form, value), chain.size))
+                    value = file.read(length) if length <= min(chain.size - start, 2**24) else b""
+                yield value[:length]
+
+
 def _walk(file: BinaryIO, form: _Form, size: int) -> Iterator[tuple[int, dict[int, Any], int]]:
     """Yield each page's offset, raw tags and link to the next, until the chain ends or breaks."""
     file.seek(form.offset.size)
@@ -238,6 +252,9 @@ def _describe(path: Path, offset: int) -> Image:
         check_limit(page.size, 4 * MAX_PIXELS, "values per page", path.name)
         plain = page.is_final and page.bitspersample == 8 * page.dtype.itemsize
         strip = max(1, page.rowsperstrip * page.shaped[3] * page.shaped[4] * page.dtype.itemsize)
+        if MICRO_MANAGER in page.tags and plain and page.databytecounts == (page.size,):
+            # NDTiff's writer for Python says 16 bits even of 8-bit images.
+            return Image(page.shape, np.dtype(np.uint8), page.axes, False, plain, page.size)
         return Image(page.shape, page.dtype, page.axes, bool(page.is_reduced), plain, strip)
 
 
