@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import tifffile
+from napari.layers import Labels
 from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QApplication
@@ -12,6 +13,7 @@ from views.made_up import CELLS, SHAPE, made_up_result
 
 from napari_lemonade.plugin.canvas.board import Board
 from napari_lemonade.plugin.canvas.tiles import Tiles
+from napari_lemonade.plugin.source.regions import labels_on_source
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result.result import default_notes
 from napari_lemonade.views.cell_map import onset_colours
@@ -90,7 +92,7 @@ def test_the_raster_zooms_and_its_second_view_lines_the_events_up(made_up):
     app, raster = made_up, made_up["raster"]
     at = QPointF(raster.viewport().rect().center())
     rest = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase
-    screen = raster.viewport().mapToGlobal(at)
+    screen = QPointF(raster.viewport().mapToGlobal(at.toPoint()))
     QApplication.sendEvent(
         raster.viewport(), QWheelEvent(at, screen, QPoint(), QPoint(0, 600), *rest, False)
     )
@@ -138,14 +140,28 @@ def test_the_arrow_keys_work_without_a_click_on_the_canvas(made_up):
 
 def test_members_take_the_names_of_a_labels_layer(made_up):
     app, labels = made_up, np.zeros(SHAPE[1:], int)
-    for label, (row, column, _) in zip((9, 2, 5), CELLS[0], strict=True):
+    for label, (row, column, _) in zip((10**9, 2, 5), CELLS[0], strict=True):
         labels[row - 1 : row + 2, column - 1 : column + 2] = label
     app.viewer.add_labels(labels, name="mine")
     app.set(cells="Those in mine")
     app["cells"].activated.emit(app["cells"].currentIndex())
     assert "3 of your cells are active" in app["message"].text()
-    assert [name for _, name in app["raster"].getAxis("left")._tickLevels[0]] == ["9", "2", "5"]
+    names = [name for _, name in app["raster"].getAxis("left")._tickLevels[0]]
+    assert (names[0][:5], names[1:]) == ("10000", ["2", "5"])
     assert "unsaved" in app["runs"].currentText()
+
+
+def test_a_huge_labels_layer_is_used_and_a_movie_is_refused_at_once(made_up):
+    app, huge = made_up, np.zeros((2, 20_000, 20_000), np.uint8)  # Zeros take no memory.
+    row, column, _ = CELLS[0][0]
+    huge[1, row - 1 : row + 2, column - 1 : column + 2] = 200
+    labels = labels_on_source(Labels([huge, huge[:, ::100, ::100]]), app.run.placement)
+    assert app.result.with_cells(labels).cells.names[0] == "200"
+    movie = np.random.default_rng(0).integers(1, 99, SHAPE)
+    app.viewer.add_labels(movie, name="movie")
+    app.set(cells="Those in movie")
+    app["cells"].activated.emit(app["cells"].currentIndex())
+    assert "as in a movie" in app["message"].text()
 
 
 def test_overlays_follow_a_moved_source_and_grid_mode_keeps_each_picture_whole(made_up):

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from napari_lemonade.arrays import Floats
 from napari_lemonade.errors import LemonadeError, import_extra
@@ -15,6 +14,7 @@ from napari_lemonade.export.tables import member_table
 from napari_lemonade.export.targets import PathLike, check_free
 from napari_lemonade.hdf5_file import write_hdf5
 from napari_lemonade.result import Result
+from napari_lemonade.result.cells import pixels_by_label
 from napari_lemonade.views.clock import Clock
 
 #: What a result cannot know, and NWB's way to say so.
@@ -120,7 +120,7 @@ class _Writer:
             name="PlaneSegmentation", description="The active cells", imaging_plane=plane
         )
         rois.add_column("cell_name", "The user's name for the cell, or its label")
-        places = ndimage.value_indices(cells.labels, ignore_value=0)
+        places = pixels_by_label(cells.labels)
         for number, name in zip(cells.numbers, cells.names, strict=True):
             mask = [(int(x), int(y), 1.0) for y, x in zip(*places[number], strict=True)]
             rois.add_roi(id=int(number), pixel_mask=mask, cell_name=name)

@@ -6,18 +6,18 @@ import zipfile
 
 import numpy as np
 from roifile import ROI_TYPE, ImagejRoi
-from scipy import ndimage
 from skimage.measure import find_contours
 
 from napari_lemonade.atomic import atomic_write
 from napari_lemonade.export.targets import PathLike
 from napari_lemonade.result import Result
+from napari_lemonade.result.cells import pixels_by_label
 
 
 def write_roi_set(result: Result, path: PathLike) -> None:
     """A polygon for each cell, under its name. A cell in several pieces gets its largest."""
     cells, content = result.cells, io.BytesIO()
-    places = ndimage.value_indices(cells.labels, ignore_value=0)
+    places = pixels_by_label(cells.labels)
     with zipfile.ZipFile(content, "w") as archive:
         for number, name in zip(cells.numbers, cells.names, strict=True):
             pixels = np.column_stack(places[number])

@@ -55,7 +55,7 @@ class Cells:
             # What the user has not outlined keeps its shape, under a number above all of theirs.
             spare = np.setdiff1d(numbers, ours) if components.cell_sized else numbers[:0]
             renumbered = np.zeros(labels.max() + 1, np.int64)
-            renumbered[spare] = rois.labels.max() + spare
+            renumbered[spare] = rois.labels.max() + spare.astype(np.int64)
             kept = renumbered[labels]
             labels = np.where((kept > 0) & ~np.isin(rois.labels, theirs), kept, rois.labels)
             spare = spare[np.isin(renumbered[spare], labels)]
@@ -63,6 +63,14 @@ class Cells:
             names = [rois.names.get(int(n), str(n)) for n in theirs]
             names += [f"unmatched {n}" for n in spare]
         return cls(labels, numbers, tuple(names), owners, _centres(labels, numbers))
+
+
+def pixels_by_label(labels: Ints) -> dict[int, tuple[Ints, ...]]:
+    """The rows and the columns of each label's pixels."""
+    # By rank, since scipy sets memory aside for every number up to the highest.
+    numbers, ranks = np.unique(labels, return_inverse=True)
+    places = ndimage.value_indices(ranks.reshape(labels.shape))
+    return {int(numbers[rank]): pixels for rank, pixels in places.items() if numbers[rank]}
 
 
 def bright_spots(motifs: Floats) -> tuple[Components, Floats]:
@@ -107,20 +115,28 @@ def _match(theirs: Ints, ours: Ints, one_to_one: bool) -> tuple[Ints, Ints]:
     (a, rows), (b, columns) = (
         np.unique(np.append(0, labels), return_inverse=True) for labels in (theirs, ours)
     )
-    shared = sparse.coo_array((np.ones(len(rows)), (rows, columns))).toarray()
-    their_sizes, our_sizes, shared = shared.sum(1)[1:], shared.sum(0)[1:], shared[1:, 1:]
-    if one_to_one or not shared.size:
-        dice = 2 * shared / np.add.outer(their_sizes, our_sizes)
-        rows, columns = linear_sum_assignment(dice * (dice >= _SAME_CELL), maximize=True)
-        kept = dice[rows, columns] >= _SAME_CELL
-    else:
-        rows, columns = np.arange(len(shared)), shared.argmax(axis=1)
-        kept = shared[rows, columns] >= 0.5 * their_sizes
-    return a[1:][rows[kept]], b[1:][columns[kept]]
+    their_sizes, our_sizes = np.bincount(rows), np.bincount(columns)
+    # Only the pairs that overlap are listed: a table of all may not fit in memory.
+    pairs, shared = np.unique((rows * len(b) + columns)[rows * columns > 0], return_counts=True)
+    rows, columns = np.divmod(pairs, len(b))
+    if not one_to_one:
+        kept = shared >= 0.5 * their_sizes[rows]
+        rows, first = np.unique(rows[kept], return_index=True)
+        return a[rows], b[columns[kept][first]]
+    dice = 2 * shared / (their_sizes[rows] + our_sizes[columns])
+    kept = dice >= _SAME_CELL
+    (a, rows), (b, columns) = (
+        np.unique(labels[kept], return_inverse=True) for labels in (a[rows], b[columns])
+    )
+    table = np.zeros((len(a), len(b)))
+    table[rows, columns] = dice[kept]
+    rows, columns = linear_sum_assignment(table, maximize=True)
+    kept = table[rows, columns] > 0
+    return a[rows[kept]], b[columns[kept]]
 
 
 def _centres(labels: Ints, numbers: Ints) -> Floats:
-    places = ndimage.value_indices(labels, ignore_value=0)
+    places = pixels_by_label(labels)
     centres = np.empty((len(numbers), 2))
     for centre, number in zip(centres, numbers, strict=True):
         pixels = np.column_stack(places[number])

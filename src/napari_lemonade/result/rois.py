@@ -1,38 +1,38 @@
 """Reading the user's own cells: a label image, or ImageJ's ROIs."""
 
 import os
-import struct
-import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_lemonade.arrays import Ints
-from napari_lemonade.errors import LemonadeError, unreadable
+from napari_lemonade.errors import LemonadeError
 from napari_lemonade.result.cells import Rois
+from napari_lemonade.video.formats import npy
+from napari_lemonade.video.formats.tiff_pages import open_tiff
+from napari_lemonade.video.view import reading
 
 SUFFIXES = (".zip", ".roi", ".tif", ".tiff", ".png", ".npy")
-_LARGEST_ROI = 2**24  # bytes
-_LARGEST_LABEL = 2**30
+_LARGEST_LABEL = 4 * 10**9  # With our own cells after it, exports need no more than 32 bits.
 
 
 def as_rois(cells: Any, shape: tuple[int, ...]) -> Rois:
     """`cells` is a (Y, X) label image of this `shape`, or the path of one or of ImageJ's ROIs."""
     if isinstance(cells, str | os.PathLike):
         cells = _read(Path(cells), shape)
-    labels = np.asarray(cells.labels if isinstance(cells, Rois) else cells).squeeze()
-    if labels.shape != shape:
-        raise LemonadeError(
-            f"The cells' image has the shape {labels.shape}, and a frame {shape}. Give one label "
-            "for each pixel of a frame."
-        )
+    given = cells.labels if isinstance(cells, Rois) else cells
+    with reading("the cells' image"):
+        _check_shape(np.shape(given), shape, "The cells' image")  # A lazy array is still unread.
+        labels = np.asarray(given).reshape(shape)
     if labels.dtype.kind == "b":
         raise LemonadeError("A mask does not tell cells apart. Give each cell its own number.")
-    if labels.dtype.kind not in "iuf" or not np.all(
-        (labels >= 0) & (labels <= _LARGEST_LABEL) & (labels == np.floor(labels))
-    ):
+    if labels.dtype.kind not in "iuf" or not np.all((labels >= 0) & (labels == np.floor(labels))):
         raise LemonadeError("Labels are whole numbers, with 0 for no cell. Give a label image.")
+    if (highest := labels.max().item()) > _LARGEST_LABEL:
+        raise LemonadeError(
+            f"The label {highest:,} is above {_LARGEST_LABEL:,}. Number the cells from 1."
+        )
     if not labels.any():
         raise LemonadeError("No cell lies on the frame. Paint or outline the cells first.")
     if not isinstance(cells, Rois):
@@ -52,46 +52,50 @@ def _check_apart(labels: Ints) -> None:
         )
 
 
-def _read(path: Path, shape: tuple[int, ...]) -> Any:
-    import tifffile
-    from PIL import Image
+def _check_shape(found: tuple[int, ...], shape: tuple[int, ...], name: object) -> None:
+    sizes = [n for n in found if n != 1]
+    if sizes != [n for n in shape if n != 1]:
+        what = "a stack or a colour picture, with" if len(sizes) > 2 else "of"
+        raise LemonadeError(
+            f"{name} is {what} the shape {tuple(found)}, and a frame is {shape}. Give one image, "
+            "with a label for each pixel of a frame."
+        )
 
+
+def _read(path: Path, shape: tuple[int, ...]) -> Any:
+    """No pixel is read before the file's header has shown that it has a frame's shape."""
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
         raise LemonadeError(f"Cannot read cells from {path}. Give a file of {', '.join(SUFFIXES)}.")
-    try:
+    with reading(path):
         if suffix == ".npy":
+            stored, _, dtype, _ = npy.read_header(path)
+            if not dtype.hasobject:  # which numpy refuses
+                _check_shape(stored, shape, path)
             return np.load(path, allow_pickle=False)
         if suffix == ".png":
-            with Image.open(path) as image:
+            from PIL.PngImagePlugin import PngImageFile
+
+            with PngImageFile(path) as image:
+                frames = (image.n_frames,) * (image.n_frames > 1)
+                _check_shape((*frames, image.height, image.width), shape, path)
                 return np.asarray(image)
-        return _imagej(path, shape) if suffix in (".zip", ".roi") else tifffile.imread(path)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile, struct.error) as error:
-        raise unreadable(path, error) from error
+        if suffix in (".zip", ".roi"):
+            from napari_lemonade.result.imagej_rois import read_rois
+
+            return read_rois(path, shape)
+        return _tiff(path, shape)
 
 
-def _imagej(path: Path, shape: tuple[int, ...]) -> Rois:
-    """ROIs are numbered from 1, in the ROI Manager's order. Where they overlap, the later wins."""
-    from roifile import ROI_TYPE, ImagejRoi
-    from skimage.draw import polygon2mask
-
-    if path.suffix.lower() == ".roi":
-        stored = [(path.stem, path.read_bytes())]
-    else:
-        with zipfile.ZipFile(path) as archive:
-            names = [n for n in archive.namelist() if n.lower().endswith(".roi")]
-            names = [n for n in names if not Path(n).name.startswith("._")]  # macOS's own
-            stored = [(Path(n).stem, archive.open(n).read(_LARGEST_ROI)) for n in names]
-    areas = (ROI_TYPE.POLYGON, ROI_TYPE.RECT, ROI_TYPE.OVAL, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED)
-    labels, called = np.zeros(shape, np.int64), {}
-    for number, (name, content) in enumerate(stored, 1):
-        roi = ImagejRoi.frombytes(content)
-        if roi.roitype not in areas:
+def _tiff(path: Path, shape: tuple[int, ...]) -> Any:
+    with open_tiff(path) as tiff:
+        first = tiff.pages.first
+        # A movie shows at its second page. To count them all would take long.
+        if tiff.pages.is_multipage and tiff.pages[1].shape == first.shape:
             raise LemonadeError(
-                f"The ROI {roi.name or name!r} in {path} is a line or a point. Outline each cell."
+                f"{path} is a movie or a stack. Give one image, with a label for each pixel of a "
+                f"frame, which has the shape {shape}."
             )
-        inside = np.zeros(shape, bool)
-        for outline in roi.coordinates(multi=True):  # ImageJ counts from a pixel's corner.
-            inside ^= polygon2mask(shape, np.asarray(outline, float)[:, ::-1] - 0.5)
-        labels[inside], called[number] = number, roi.name or name
-    return Rois(labels, called)
+        _check_shape(first.shape, shape, path)
+        _check_shape(tiff.series[0].shape, shape, path)  # Frames may lack pages of their own.
+        return first.asarray()

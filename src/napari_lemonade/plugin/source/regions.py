@@ -1,7 +1,12 @@
 """What the user has drawn in a Shapes or Labels layer, on the pixels of a recording."""
 
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
 import numpy as np
 from napari.layers import Labels, Shapes
+from numpy.typing import NDArray
 
 from napari_lemonade.arrays import Bools, Ints
 from napari_lemonade.errors import LemonadeError
@@ -38,13 +43,30 @@ def labels_on_source(layer: Labels, placement: Placement) -> Ints:
     for axis, index in placement.fixed.items():
         if axis + shift >= 0 and data.shape[axis + shift] == placement.shape[axis]:
             planes[axis + shift] = range(index, index + 1)
-    image = np.zeros(data.shape[-2:], np.int64)
-    for at in np.ndindex(*map(len, planes)):
-        plane = np.asarray(data[tuple(p[i] for p, i in zip(planes, at, strict=True))])
-        if plane.any():
-            image = np.where(plane != 0, plane.astype(np.int64), image)
     to_labels = np.linalg.inv(image_matrix(geometry_of(layer))) @ placement.matrix
     pixels = np.tensordot(to_labels[:2, :2], np.indices(placement.shape[-2:]), 1)
     rows, columns = np.floor(pixels + to_labels[:2, 2, None, None] + 0.5).astype(int)
-    inside = (rows >= 0) & (rows < image.shape[0]) & (columns >= 0) & (columns < image.shape[1])
-    return np.where(inside, image[rows * inside, columns * inside], 0)
+    inside = (rows >= 0) & (rows < data.shape[-2]) & (columns >= 0) & (columns < data.shape[-1])
+    labels = np.zeros(inside.shape, np.int64)
+    if inside.any():  # Only the part that lies on the source is read, as the layer may be huge.
+        rows, columns = rows[inside], columns[inside]
+        box = tuple(slice(int(at.min()), int(at.max()) + 1) for at in (rows, columns))
+        image = _flattened((data[(*at, *box)] for at in product(*planes)), layer.name)
+        labels[inside] = image[rows - rows.min(), columns - columns.min()]
+    return labels
+
+
+def _flattened(planes: Iterator[Any], name: str) -> NDArray[Any]:
+    """The last label that each pixel has in any of the `planes`."""
+    image = np.array(next(planes))
+    for plane in map(np.asarray, planes):
+        if not plane.any():
+            continue
+        painted = plane != 0
+        if 2 * np.count_nonzero(painted & (image != 0) & (plane != image)) > image.size:
+            raise LemonadeError(
+                f"Most pixels of '{name}' change from frame to frame, as in a movie. Choose a "
+                "layer in which each cell or region has its own label."
+            )
+        np.copyto(image, plane, where=painted)
+    return image
