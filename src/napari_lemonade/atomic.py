@@ -2,7 +2,6 @@
 
 import os
 import secrets
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,7 +13,7 @@ from napari_lemonade.errors import LemonadeError
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds."""
     target = Path(path)
-    scratch = target.parent / f".partial-{secrets.token_hex(6)}{target.suffix}"
+    scratch = _scratch(target)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
@@ -38,9 +37,16 @@ def check_writable(path: Path) -> None:
         if path.is_dir():
             raise IsADirectoryError("it is a folder")
         path.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path.parent).close()
+        # Not by tempfile, which on Windows takes a refusal for a clash of names and tries another.
+        scratch = _scratch(path)
+        scratch.touch(exist_ok=False)
+        scratch.unlink()
     except OSError as error:
         raise _refusal(path, error) from error
+
+
+def _scratch(target: Path) -> Path:
+    return target.parent / f".partial-{secrets.token_hex(6)}{target.suffix}"
 
 
 def _refusal(path: Path, error: OSError) -> LemonadeError:
