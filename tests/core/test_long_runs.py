@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+import traceback
 from pathlib import Path
 
 import h5py
@@ -73,6 +74,13 @@ def test_low_memory_gives_the_same_result(unbroken):
     assert_same(nl.find_motifs(VIDEO, low_memory=True, **BRIEF), unbroken)
 
 
+def is_held(thread):
+    """Whether the thread is waiting within a report to its monitor."""
+    frame = sys._current_frames().get(thread.ident)
+    calls = [each.f_code.co_name for each, _ in traceback.walk_stack(frame)] if frame else []
+    return calls[:3] == ["wait", "wait", "report"]
+
+
 def test_pausing_holds_the_run_and_changes_nothing(unbroken):
     reached, results = threading.Event(), []
     monitor = at_step(3, lambda monitor: (monitor.pause(), reached.set()))
@@ -80,11 +88,12 @@ def test_pausing_holds_the_run_and_changes_nothing(unbroken):
         target=lambda: results.append(nl.find_motifs(VIDEO, monitor=monitor, **BRIEF))
     )
     run.start()
-    reached.wait(60)
-    run.join(2)
+    assert reached.wait(300)
+    while run.is_alive() and not is_held(run):
+        run.join(0.01)
     assert run.is_alive()
     monitor.resume()
-    run.join(60)
+    run.join()
     assert_same(results[0], unbroken)
 
 
