@@ -17,6 +17,7 @@ jobs:
         python: ["3.11", "3.13"]
         env: [pyqt6]
         include:
+          - { os: ubuntu-latest, python: "3.12", env: pyqt5 }
           - { os: ubuntu-latest, python: "3.12", env: pyside6 }
           - { os: ubuntu-latest, python: "3.13", env: newest }
           - { os: ubuntu-latest, python: "3.11", env: "ruff,mypy,lowest" }

@@ -14,6 +14,11 @@ os.environ["NAPARI_CONFIG"] = ""  # so that napari neither reads nor writes the 
 _PATIENCE_MS = 300_000
 
 
+def pytest_configure(config):
+    for under_pyqt5 in ("System theme detection requires", "napari support for the PyQt5"):
+        config.addinivalue_line("filterwarnings", f"ignore:.*{under_pyqt5}")  # napari's own
+
+
 def empty_event_queue(qtbot):
     """Let Qt handle the events and the timers that are due now."""
     from qtpy.QtCore import QTimer
@@ -141,7 +146,7 @@ class App:
             "move": (QEvent.Type.MouseMove, none, left),
             "release": (QEvent.Type.MouseButtonRelease, left, none),
         }[kind]
-        screen = graph.viewport().mapToGlobal(at)
+        screen = QPointF(graph.viewport().mapToGlobal(at.toPoint()))
         event = QMouseEvent(kind, at, screen, changed, held, Qt.KeyboardModifier.NoModifier)
         QApplication.sendEvent(graph.viewport(), event)
         empty_event_queue(self.qtbot)

@@ -14,8 +14,10 @@ from qtpy.QtCore import Qt
 from views.made_up import made_up_result, made_up_video
 
 import napari_lemonade as nl
+from napari_lemonade.plugin.dock.dock import PlotDock
 from napari_lemonade.plugin.launch import open_viewer
 from napari_lemonade.plugin.reader import get_reader
+from napari_lemonade.plugin.widget import LemonadeWidget
 from napari_lemonade.video import SUFFIXES
 
 VIDEO = made_up_video()
@@ -101,6 +103,38 @@ def test_the_authors_result_files_open(app, tmp_path):
     assert "Imported" in app["notices"].text()
     app.set(overlay="Background")
     assert "does not record its background" in app["message"].text()
+
+
+@pytest.mark.parametrize("first", ["launcher", "drop", "menu"])
+def test_every_way_of_opening_the_widget_leads_to_the_same_one(made_up, tmp_path, first):
+    app, window = made_up, made_up.widget.window()
+
+    def choose_in_menu():
+        app.activate()
+        (entry,) = (a for a in app.viewer.window.plugins_menu.actions() if "LeMoNADe" in a.text())
+        entry.trigger()
+        app.settle()
+
+    def docked():
+        return [len(window.findChildren(kind)) for kind in (LemonadeWidget, PlotDock)]
+
+    if first != "launcher":
+        app.viewer.window.remove_dock_widget(app.widget)
+        assert docked() == [0, 0]
+        app.drop(tmp_path / "slice.lemonade") if first == "drop" else choose_in_menu()
+    assert docked() == [1, 1]
+    choose_in_menu()  # which hides a widget that is open
+    assert docked() == [1, 1]
+    app.drop(tmp_path / "slice.lemonade")
+    assert docked() == [1, 1]
+    assert app.widget.isVisible()
+
+
+def test_the_time_axis_is_asked_for_only_where_it_is_in_doubt(app):
+    label = app["time_axis"].parent().form.labelForField(app["time_axis"])
+    for shape, asked in (((40, 8, 8), False), ((40, 2, 8, 8), True), ((30, 8, 8), False)):
+        app.viewer.add_image(np.ones(shape), contrast_limits=(0, 1))
+        assert app["time_axis"].isVisible() == label.isVisible() == asked
 
 
 def test_the_launcher_refuses_a_bad_file_before_opening_a_window(qtbot, tmp_path):

@@ -38,7 +38,7 @@ class SourcePanel(QWidget):
         self.form.addRow("Video", self._layers)
         self.form.addRow("Time axis", self._time)
         self.form.addRow("Frame rate (Hz)", self._rate)
-        self.form.setRowVisible(self._time, False)
+        self._offer_time_axis(False)
 
         workspace.layers_changed.connect(self._list_layers)
         workspace.view_changed.connect(self._follow_view)
@@ -168,11 +168,14 @@ class SourcePanel(QWidget):
         axes = [(f"{videos.axis_name(layer, a)} ({n} long)", a) for a, n in enumerate(shape)]
         self._time.offer(axes, videos.guess_time_axis(layer) if shape else None)
         # With three axes the choice is offered only if the last is long enough to be time.
-        self.form.setRowVisible(
-            self._time, len(shape) > 3 or (len(shape) == 3 and shape[2] > max(shape[:2]))
-        )
+        self._offer_time_axis(len(shape) > 3 or (len(shape) == 3 and shape[2] > max(shape[:2])))
         self._list_axes()
         self._rate.clear()
+
+    def _offer_time_axis(self, offered: bool) -> None:
+        for part in (self._time, self.form.labelForField(self._time)):  # Qt 5 cannot hide a row.
+            if part is not None:
+                part.setVisible(offered)
 
     def _list_axes(self) -> None:
         for box in self._indices.values():
