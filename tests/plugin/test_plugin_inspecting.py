@@ -106,7 +106,7 @@ def test_names_decisions_and_hiding_are_shown_and_saved_from_the_file_menu(made_
         ("Motif 2", "undecided", True),
     ]
     for m, state in ((0, "Unchecked"), (1, "Checked")):  # by way of none shown
-        app["motifs"].topLevelItem(m).setCheckState(0, Qt.CheckState[state])
+        app["motifs"].topLevelItem(m).setCheckState(0, getattr(Qt.CheckState, state))
     assert marked_frames(app, 0) == [28, 88]
     with pytest.raises(nl.LemonadeError, match="holds one run"):
         app.viewer.layers["slice"].save(str(tmp_path / "video.lemonade"))

@@ -54,7 +54,7 @@ def test_an_edit_is_marked_and_can_be_recovered_until_it_is_saved(made_up, tmp_p
 def test_a_killed_napari_leaves_its_run_and_a_running_one_keeps_it(made_up, tmp_path, answer):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", CRASH, tmp_path], text=True, **pipes) as other:
-        assert other.stdout.readline() == "kept\n"
+        assert "kept\n" in other.stdout  # reads up to that line
         assert recovery.left_behind() == []
         other.kill()
     (path,) = recovery.left_behind()

@@ -40,7 +40,7 @@ def read_rois(path: Path, shape: tuple[int, ...]) -> Rois:
             work += 10 * len(inside)
             if work > _MOST_WORK:
                 raise _too_much(path)
-            pixels = np.ravel_multi_index(polygon(*corners.T, shape), shape)
+            pixels = np.ravel_multi_index(polygon(corners[:, 0], corners[:, 1], shape), shape)
             inside = np.setxor1d(
                 inside, pixels, assume_unique=True
             )  # One within another is a hole.
