@@ -107,6 +107,11 @@ def test_a_composite_roi_has_its_curves_and_its_holes(tmp_path):
     assert wrong.sum() < 10
 
 
+def test_endless_outlines_are_refused(tmp_path):
+    with pytest.raises(LemonadeError, match="too large"):
+        as_rois(composite(tmp_path / "a.roi", [MOVE, 0, 0] * 200_000), (50, 70))
+
+
 @pytest.mark.parametrize(
     "steps", [[CLOSE], [MOVE, 1, 1, CUBIC, 2, 2], [MOVE, 1, 1, 9], [MOVE, 1, 1, LINE, np.nan, 2]]
 )

@@ -15,8 +15,8 @@ from napari_lemonade.errors import LemonadeError
 from napari_lemonade.result.cells import Rois
 
 _AREAS = (ROI_TYPE.POLYGON, ROI_TYPE.RECT, ROI_TYPE.OVAL, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED)
-_MOST_BYTES, _MOST_ROIS, _MOST_CURVES = 2**25, 50_000, 10_000
-_MOST_WORK = 10**9  # corners times the pixels that they span: a few seconds
+_MOST_BYTES, _MOST_ROIS, _MOST_STEPS = 2**25, 50_000, 100_000
+_MOST_WORK = 10**9  # tests of a pixel against an edge, or what takes as long: a few seconds
 # The steps of a composite's path, as Java numbers them. The first four give 1, 1, 2 and 3 points.
 _MOVE, _LINE, _QUADRATIC, _CUBIC, _CLOSE = range(5)
 _ALONG = np.linspace(0, 1, 17)[1:]  # where a curve is cut into lines
@@ -36,14 +36,12 @@ def read_rois(path: Path, shape: tuple[int, ...]) -> Rois:
             if not np.isfinite(outline).all():
                 raise _damaged(called)
             corners = outline[:, ::-1] - 0.5  # ImageJ counts from a pixel's corner.
-            work += len(corners) * np.prod(np.ptp(corners.clip(0, shape), axis=0) + 1)
-            work += 10 * len(inside)
+            span = np.prod(np.ptp(corners.clip(0, shape), axis=0) + 1)
+            work += 10_000 + len(corners) * (300 + span) + 10 * len(inside)
             if work > _MOST_WORK:
                 raise _too_much(path)
             pixels = np.ravel_multi_index(polygon(corners[:, 0], corners[:, 1], shape), shape)
-            inside = np.setxor1d(
-                inside, pixels, assume_unique=True
-            )  # One within another is a hole.
+            inside = np.setxor1d(inside, pixels, assume_unique=True)  # An inner one is a hole.
         labels.flat[inside] = number
     return Rois(labels, names)
 
@@ -70,7 +68,9 @@ def _outlines(roi: Any, called: str) -> list[Floats]:
     """Polygons, as (corners, x and y). roifile gives them too, but not for a path with curves."""
     if roi.multi_coordinates is None:
         return [np.asarray(each, float) for each in roi.coordinates(multi=True) if len(each)]
-    values, at, curves = roi.multi_coordinates.astype(float), 0, 0
+    values, at = roi.multi_coordinates.astype(float), 0
+    if len(values) > 3 * _MOST_STEPS:
+        raise _too_much(called)
     outlines: list[list[Floats]] = []
     while at < len(values):
         step, at = values[at], at + 1
@@ -86,8 +86,6 @@ def _outlines(roi: Any, called: str) -> list[Floats]:
         if step == _MOVE:
             outlines.append([])
         elif step != _LINE:
-            if (curves := curves + 1) > _MOST_CURVES:
-                raise _too_much(called)
             points = BPoly(np.vstack([outlines[-1][-1][-1], points])[:, None], [0, 1])(_ALONG)
         outlines[-1].append(points)
     return [np.vstack(parts) for parts in outlines]

@@ -55,9 +55,9 @@ def _check_apart(labels: Ints) -> None:
 def _check_shape(found: tuple[int, ...], shape: tuple[int, ...], name: object) -> None:
     sizes = [n for n in found if n != 1]
     if sizes != [n for n in shape if n != 1]:
-        what = "a stack or a colour picture, with" if len(sizes) > 2 else "of"
+        what = "is a movie or a colour picture, with" if len(sizes) > 2 else "has"
         raise LemonadeError(
-            f"{name} is {what} the shape {tuple(found)}, and a frame is {shape}. Give one image, "
+            f"{name} {what} the shape {tuple(found)}, and a frame is {shape}. Give one image, "
             "with a label for each pixel of a frame."
         )
 
