@@ -61,7 +61,13 @@ def test_commands_keep_report_and_export_the_behaviour(folder, capsys):
     (folder / "runs.csv").write_text("start,stop,label\n1,9,running\n")
     assert main(["report", "a.lemonade", "--behaviour", "runs.csv", "--frame-rate", "15"]) == 0
     assert "15 Hz" in (folder / "a.html").read_text(encoding="utf-8")
-    assert "running: 1 interval" in (folder / "a.html").read_text(encoding="utf-8")
+    page = (folder / "a.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ("running: 1 interval", "cues.csv"))
+    (folder / "licks.csv").write_text("time,event\n2000,lick\n9000,lick\n")
+    both = ["--behaviour", "licks.csv", "--behaviour-option", "unit=ms", "--behaviour", "runs.csv"]
+    assert main(["report", "a.lemonade", "-o", "b.html", *both]) == 0
+    page = (folder / "b.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ("spans 2 to 9 s", "spans 1 to 9 s", "cues.csv"))
     assert (
         main(["report", "a.lemonade", "--behaviour", "runs.csv", "-o", "runs.csv", "--overwrite"])
         == 1
@@ -90,7 +96,10 @@ def test_a_batch_finds_tables_by_name_and_needs_no_new_fit_for_them(folder):
     saved = first.path.stat().st_mtime_ns
     assert (len(batch().relations), first.path.stat().st_mtime_ns) == (2, saved)
     cues(-0.1).to_csv("a_trials.csv", index=False)
-    assert "by 0.3 s" in batch("{name}_trials.csv").findings[0]
+    (folder / "a_runs.csv").write_text("start,stop,label\n1,9,running\n")
+    added = batch(["{name}_trials.csv", "{name}_runs.csv"])
+    assert len(added.relations) == 6
+    assert all(f"by {lag} s" in " ".join(added.findings) for lag in (0.2, 0.3))
 
 
 def test_the_nwb_file_is_valid_and_loads_in_pynapple(tmp_path):

@@ -10,6 +10,7 @@ import pytest
 import napari_lemonade as nl
 from napari_lemonade.behaviour.variables import Behaviour
 from napari_lemonade.recording.grid import Grid
+from napari_lemonade.result.behaviour_file import restored
 from napari_lemonade.simulate import series
 from napari_lemonade.simulate.series import with_events
 from napari_lemonade.video.timing import Timestamps
@@ -170,3 +171,39 @@ def test_the_behaviour_is_saved_whole(tmp_path):
     assert repr(again.behaviour) == repr(behaviour)
     pd.testing.assert_frame_equal(nl.relate(again), nl.relate(result))
     assert nl.relate(again.with_behaviour(None)).variable.tolist() == ["drug"]
+
+
+def test_a_second_table_adds_to_the_first_on_its_own_clock_and_is_saved(tmp_path):
+    TONES.to_csv(tmp_path / "cues.csv", index=False)
+    camera = nl.open_behaviour(pd.DataFrame({"frame": [90, 700], "event": "tone"}), offset=10)
+    pulses = pd.DataFrame({"time": 7 + np.r_[np.arange(T), 300.5] / 30, "event": "frame"})
+    pulses.loc[T, "event"] = "lick"
+    result = with_events([STIMULI + 6], T).with_behaviour(tmp_path / "cues.csv")
+    result = result.with_behaviour(camera.with_epoch("drug", 5, 50)).with_behaviour(pulses)
+    result.save(tmp_path / "a.lemonade")
+    again = nl.load_result(tmp_path / "a.lemonade")
+    assert repr(again.behaviour) == repr(result.behaviour)
+    assert {v.name: v.times[0] for v in again.placed.variables} == pytest.approx(
+        {"tone": STIMULI[0], "tone (The table)": 100, "lick": 300.5, "drug": 5}
+    )
+    assert again.placed.aligned == ("The table (3)",)
+    assert nl.relate(again).query("p_value <= 0.05").variable.tolist() == ["tone"]
+    assert nl.relate(again, pulses).variable.tolist() == ["lick", "drug"]
+
+    TONES.assign(event="beep").to_csv(tmp_path / "cues.csv", index=False)
+    again = again.with_behaviour(tmp_path / "cues.csv").with_behaviour(replace(camera, offset=0))
+    assert [(v.name, v.times[0]) for v in again.placed.variables[:2]] == [
+        ("beep", pytest.approx(STIMULI[0])),
+        ("tone", 90),
+    ]
+    assert len(again.behaviour.tables) == 3
+
+
+def test_a_table_that_release_2_saved_opens_and_is_replaced_by_its_file(tmp_path):
+    facts = {"unit": "s", "offset": 1.0, "name": "cues.csv", "reading": "", "warnings": []}
+    facts |= {"rows": None, "epochs": [], "variables": [{"name": "old", "times": "behaviour/0"}]}
+    saved = restored(facts, {"behaviour/0": np.array([2.0, 90.0])}.get)
+    result = with_events([STIMULI], T).with_behaviour(saved)
+    assert result.placed.variables[0].times == pytest.approx([90, 2730])
+    TONES.to_csv(tmp_path / "cues.csv", index=False)
+    assert nl.relate(result.with_behaviour(tmp_path / "cues.csv")).variable.tolist() == ["tone"]

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from table_files import contents
 
 import napari_lemonade as nl
 from napari_lemonade.behaviour import table
@@ -18,16 +19,6 @@ from napari_lemonade.behaviour.opening import is_table
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "data" / "behaviour"
 TONES = {"tone": ("events", [1.5, 62.25]), "light": ("events", [4.0])}
 RUNS = {"run": ("intervals", [1.5, 9.0], [3.0, 12.5]), "rest": ("intervals", [3.0], [9.0])}
-
-
-def contents(behaviour):
-    return {
-        v.name: (
-            v.kind,
-            *(a.round(6).tolist() for a in (v.times, v.stops, v.values) if a is not None),
-        )
-        for v in behaviour.variables
-    }
 
 
 def opened(tmp_path, text, **options):
@@ -179,8 +170,6 @@ def test_an_ambiguous_table_names_the_option_that_settles_it(tmp_path, text, wor
         ("", "no row"),
         ("time,event", "no row"),
         ("time,event/soon,a/2,a/3,a", "Row 2 has 'soon'"),
-        ("time,event/2026-01-02 10:00:00,a", "dates"),
-        ("Timestamp,Value/2024-01-01T10:00:01.123+01:00,True", "dates"),
         ("event,time/a,1,5/a,2,5", "Row 2 has more cells"),
         ('event,time/a,1/"a,2/a,3', "quote"),
         ("start,stop/1,2/5,4", "Row 3 stops before"),
@@ -236,7 +225,9 @@ def test_how_a_table_was_saved_changes_nothing(
 
 
 def test_doubtful_readings_are_said(tmp_path):
-    assert "Not used: 'Angle'." in repr(opened(tmp_path, "Trial,Onset,Angle/1,4,90/2,17,45"))
+    assert "Not used: 'Trial', 'Angle'." in repr(
+        opened(tmp_path, "Trial,Onset,Angle/1,4,90/2,17,45")
+    )
     with pytest.warns(nl.LemonadeWarning, match="overlap"):
         opened(tmp_path, "onset_s,pulse_dur/5,500/15,500/27,500")
     with pytest.warns(nl.LemonadeWarning, match="without a label, from row 3"):
@@ -293,8 +284,9 @@ def test_data_frames_of_every_kind():
     with pytest.raises(nl.LemonadeError, match="unit='frames'"):
         nl.open_behaviour(speed)
     assert nl.open_behaviour(speed, unit="2 Hz").variables[0].times.tolist() == [0, 0.5, 1, 1.5]
-    with pytest.raises(nl.LemonadeError, match="dates"):
-        nl.open_behaviour(pd.DataFrame({"time": pd.to_datetime(["2026-01-01"]), "event": "a"}))
+    dated = pd.DataFrame({"event": labels}, pd.to_datetime(seconds, unit="s"))
+    with pytest.warns(nl.LemonadeWarning, match="dates, and count from the earliest"):
+        assert nl.open_behaviour(dated).variables[0].times.tolist() == [0, 60.75]
     for wrong in (pd.DataFrame(), [1, 2], "no such file.csv"):
         with pytest.raises(nl.LemonadeError):
             nl.open_behaviour(wrong)

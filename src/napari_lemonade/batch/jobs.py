@@ -49,7 +49,7 @@ class Job:
     n_surrogates: int
     assess: bool
     threads: int
-    behaviour: str | None = None
+    behaviour: str | list[str] | None = None
     behaviour_options: dict[str, Any] = field(default_factory=dict)
 
     def path(self, settings: Settings) -> Path:

@@ -29,7 +29,7 @@ def run_batch(
     n_surrogates: int = DEFAULT_SURROGATES,
     open_options: dict[str, Any] | None = None,
     region: tuple[int, int, int, int] | None = None,
-    behaviour: str | None = None,
+    behaviour: str | list[str] | None = None,
     behaviour_options: dict[str, Any] | None = None,
     monitor: Monitor | None = None,
     **settings: Any,
@@ -53,8 +53,9 @@ def run_batch(
     open_options
         For `open_video`, such as ``{"channel": 1}``.
     behaviour
-        The name of each recording's table, such as ``"{name}_trials.csv"``. Unset, a table beside
-        the recording is taken if it has the same name, with or without ``_behaviour``.
+        The name of each recording's table, such as ``"{name}_trials.csv"``, or a list of them.
+        Unset, a table beside the recording is taken if it has the same name, with or without
+        ``_behaviour``.
     behaviour_options
         For `open_behaviour`, such as ``{"offset": -2.5}``.
     **settings

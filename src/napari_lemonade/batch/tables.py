@@ -1,5 +1,6 @@
-"""Finding a recording's behaviour table by its name."""
+"""Finding a recording's behaviour tables by their names."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from napari_lemonade.errors import LemonadeError
@@ -8,12 +9,13 @@ _SUFFIXES = (".csv", ".tsv", ".xlsx")
 _ENDINGS = tuple(f"{mark}{word}" for word in ("behaviour", "behavior") for mark in "_-. ")
 
 
-def find_table(video: str, pattern: str | None) -> Path | None:
-    """Beside `video`: `pattern` with its name in place of ``{name}``, or else a usual name."""
+def find_tables(video: str, patterns: str | Sequence[str] | None) -> list[Path]:
+    """Beside `video`: `patterns` with its name in place of ``{name}``, or else a usual name."""
     path = Path(video)
     name = path.stem.removesuffix(".ome")
-    if pattern is not None:
-        return path.parent / pattern.replace("{name}", name)
+    if patterns is not None:
+        listed = [patterns] if isinstance(patterns, str) else patterns
+        return [path.parent / pattern.replace("{name}", name) for pattern in listed]
     for endings in (_ENDINGS, ("",)):
         wanted = {f"{name}{end}{suffix}".casefold() for end in endings for suffix in _SUFFIXES}
         found = sorted(each for each in path.parent.iterdir() if each.name.casefold() in wanted)
@@ -23,5 +25,5 @@ def find_table(video: str, pattern: str | None) -> Path | None:
                 "choose with --behaviour."
             )
         if found:
-            return found[0]
-    return None
+            return found
+    return []

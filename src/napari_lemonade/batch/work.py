@@ -12,7 +12,7 @@ import torch
 from napari_lemonade.analysis.assess import assess
 from napari_lemonade.analysis.relations.relate import relations
 from napari_lemonade.batch.jobs import Job, Outcome, report_path
-from napari_lemonade.batch.tables import find_table
+from napari_lemonade.batch.tables import find_tables
 from napari_lemonade.behaviour.opening import read_behaviour
 from napari_lemonade.discover import find_motifs
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
@@ -101,13 +101,13 @@ class _Recording:
         """`result` itself, unless its table is new or has changed. A bad table costs no fit."""
         job = self._job
         try:
-            if (path := find_table(job.video, job.behaviour)) is None:
+            if not (paths := find_tables(job.video, job.behaviour)):
                 return result, ()
-            stamp = _digest([file_stamps([path]), job.behaviour_options])
+            stamp = _digest([file_stamps(paths), job.behaviour_options])
             if result.details.get("behaviour_stamp") != stamp:
-                behaviour = read_behaviour(path, job.behaviour_options)
-                details = result.details | {"behaviour_stamp": stamp}
-                result = replace(result.with_behaviour(behaviour), details=details)
+                for path in paths:
+                    result = result.with_behaviour(read_behaviour(path, job.behaviour_options))
+                result = replace(result, details=result.details | {"behaviour_stamp": stamp})
             said = result.behaviour.warnings if result.behaviour else ()
             return result, said + result.placed.warnings
         except (LemonadeError, OSError) as error:

@@ -29,12 +29,14 @@ _ROLES: dict[Role, str] = {
 _COUNTING = "number num no nr n id idx index count counter"
 _OF_THE_FILE = "comment date total media video observation recording"
 _DELAYS = "reaction rt latency iti isi delay wait"  # are in seconds too, but are no moments
+_MEASURES = "x y z likelihood score speed velocity distance position angle"  # as "tail_start x"
+_OF_IMAGING = "frame frames sync vsync scope microscope miniscope imaging scan scanimage"
 #: Columns that hold labels, the likeliest first.
 _LABELS = (
     "behavior behaviour label labels event events",
     "state states stage epoch epochs phase",
     "condition stimulus stimuli stim cue treatment tags",
-    "name type code marker direction variable",
+    "name type code marker direction variable channel",
 )
 _ASIDES = (
     "comments note notes remark remarks description subject animal mouse file path source "
@@ -58,6 +60,7 @@ class Header:
 
         # In capitals, and outside brackets, US is the unconditioned stimulus.
         name = re.sub(r"(?<![A-Za-z(\[])(?<!TIME.)US(?![A-Za-z])", "unconditioned", name)
+        name = re.sub(r"(?i)(?<![a-z\d])[123]p(?![a-z])", " imaging ", name)  # two-photon
         return cls(split(name), split(" ".join(re.findall(r"[(\[](.*?)[)\]]", name))))
 
     @property
@@ -67,7 +70,9 @@ class Header:
             return "time"
         role = next((r for r, words in _ROLES.items() if self.has(words)), None)
         of_file = self.has(_OF_THE_FILE) and (role != "time" or self.has("date"))
-        return None if of_file or self.has(_DELAYS) or said.startswith("time offset") else role
+        measures = role != "time" and self.has(_MEASURES)
+        other = of_file or measures or self.has(_DELAYS) or said.startswith("time offset")
+        return None if other else role
 
     @property
     def plain(self) -> bool:
@@ -102,7 +107,7 @@ class Header:
 
     @property
     def holds_times(self) -> bool:
-        """Whether it surely does, and so is no signal."""
+        """Whether its name says that it does, and so is no signal."""
         timely = self.has("time times timestamp timestamps onset onsets frame")
         return (self.is_clock or self.role == "stop") and (self.plain or timely)
 
@@ -126,6 +131,18 @@ class Header:
     @property
     def is_aside(self) -> bool:
         return self.has(_ASIDES) or self.has(_OF_THE_FILE)
+
+    @property
+    def names_aside(self) -> bool:
+        """Whether it says no more than that, as "Mouse ID" does, and "mouse speed" does not."""
+        return self.is_aside and set(self.words) <= {
+            *f"{_ASIDES} {_OF_THE_FILE} {_COUNTING}".split()
+        }
+
+    @property
+    def names_pulses(self) -> bool:
+        """Whether it may be the microscope's signal for each frame."""
+        return self.has(_OF_IMAGING) and not self.has("camera cam video behaviour behavior eye")
 
     @property
     def names_states(self) -> bool:

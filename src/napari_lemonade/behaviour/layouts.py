@@ -1,64 +1,48 @@
 """From a table's columns to events, intervals and signals."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import get_args
-from unicodedata import normalize
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from napari_lemonade.arrays import Bools, Floats
-from napari_lemonade.behaviour.cells import is_missing, numbers, texts
-from napari_lemonade.behaviour.columns import CLOSES, OPENS, Columns, ambiguous, listed
-from napari_lemonade.behaviour.table import Table
+from napari_lemonade.arrays import Bools, Floats, Ints
+from napari_lemonade.behaviour.columns import (
+    CLOSES,
+    MOST_CODES,
+    OPENS,
+    Columns,
+    ambiguous,
+    check_labels,
+)
+from napari_lemonade.behaviour.headers import Header
+from napari_lemonade.behaviour.lines import beat, high, runs
+from napari_lemonade.behaviour.notation import is_missing, texts
+from napari_lemonade.behaviour.reading import Choices, Reading
 from napari_lemonade.behaviour.timing import Timing
-from napari_lemonade.behaviour.variables import Behaviour, Kind, Variable
+from napari_lemonade.behaviour.variables import Variable
 from napari_lemonade.errors import LemonadeError
 
-KINDS = get_args(Kind)
-_MOST_LABELS, _FEW_ROWS = 200, 50
+_FEW_ROWS = 50
+_ANIMALS = "id track animal mouse subject individual"
 
 
-@dataclass(frozen=True)
-class Choices:
-    """What the user has said of a table, as in `open_behaviour`."""
+def read_layout(columns: Columns, choices: Choices, name: str) -> list[Reading]:
+    """One for each column of times. Rows that have no label get `name`."""
 
-    time: str | None = None
-    stop: str | None = None
-    label: str | None = None
-    unit: str | None = None
-    kind: str | None = None
+    def read(time: str | None, alone: bool) -> Reading:
+        layout = _Layout(columns, replace(choices, time=time), name, alone)
+        return replace(layout.reading, variables=list(layout.variables()))
 
-
-def interpret(table: Table, choices: Choices, name: str) -> Behaviour:
-    """Rows that have no label get `name`."""
-    if choices.kind not in (None, *KINDS):
-        raise LemonadeError(f"kind cannot be {choices.kind!r}. Give one of {', '.join(KINDS)}.")
-    columns = Columns(table, choices.unit)
-    columns.check_one_observation()
-    side_by_side = [] if choices.time or choices.stop or choices.label else columns.side_by_side()
-    layouts = [_Layout(columns, replace(choices, time=time), name, True) for time in side_by_side]
-    layouts = layouts or [_Layout(columns, choices, name, False)]
-    variables = [v for layout in layouts for v in layout.variables() if len(v.times)]
-    if not variables:
-        raise LemonadeError("Nothing in it changes over time. Check time=, label= and kind=.")
-    names = [variable.name for variable in variables]
-    for n, variable in enumerate(variables):
-        if names.index(variable.name) < n:
-            variables[n] = replace(variable, name=f"{names[n]} ({n + 1})")
-    reading = "; ".join(", ".join(layout.said) for layout in layouts)
-    used = {column for layout in layouts for column in layout.used}
-    unused = [name for name in columns.informative if name not in used]
-    return Behaviour(
-        tuple(variables),
-        "s" if layouts[0].timing.scale.seconds else "frames",
-        reading=f"{reading}." + f" Not used: {listed(unused, 3)}." * bool(unused),
-        warnings=(*table.warnings, *(line for layout in layouts for line in layout.warnings)),
-        rows=layouts[0].timing.rows,
-        columns=tuple(columns.frame),
-    )
+    if choices.time or choices.stop or choices.label:
+        return [read(choices.time, alone=False)]
+    if side_by_side := columns.side_by_side():
+        return [read(time, alone=True) for time in side_by_side]
+    main = read(None, alone=False)
+    others = columns.onsets_beside(main.timing.column) if main.timing.header.role == "start" else []
+    return [main, *(read(time, alone=True) for time in others if time not in main.used)]
 
 
 class _Layout:
@@ -67,28 +51,48 @@ class _Layout:
     def __init__(self, columns: Columns, choices: Choices, name: str, alone: bool) -> None:
         self._columns, self._choices, self._name, self._alone = columns, choices, name, alone
         self.timing = timing = Timing(columns, choices.time)
-        self.said, self.warnings, self.used = [timing.said], timing.warnings, {timing.column}
-        untimed = columns.frame[~timing.timed].dropna(how="all").index
-        if len(untimed) and not alone:
-            self.warnings.append(
-                f"Rows without a time were left out: {len(untimed)}, from row {untimed[0]}."
-            )
+        self.reading = Reading(timing)
+        self._use, self._warn = self.reading.use, self.reading.warnings.append
+        self.reading.warnings += [] if alone else timing.untimed
 
     def variables(self) -> Iterator[Variable]:
         kind, timing = self._choices.kind, self.timing
         lasting = kind in (None, "intervals")
-        switching = lasting and not (timing.is_sampled or self._alone)
+        switching = lasting and not (self._is_sampled or self._alone)
         if lasting and (stop := self._stop()):
             yield from self._spans(stop)
         elif switching and (status := self._columns.status()):
             yield from self._switched(status)
         elif switching and (level := self._level()):
-            yield from self._pulses(level)
+            yield from self._lines(level)
+        elif kind in (None, "signal") and not self._alone and (keys := self._keys()):
+            yield from self._interleaved(keys)
         elif kind == "events" or self._alone or (kind is None and self._is_events()):
             for name, rows in self._groups(self._label()):
                 yield Variable(name, np.sort(timing.times[rows]))
         else:
             yield from self._samples()
+
+    @cached_property
+    def _train(self) -> Bools | None:
+        """The rows of a label that keeps a beat of its own between the others, as frames do."""
+        timing = self.timing
+        for label in self._label_columns(coded=False)[:1]:
+            codes, names = pd.factorize(texts(self._columns.frame[label]))
+            rows = (codes == (most := np.bincount(codes).argmax())) & timing.timed
+            own, others = np.sort(timing.times[rows]), timing.times[timing.timed & ~rows]
+            if names[most] and len(others) and (step := beat(own)):
+                gaps = np.diff(own, prepend=-np.inf, append=np.inf)[np.searchsorted(own, others)]
+                if np.mean(gaps < 1.5 * step) > (
+                    0 if Header.of(names[most]).names_pulses else 0.25
+                ):
+                    return rows
+        return None
+
+    @property
+    def _is_sampled(self) -> bool:
+        """Whether each row is a tick of one regular clock."""
+        return self.timing.is_sampled and self._train is None
 
     def _stop(self) -> str | None:
         columns, timing = self._columns, self.timing
@@ -96,25 +100,53 @@ class _Layout:
             return columns.named(self._choices.stop, "stop")
         stop = timing.column and columns.stop(timing.column)
         sampled = timing.is_sampled and timing.header.role == "time"
-        return None if stop and sampled and columns.headers[stop].role == "duration" else stop
+        if (
+            stop
+            and sampled
+            and (columns.headers[stop].role != "stop" or not columns.advances(stop))
+        ):
+            return None
+        return stop
 
     def _level(self) -> str | None:
-        """A column of 1 and 0 that is logged only as it changes, as a digital line is."""
+        """A column that is logged only as it goes high or low, as a digital line is."""
         columns, order = self._columns, self.timing.order
-        for name in columns.levels() if self.timing.header.role != "start" else ():
+        if self.timing.header.role == "start":
+            return None
+        wired = any(columns.headers[name].has("channel line pin") for name in columns.text)
+        for name in columns.levels or self._measured * (wired and len(self._measured) == 1):
             labels = self._label_columns(False, name)
-            lines = texts(columns.frame[labels[0]]).to_numpy()[order] if labels else 0 * order
-            changes = pd.Series(self._high(name)[order] * 1).groupby(lines).diff().dropna()
-            if len(changes) and (changes != 0).mean() > 0.9:
+            lines = columns.groups(labels[0], order) if labels else [("", order)]
+            changes = [np.diff(self._high(name, rows)) for _, rows in lines]
+            if sum(map(np.sum, changes)) > 0.9 * sum(map(len, changes)):
                 return name
         return None
 
+    def _keys(self) -> list[str]:
+        """The columns that say whose sample a row is, where animals or channels take turns."""
+        columns, timing = self._columns, self.timing
+        times = timing.times[timing.timed]
+        if not self._measured or timing.header.role == "start":
+            return []
+        if not (timing.is_sampled and 10 * len(np.unique(times)) < 9 * len(times)):
+            train, value = self._train, columns.frame[self._measured[0]]
+            varies = train is not None and value[train].nunique() > 2
+            return self._label_columns(coded=False)[:1] if varies else []
+        named = [n for n in columns.numeric if columns.headers[n].has(f"{_ANIMALS} channel")]
+        whose = columns.text + [n for n in named if columns.frame[n].nunique() <= MOST_CODES]
+        whose = self._label_columns(False) if self._choices.label else whose[:8]
+        for keys in (*combinations(whose, 1), *combinations(whose, 2)):
+            turns = columns.frame.loc[timing.timed, list(keys)].assign(**{"": times})
+            if turns.duplicated().mean() < 0.01 and set(self._measured) - set(keys):
+                return list(keys)
+        return []
+
     def _is_events(self) -> bool:
         columns, header = self._columns, self.timing.header
-        if self.timing.is_sampled and header.role != "start":
+        if self._is_sampled and header.role != "start":
             return not self._measured and not self._label_columns(coded=False)
         labels = self._label_columns(coded=True)
-        if any(map(columns.holds_states, labels)):
+        if self._train is None and any(map(columns.holds_states, labels)):
             return False
         of_trials = not header.plain and header.is_clock and len(columns.frame) < _FEW_ROWS
         return bool(labels or header.role == "start" or of_trials or not self._measured)
@@ -128,8 +160,12 @@ class _Layout:
             for name in columns.informative
             if name in columns.numeric
             and name not in (self.timing.column, label and columns.named(label, "label"))
-            and not columns.headers[name].holds_times
+            and not (columns.headers[name].holds_times and self._is_time(name))
         ]
+
+    def _is_time(self, name: str) -> bool:
+        """Whether a column that is named as times is no measurement."""
+        return self._columns.advances(name) or not self._is_sampled
 
     def _label_columns(self, coded: bool, *taken: str) -> list[str]:
         if self._choices.label:
@@ -146,28 +182,21 @@ class _Layout:
         """Each label, with its rows. With `rest`, rows that lack one are a group too."""
         columns, timing = self._columns, self.timing
         if label is None:
-            yield self._name if timing.header.plain else str(timing.column), timing.timed
+            plain = timing.header.plain and not self._alone
+            yield self._name if plain else str(timing.column), timing.timed
             return
         self._use(label, "labels")
-        codes, spellings = pd.factorize(texts(columns.frame[label]))
-        folded = np.array([normalize("NFKC", word).casefold() for word in spellings], object)
-        if len(spellings) > _MOST_LABELS:
-            raise LemonadeError(
-                f"{label!r} has {len(spellings)} different labels. Choose another with label=."
-            )
-        for word in dict.fromkeys(folded):
-            same = np.flatnonzero(folded == word)
-            rows = np.isin(codes, same) & timing.timed
-            if len(same) > 1:
-                self.warnings.append(f"{listed(spellings[same])} were taken for one label.")
-            if rest and not word and rows.any():
-                row = columns.frame.index[rows][0]
-                self.warnings.append(f"Rows without a label, from row {row}, are 'no label'.")
-            if rest or not is_missing(word):
-                yield spellings[same[0]] or "no label", rows
+        for name, at in columns.groups(label, np.flatnonzero(timing.timed), blank=rest):
+            rows = np.zeros_like(timing.timed)
+            rows[at] = True
+            if not name:
+                row = columns.frame.index[at[0]]
+                self._warn(f"Rows without a label, from row {row}, are 'no label'.")
+            if rest or not is_missing(name):
+                yield name or "no label", rows
         pooled = (name for name in columns.text if columns.headers[name].has("subject animal"))
         if any(name != label and len(columns.words(name)) > 1 for name in pooled):
-            self.said.append("all subjects together")
+            self.reading.said.append("all subjects together")
 
     def _spans(self, stop: str) -> Iterator[Variable]:
         columns, starts, time = self._columns, self.timing.times, self.timing.column
@@ -191,7 +220,7 @@ class _Layout:
             if name != time and header.role in ("time", "start") and header.stem and same_unit:
                 times = columns.times(name, time)
                 if 2 * np.sum((times >= starts) & (times <= stops)) > np.isfinite(times).sum():
-                    self.used.add(name)
+                    self.reading.used.add(name)
                     yield Variable(name, np.sort(times[np.isfinite(times)]))
 
     def _switched(self, status: str) -> Iterator[Variable]:
@@ -211,72 +240,97 @@ class _Layout:
                 raise LemonadeError(f"From row {row}, {name!r} lacks a {lacking}. Add it.")
             yield self._lasting(name, times[steps >= 0], times[steps <= 0])
 
-    def _pulses(self, level: str) -> Iterator[Variable]:
+    def _lines(self, level: str) -> Iterator[Variable]:
         self._use(level, "rises and falls")
         label = self._label(level)
         for name, rows in self._groups(label):
             order = self.timing.order[rows[self.timing.order]]
-            high, times = self._high(level)[order], self.timing.times[order]
-            yield _runs(name if label else level, times, high, np.inf)
+            yield runs(name if label else level, self.timing.times[order], self._high(level, order))
+
+    def _interleaved(self, keys: list[str]) -> Iterator[Variable]:
+        """A signal for each key and numeric column. A key that has no values gives events."""
+        columns, timing = self._columns, self.timing
+        values = {name: self._values(name) for name in self._measured if name not in keys}
+        groups = [("", timing.order)]
+        for key in keys:
+            self._use(key, "names")
+            groups = [
+                (f"{a} {key} {b}" if key in columns.numeric else f"{a} {b}", rows)
+                for a, within in groups
+                for b, rows in columns.groups(key, within)
+            ]
+            check_labels(key, len(groups))
+        for whose, rows in groups:
+            times = timing.times[rows]
+            known = {n: each[rows] for n, each in values.items() if np.isfinite(each[rows]).any()}
+            for name, own in known.items():
+                generic = len(values) == 1 and not columns.headers[keys[0]].has(_ANIMALS)
+                yield Variable(whose[1:] + f" {name}" * (not generic), times, values=own)
+            if not known:
+                yield Variable(whose[1:], times)
 
     def _samples(self) -> Iterator[Variable]:
         """Numeric columns are signals, and the runs of a label are intervals."""
         columns, kind, timing = self._columns, self._choices.kind, self.timing
-        order, measured = timing.order, self._measured
-        times, labels = (
-            timing.times[order],
-            self._label_columns(kind == "intervals" or not timing.is_sampled),
-        )
-        if 2 * len(np.unique(times)) <= len(times) and len(measured) == len(labels) == 1:
-            values = self._values(measured[0])[order]  # a row for each signal at each time
-            for name, rows in self._groups(labels[0], rest=False):
-                yield Variable(name, times[rows[order]], values=values[rows[order]])
-            return
+        order, times = timing.order, timing.times[timing.order]
+        labels = self._label_columns(kind == "intervals" or not timing.is_sampled)
+        if self._measured and not self._choices.label:  # One word in every row labels nothing.
+            labels = [n for n in labels if columns.varies(n) or columns.frame[n].hasnans]
         back = np.diff(timing.times[timing.timed]) < 0
-        if back.any() and 4 * len(np.unique(times)) < 3 * len(times):
-            raise LemonadeError(
-                f"The time starts again in row {columns.frame.index[timing.timed][1:][back][0]}. "
-                "Give times that run through the recording, or choose their column with time=."
+        if 4 * len(np.unique(times)) < 3 * len(times):
+            if back.any():
+                row = columns.frame.index[timing.timed][1:][back][0]
+                raise LemonadeError(
+                    f"The time starts again in row {row}. Give times that run through the "
+                    "recording, or choose their column with time=."
+                )
+            self._warn(
+                "Rows that share a time were averaged. If they are of several animals, "
+                "choose the column that names those with label=."
             )
-        for name in measured if kind != "intervals" else ():
+        for name in self._measured if kind != "intervals" else ():
             if name not in labels:
                 yield Variable(name, times, values=self._values(name)[order])
         if kind == "signal":
             return
+        yield from self._counted_frames(times)
         end = times[-1] + (timing.step or np.inf)  # A state that is only announced lasts.
-        flags = [n for n in columns.levels() if n in columns.text or kind == "intervals"]
+        flags = [n for n in columns.levels if n in columns.text or kind == "intervals"]
         for name in flags:
-            self.used.add(name)
-            yield _runs(name, times, self._high(name)[order], end)
+            self.reading.used.add(name)
+            yield runs(name, times, columns.is_true(name)[order], end)
         for column in (name for name in labels if name not in flags):
             stateful = kind == "intervals" or columns.holds_states(column)
             for name, rows in self._groups(column, rest=False):
-                runs, count = _runs(name, times, rows[order], end), rows.sum()
-                brief = count < 2 * len(runs.times) or count == len(times)
-                yield Variable(name, times[rows[order]]) if brief and not stateful else runs
+                spans, count = runs(name, times, rows[order], end), rows.sum()
+                brief = count < 2 * len(spans.times) or count == len(times)
+                yield Variable(name, times[rows[order]]) if brief and not stateful else spans
+
+    def _counted_frames(self, times: Floats) -> Iterator[Variable]:
+        """Where the rows come faster than a count of the microscope's frames, its steps."""
+        columns = self._columns
+        for name in columns.numeric if self.timing.scale.seconds else ():
+            if columns.headers[name].names_pulses and name not in {
+                self.timing.column,
+                *self._measured,
+            }:
+                steps = np.diff(np.nan_to_num(columns.values(name)[self.timing.order], nan=-1))
+                if np.isin(steps, (0, 1)).mean() > 0.99 and 0 < np.mean(steps > 0) < 0.75:
+                    self.reading.used.add(name)
+                    yield Variable(name, times[1:][steps > 0])
 
     def _lasting(self, name: str, starts: Floats, stops: Floats) -> Variable:
-        """Intervals, or events if none of them lasts."""
-        if not (stops > starts).any():
-            return Variable(name, np.sort(starts))
-        joined = Variable.intervals(name, starts, stops)
+        joined = Variable.lasting(name, starts, stops)
         if 2 * len(joined.times) < len(starts):
-            self.warnings.append(f"Most {name!r} overlap, and were joined. Check their units.")
+            self._warn(f"Most {name!r} overlap, and were joined. Check their units.")
         return joined
 
-    def _use(self, column: str, purpose: str) -> None:
-        self.used.add(column)
-        self.said.append(f"{purpose} from {column!r}")
-
     def _values(self, name: str) -> Floats:
-        self.used.add(name)
-        return numbers(self._columns.frame[name], self._columns.table.decimal)
+        self.reading.used.add(name)
+        return self._columns.values(name)
 
-    def _high(self, name: str) -> Bools:
-        return texts(self._columns.frame[name]).str.casefold().isin({"1", "true"}).to_numpy()
-
-
-def _runs(name: str, times: Floats, within: Bools, end: float) -> Variable:
-    """Each run of rows that are `within` lasts until the next row, or until `end`."""
-    edges = np.diff(np.r_[0, within, 0])
-    return Variable(name, times[edges[:-1] > 0], np.append(times, end)[edges < 0])
+    def _high(self, name: str, rows: Ints) -> Bools:
+        if name in self._columns.levels:
+            return self._columns.is_true(name)[rows]
+        raised = high(self.timing.times[rows], self._columns.values(name)[rows])
+        return np.zeros(len(rows), bool) if raised is None else raised

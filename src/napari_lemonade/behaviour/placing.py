@@ -6,16 +6,23 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.behaviour.pulses import align
 from napari_lemonade.behaviour.variables import Behaviour, Variable
 from napari_lemonade.errors import LemonadeError
+
+_OVERRUN = 1.1  # Stimuli may go on for a little after the imaging.
 
 
 @dataclass(frozen=True, eq=False)
 class Placed:
-    """`variables` with times in frames, where a signal has one value for each, and `warnings`."""
+    """`variables` with times in frames, where a signal has one value for each, and `warnings`.
+
+    `aligned` names the tables that were placed by the microscope's frame pulses.
+    """
 
     variables: tuple[Variable, ...]
     warnings: tuple[str, ...]
+    aligned: tuple[str, ...] = ()
 
 
 # Each edit of a name or a threshold makes a new result, with the same table and clock.
@@ -31,14 +38,27 @@ def place(behaviour: Behaviour, n_frames: int, times: Floats | None) -> Placed:
 
 
 def _place(behaviour: Behaviour, n_frames: int, times: Floats | None) -> Placed:
-    if behaviour.rows is not None and abs(behaviour.rows - n_frames) > 1:
-        raise LemonadeError(
-            f"{behaviour.name} has no times, and {behaviour.rows} rows for {n_frames} frames. Give "
-            "the rate of its rows, as unit='30 Hz', or add a column of times."
+    if behaviour.parts:
+        parts = [place(part, n_frames, times) for part in behaviour.parts]
+        called = iter(behaviour.variables)
+        variables = []
+        for table, part in zip(behaviour.parts, parts, strict=True):
+            names = {own.name: next(called).name for own in table.variables}
+            variables += [replace(v, name=names[v.name]) for v in part.variables]
+        return Placed(
+            (*variables, *behaviour.epochs),
+            tuple(line for part in parts for line in part.warnings),
+            tuple(name for part in parts for name in part.aligned),
         )
     if not behaviour.variables:
         return Placed(behaviour.epochs, ())
-    if behaviour.unit == "frames":
+    alignment = align(behaviour, n_frames, times)
+    warnings = [*_check_frames(behaviour, n_frames), *alignment.warnings]
+    if alignment.times is not None:
+        times = alignment.times - alignment.times[0]
+        rest = tuple(v for v in behaviour.variables if v is not alignment.pulses)
+        behaviour = replace(behaviour, variables=rest, offset=0.0 - alignment.times[0])
+    elif behaviour.unit == "frames":
         times = np.arange(float(n_frames))
     elif times is None:
         raise LemonadeError(
@@ -54,13 +74,35 @@ def _place(behaviour: Behaviour, n_frames: int, times: Floats | None) -> Placed:
     )
     if not share:
         raise LemonadeError(f"All of {behaviour.name} lies outside the recording: {spans}")
-    warnings = []
     if share < 0.5:
         warnings.append(f"{1 - share:.0%} of {behaviour.name} lies outside the recording: {spans}")
-    elif sum(map(len, inside)) > 2 and behaviour.last < times[-1] / 20:
+    elif sum(map(len, inside)) > 2 and behaviour.last + behaviour.offset < times[-1] / 20:
         warnings.append(f"{behaviour.name} covers little of the recording: {spans}")
-    variables = map(clock.place, behaviour.variables, inside)
-    return Placed((*variables, *behaviour.epochs), tuple(warnings))
+    placed = map(clock.place, behaviour.variables, inside)
+    aligned = (behaviour.name,) * (alignment.times is not None)
+    return Placed((*placed, *behaviour.epochs), tuple(warnings), aligned)
+
+
+def _check_frames(table: Behaviour, n_frames: int) -> list[str]:
+    """Refuse rows or frame numbers that were taken for the video's frames, and do not fit."""
+    if table.rows is not None and abs(table.rows - n_frames) > 1:
+        raise LemonadeError(
+            f"{table.name} has no times, and {table.rows} rows for {n_frames} frames. Give "
+            "the rate of its rows, as unit='30 Hz', or add a column of times."
+        )
+    if table.lengths is None:
+        return []
+    (fewest, most), length = table.lengths, n_frames - table.offset
+    if fewest <= length <= (most or np.inf):
+        return []
+    said = (
+        f"{table.name} counts frames up to {fewest}, and the video has {n_frames}. If they are "
+        "another camera's, give that camera's rate, as unit='30 Hz'. If they are the video's, give "
+        "unit='frames'."
+    )
+    if most is None and fewest < _OVERRUN * length:
+        return [said]
+    raise LemonadeError(said)
 
 
 def course(variable: Variable, n_frames: int) -> Floats:

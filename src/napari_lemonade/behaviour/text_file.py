@@ -10,20 +10,21 @@ from pathlib import Path
 
 import pandas as pd
 
-from napari_lemonade.behaviour.cells import decimal_mark
 from napari_lemonade.behaviour.headers import Header
-from napari_lemonade.behaviour.table import SAMPLE, Table, check_size, tidy
+from napari_lemonade.behaviour.programs import medpc, pycontrol
+from napari_lemonade.behaviour.table import SAMPLE, Format, Table, check_size, check_spread, tidy
 from napari_lemonade.behaviour.titles import Rows, clock_row, find_header
 from napari_lemonade.errors import LemonadeError
 
 _SEPARATORS = "\t;,| "
+_START = 2**16  # bytes that a file is recognised by
 _CODE_PAGES = ("cp1252", "mac_roman", "cp1250", "cp1251", "cp932", "gb18030", "cp949")
 
 
-def read_text(path: Path, encoding: str | None = None, decimal: str | None = None) -> Table:
+def read_text(path: Path, given: Format) -> Table:
     check_size(path.stat().st_size)
     content = path.read_bytes()
-    encoding, guessed = (encoding, False) if encoding else _encoding(content)
+    encoding, guessed = (given.encoding, False) if given.encoding else _encoding(content)
     try:
         content = (
             content.decode(encoding, "replace" if guessed else "strict")
@@ -36,11 +37,17 @@ def read_text(path: Path, encoding: str | None = None, decimal: str | None = Non
     if b"\0" in content:
         raise LemonadeError("It is not a text file. Save the table as CSV or .xlsx.")
     content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    start = content[:_START].decode(errors="replace")
+    if medpc.is_medpc(start):
+        return medpc.as_table(content.decode(), given.sheet, given.unit)
+    if pycontrol.is_lettered(start):
+        return pycontrol.as_table(content.decode())
     separator, rows = _split(content)
     first, names = find_header(rows)
-    decimal = decimal or decimal_mark((c for row in rows[first:] for c in row), separator)
+    decimal = given.mark((cell for row in rows[first:] for cell in row), names, separator)
     labels = [n for n, name in enumerate(names or ()) if Header.of(name).label_rank is not None]
     width = max(map(len, rows)) + 1
+    check_spread(content.count(b"\n"), width, len(content) // 4)
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             frame = pd.read_csv(
@@ -65,14 +72,16 @@ def read_text(path: Path, encoding: str | None = None, decimal: str | None = Non
 
 
 def has_clock(path: Path) -> bool:
-    """From its start alone: whether a text file has a header that names a time."""
+    """From its start alone: whether a text file has a header that names a time, or is a log."""
     with path.open("rb") as file:
-        start = file.read(2**16)
+        start = file.read(_START)
     try:
         text = start.decode(_encoding(start)[0], "replace").lstrip("\ufeff")
         if text.startswith(("index,axis-", "index,shape-type")):  # napari's points and shapes
             return False
-        return clock_row(_split("\n".join(text.splitlines()).encode())[1]) is not None
+        text = "\n".join(text.splitlines())
+        logged = medpc.is_medpc(text) or pycontrol.is_lettered(text)
+        return logged or clock_row(_split(text.encode())[1]) is not None
     except LemonadeError:
         return False
 

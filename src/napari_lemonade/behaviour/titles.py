@@ -3,8 +3,8 @@
 from collections import Counter
 from itertools import zip_longest
 
-from napari_lemonade.behaviour.cells import is_missing, is_number
 from napari_lemonade.behaviour.headers import UNITS, Header
+from napari_lemonade.behaviour.notation import is_missing, is_number
 from napari_lemonade.errors import LemonadeError
 
 _TITLES = 200  # rows
@@ -13,6 +13,8 @@ Rows = list[list[str]]
 
 def clock_row(rows: Rows) -> int | None:
     """The first row that names a time, above times."""
+    if pose := _pose_rows(rows):
+        return pose[-1]
     filled = [n for n, row in enumerate(rows) if any(row)]
     for place, at in enumerate(filled[:_TITLES]):
         below = [rows[n] for n in filled[place + 1 : place + 12]]
@@ -32,6 +34,9 @@ def find_header(rows: Rows) -> tuple[int, list[str] | None]:
     filled = [n for n, row in enumerate(rows) if any(row)]
     if not filled:
         raise LemonadeError("It has no rows. Give a table with a time in each row.")
+    if pose := _pose_rows(rows):
+        levels = zip_longest(*(rows[n][1:] for n in pose), fillvalue="")
+        return pose[-1] + 1, ["coords", *map(" ".join, levels)]
     if not any(is_number(cell) for row in rows for cell in row):
         return filled[0] + 1, rows[filled[0]]
     if (at := clock_row(rows)) is None:
@@ -42,17 +47,22 @@ def find_header(rows: Rows) -> tuple[int, list[str] | None]:
         if not (above := [n for n in wide if n < first]):
             return first, None
         at = above[-1]
-        if rows[at][0] == "coords" and len(above) > 1:  # DeepLabCut's, with body parts above
-            pairs = zip(rows[above[-2]][1:], rows[at][1:], strict=False)
-            return at + 1, ["", *map(" ".join, pairs)]
     if (after := next((n for n in filled if n > at), None)) and _is_units(rows[after]):
         units = zip_longest(rows[at], (cell.strip("()[]") for cell in rows[after]), fillvalue="")
         return after + 1, [name if is_missing(unit) else f"{name} ({unit})" for name, unit in units]
     return at + 1, rows[at]
 
 
+def _pose_rows(rows: Rows) -> list[int]:
+    """DeepLabCut's rows of animals, body parts and coordinates, if this is its header."""
+    firsts = {row[0].casefold(): n for n, row in enumerate(rows[:_TITLES]) if len(row) > 1}
+    found = [firsts[name] for name in ("individuals", "bodyparts", "coords") if name in firsts]
+    return found if {"bodyparts", "coords"} <= set(firsts) else []
+
+
 def _names_time(cell: str) -> bool:
-    return not is_number(cell) and Header.of(cell).is_clock
+    header = Header.of(cell)
+    return not is_number(cell) and (header.is_clock or header.has("datetime yyyy"))
 
 
 def _is_units(row: list[str]) -> bool:

@@ -35,6 +35,12 @@ class Variable:
         apart = starts[1:] >= stops[:-1]
         return cls(name, starts[np.r_[True, apart]], stops[np.r_[apart, True]])
 
+    @classmethod
+    def lasting(cls, name: str, starts: Floats, stops: Floats) -> "Variable":
+        """Intervals, or events if none of them lasts."""
+        lasts = (stops > starts).any()
+        return cls.intervals(name, starts, stops) if lasts else cls(name, np.sort(starts))
+
     @property
     def kind(self) -> Kind:
         if self.values is not None:
@@ -52,7 +58,7 @@ class Variable:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Behaviour:
-    """A table as it was understood. Print it to check.
+    """A table as it was understood, or several. Print it to check.
 
     Attributes
     ----------
@@ -70,6 +76,15 @@ class Behaviour:
         If the table had no times and each row is taken for a frame, how many there were.
     columns
         All that the table has, to choose others from. They are not saved.
+    lengths
+        If its frame numbers were taken for the video's, the fewest and the most frames that the
+        video can then have. Only a table with a row for each frame sets a most.
+    pulses
+        Trains of events that are named as the microscope's frame pulses. None forbids alignment.
+    source
+        The path and sheet that it was read from.
+    parts
+        If it joins several tables, those. Each has its own `unit` and `offset`.
     """
 
     variables: tuple[Variable, ...] = ()
@@ -81,6 +96,10 @@ class Behaviour:
     epochs: tuple[Variable, ...] = ()
     rows: int | None = None
     columns: tuple[str, ...] = ()
+    lengths: tuple[int, int | None] | None = None
+    pulses: tuple[Variable, ...] | None = ()
+    source: str = ""
+    parts: tuple["Behaviour", ...] = ()
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.offset):
@@ -91,10 +110,12 @@ class Behaviour:
         return "\n".join(filter(None, lines))
 
     @property
+    def tables(self) -> tuple["Behaviour", ...]:
+        return self.parts or ((self,) if self.variables else ())
+
+    @property
     def description(self) -> str:
-        if not self.variables:
-            return ""
-        return f"{self.name}: {self.reading} It spans {self.span}."
+        return "\n".join(f"{t.name}: {t.reading} It spans {t.span}." for t in self.tables)
 
     @property
     def last(self) -> float:

@@ -11,6 +11,7 @@ from typing import Any
 import napari_lemonade as nl
 from napari_lemonade import export as exports
 from napari_lemonade.atomic import check_writable
+from napari_lemonade.behaviour.joining import attached
 from napari_lemonade.behaviour.placing import place
 from napari_lemonade.behaviour.variables import Behaviour
 from napari_lemonade.cli.parser import OPEN_OPTIONS
@@ -151,8 +152,8 @@ def batch(args: Namespace) -> int:
             n_surrogates=args.surrogates,
             open_options=_open_options(args),
             region=args.region and tuple(args.region),
-            behaviour=args.behaviour,
-            behaviour_options=dict(args.behaviour_option),
+            behaviour=args.behaviour or None,
+            behaviour_options=_batch_table_options(args),
             monitor=monitor,
             **_settings(args),
         )
@@ -188,19 +189,36 @@ def _annotated(args: Namespace) -> "nl.Result":
 
 
 def _behaviour(args: Namespace) -> Behaviour | None:
-    if args.behaviour is None:
+    if not args.behaviour:
         if args.behaviour_option:
             raise nl.LemonadeError("--behaviour-option needs a table. Give one with --behaviour.")
         return None
     from napari_lemonade.behaviour.opening import read_behaviour  # which loads pandas
 
-    try:
-        behaviour = read_behaviour(args.behaviour, dict(args.behaviour_option))
-    except nl.LemonadeError as error:
-        how = " Such options follow --behaviour-option." * ("=" in str(error))
-        raise nl.LemonadeError(f"{error}{how}") from error
-    say(behaviour)
+    behaviour = None
+    for number, path in enumerate(args.behaviour, 1):
+        try:
+            table = read_behaviour(path, _table_options(args, number))
+        except nl.LemonadeError as error:
+            how = " Such options follow --behaviour-option." * ("=" in str(error))
+            raise nl.LemonadeError(f"{error}{how}") from error
+        say(table)
+        behaviour = attached(behaviour, table)
     return behaviour
+
+
+def _table_options(args: Namespace, number: int) -> dict[str, str]:
+    """Those that come before all tables, and those that follow the table of this number."""
+    return {name: value for after, name, value in args.behaviour_option if after in (0, number)}
+
+
+def _batch_table_options(args: Namespace) -> dict[str, str]:
+    if len(args.behaviour) > 1 and any(after for after, *_ in args.behaviour_option):
+        raise nl.LemonadeError(
+            "In a batch, options hold for all tables: put them before the first --behaviour. For "
+            "a table with other options, run the batch again, which adds it without a new fit."
+        )
+    return _table_options(args, 1)
 
 
 def _moved_video(args: Namespace, result: "nl.Result") -> "nl.Video | None":
@@ -211,7 +229,7 @@ def _target(args: Namespace, default: str) -> Path:
     """The output file, checked before any work is done for it."""
     path = args.output or Path(default)
     inputs = [*(args.video or ()), *([args.result] if args.command == "report" else ())]
-    inputs += filter(None, (vars(args).get(name) for name in ("behaviour", "cells")))
+    inputs += filter(None, (*vars(args).get("behaviour", ()), vars(args).get("cells")))
     if path.resolve() in {Path(given).resolve() for given in inputs}:
         raise nl.LemonadeError(f"{path} is also the input. Give another name with -o.")
     check_free([path], args.overwrite)

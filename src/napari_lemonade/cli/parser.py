@@ -84,17 +84,20 @@ def build_parser() -> argparse.ArgumentParser:
             "--frame-rate", type=float, metavar="HZ", help="overrides the result's"
         )
 
+    tables: dict[str, Any] = {"action": "append", "default": []}
     for command in (fit, report, export):
         text = "report members as your own cells: a label image, or an ImageJ RoiSet.zip"
         command.add_argument("--cells", type=Path, metavar="FILE", help=text)
-        text = "relate the motifs to this table of events, intervals or signals"
-        command.add_argument("--behaviour", type=Path, metavar="FILE", help=text)
+        text = "relate the motifs to this table of events, intervals or signals; may be repeated"
+        command.add_argument("--behaviour", type=Path, metavar="FILE", help=text, **tables)
     text = "each recording's table, such as {name}_trials.csv (default: {name}_behaviour or {name})"
-    batch.add_argument("--behaviour", metavar="PATTERN", help=text)
+    batch.add_argument("--behaviour", metavar="PATTERN", help=text, **tables)
     pair: dict[str, Any] = {"type": _pair, "metavar": "NAME=VALUE"}
     for command in (fit, report, export, batch):
-        text = "an option of open_behaviour, such as offset=-2.5 or time=Clock; may be repeated"
-        command.add_argument("--behaviour-option", action="append", default=[], help=text, **pair)
+        text = "an option of open_behaviour, such as offset=-2.5, for the table before it, or all"
+        command.add_argument(
+            "--behaviour-option", action=_TableOption, default=[], help=text, **pair
+        )
     text = "also write result.nwb, with any facts such as subject_id=m12 or species='Mus musculus'"
     export.add_argument("--nwb", nargs="*", help=text, **pair)
 
@@ -113,6 +116,13 @@ def build_parser() -> argparse.ArgumentParser:
     for command in (view, fit, apply, batch):
         _opening(command)
     return parser
+
+
+class _TableOption(argparse.Action):
+    """Keeps each pair with the number of tables that came before it."""
+
+    def __call__(self, parser: Any, args: Any, pair: Any, option: str | None = None) -> None:
+        args.behaviour_option = [*args.behaviour_option, (len(args.behaviour), *pair)]
 
 
 def _pair(text: str) -> tuple[str, str]:

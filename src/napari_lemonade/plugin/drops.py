@@ -1,4 +1,4 @@
-"""Taking a dropped behaviour table while the widget is open.
+"""Taking dropped behaviour tables while the widget is open.
 
 napari picks readers by file name alone, so a reader of ``*.csv`` would put a question before every
 drop of points or shapes. Here a table is known by its content, and all else is left to napari.
@@ -40,11 +40,13 @@ class TableDrops(QObject):
         if event.type() not in (QEvent.Type.DragEnter, QEvent.Type.Drop):
             return False
         paths, widget = [url.toLocalFile() for url in event.mimeData().urls()], self.parent()
-        if len(paths) != 1 or (suffix := Path(paths[0]).suffix.lower()) not in SUFFIXES:
+        suffixes = {Path(path).suffix.lower() for path in paths}
+        if not (paths and suffixes <= set(SUFFIXES)):
             return False
-        if watched is not widget and (suffix == ".nwb" or not is_table(paths[0])):
+        if watched is not widget and (".nwb" in suffixes or not all(map(is_table, paths))):
             return False
         event.acceptProposedAction()
         if event.type() == QEvent.Type.Drop:
-            self.dropped.emit(paths[0])
+            for path in paths:
+                self.dropped.emit(path)
         return True

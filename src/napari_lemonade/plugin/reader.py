@@ -27,14 +27,18 @@ def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
     return _read_dropped if all(map(is_result, others)) or can_open(others) else None
 
 
-def split_table(paths: Sequence[str]) -> tuple[str | None, list[str]]:
-    """The behaviour table among `paths`, and the rest. An NWB file may be both."""
-    table = next(filter(is_table, paths), None)
-    if table and table.lower().endswith(".nwb"):
-        with suppress(LemonadeError):
+def split_table(paths: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The behaviour tables among `paths`, and the rest. An NWB file may be both."""
+    tables = list(filter(is_table, paths))
+    return tables, [path for path in paths if path not in tables or _holds_video(path)]
+
+
+def _holds_video(table: str) -> bool:
+    with suppress(LemonadeError):
+        if table.lower().endswith(".nwb"):
             open_stack([table], dataset=next(iter(datasets([table])), None))
-            return table, list(paths)
-    return table, [path for path in paths if path != table]
+            return True
+    return False
 
 
 def read_layers(path: Paths, open_layers: Sequence[Any] = ()) -> list[LayerData]:
@@ -54,14 +58,14 @@ def _listed(path: Paths) -> list[str]:
 
 
 def _read_dropped(path: Paths) -> list[Any]:
-    viewer, (table, paths) = napari.current_viewer(), split_table(_listed(path))
+    viewer, (tables, paths) = napari.current_viewer(), split_table(_listed(path))
     layers = read_layers(paths, list(viewer.layers) if viewer else ())
     if viewer is not None:
         from napari_lemonade.plugin import docking
 
         if any(map(is_result, paths)):
             docking.dock_when_shown(viewer)
-        if table:
+        for table in tables:
             docking.dock_with_table(viewer, table)
     return layers or [(None,)]  # which tells napari that all went well
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.behaviour.joining import attached
 from napari_lemonade.behaviour.placing import Placed, place
 from napari_lemonade.behaviour.variables import Behaviour
 from napari_lemonade.errors import LemonadeError
@@ -222,20 +223,15 @@ class Result:
         return replace(self, rois=rois)
 
     def with_behaviour(self, behaviour: Any) -> "Result":
-        """A copy that keeps what `open_behaviour` returns or takes, or no table for None.
+        """A copy that also has what `open_behaviour` returns or takes, or no table for None.
 
-        Epochs that were marked in the widget stay.
+        A table that it has already is replaced. Epochs that were marked in the widget stay.
         """
         if behaviour is not None and not isinstance(behaviour, Behaviour):
             from napari_lemonade.behaviour.opening import open_behaviour  # which loads pandas
 
             behaviour = open_behaviour(behaviour)
-        behaviour = behaviour or Behaviour()
-        if self.behaviour and not behaviour.epochs:
-            behaviour = replace(behaviour, epochs=self.behaviour.epochs)
-        changed = replace(
-            self, behaviour=behaviour if behaviour.variables + behaviour.epochs else None
-        )
+        changed = replace(self, behaviour=attached(self.behaviour, behaviour))
         changed.placed  # noqa: B018  # A table that cannot reach the frames is refused now.
         return changed
 

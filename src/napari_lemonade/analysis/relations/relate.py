@@ -55,7 +55,7 @@ _known: WeakKeyDictionary[Result, dict[int | None, list[Relation]]] = WeakKeyDic
 def relate(result: Result, behaviour: Any = None, *, max_lag: int | None = None) -> "pd.DataFrame":
     """A row for each motif and variable: `motif`, `variable`, `kind`, `effect`, `lag`, `p_value`.
 
-    `behaviour` is what `open_behaviour` returns or takes. Unset, it is the result's own. `motif`
+    `behaviour` is what `open_behaviour` returns or takes. Unset, it is the result's tables. `motif`
     counts from 0. `lag` is the frames by which the motif's onset follows, up to `max_lag` either
     way: two seconds unless set. `p_value` is corrected for all the rows.
 
@@ -63,7 +63,7 @@ def relate(result: Result, behaviour: Any = None, *, max_lag: int | None = None)
     each of them, for "intervals" log2 of its rate inside over that outside, and for a "signal" the
     mean at the motif's events, in standard deviations from the overall mean.
     """
-    result = result if behaviour is None else result.with_behaviour(behaviour)
+    result = result if behaviour is None else result.with_behaviour(None).with_behaviour(behaviour)
     if result.behaviour is None:
         raise LemonadeError("This result has no behaviour. Give a table from open_behaviour.")
     if max_lag is not None and not (isinstance(max_lag, int | np.integer) and max_lag > 0):

@@ -1,11 +1,12 @@
-"""Opening a behaviour table, seeing how it was understood, and correcting that."""
+"""Opening behaviour tables, seeing how each was understood, and correcting that."""
 
+from contextlib import suppress
 from functools import partial
 
 from qtpy.QtWidgets import QFileDialog, QLabel, QLineEdit, QWidget
 
-from napari_lemonade.behaviour.layouts import KINDS
 from napari_lemonade.behaviour.opening import SUFFIXES
+from napari_lemonade.behaviour.reading import KINDS
 from napari_lemonade.behaviour.variables import Behaviour
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.plugin.panels.controls import (
@@ -26,11 +27,12 @@ _INVITATION = "Drop a table of stimuli or behaviour here, to see what each motif
 _COLUMNS = {"time": "Time or start", "stop": "Stop", "label": "Label"}
 _TYPED = {
     "unit": ("Unit", "s, ms, min, frames, 30 Hz"),
+    "pulses": ("Frame pulses", "a variable, or none"),
     "sheet": ("Sheet", ""),
     "decimal": ("Decimal mark", ". or ,"),
     "encoding": ("Encoding", "utf-8, cp1252, cp932"),
 }
-_MOST_NAMES = 5
+_MOST_NAMES, _MOST_LETTERS = 5, 600
 
 
 class TablePanel(QWidget):
@@ -38,9 +40,9 @@ class TablePanel(QWidget):
         super().__init__()
         self._workspace, self._tables = workspace, tables
         self._understood, self._trouble = Text("understood"), Text("table_trouble")
-        tip = "Events, intervals or signals, as CSV, TSV, .xlsx or NWB."
+        tip = "Events, intervals or signals, as CSV, TSV, .xlsx or NWB. Tables add up."
         opening = button(workspace, "Open a table…", "open_table", tip, self._open)
-        tip = "Take the table off this run."
+        tip = "Take this table off this run."
         self._remove = button(workspace, "Remove", "remove_table", tip, tables.remove)
         self._offset, self._offset_name = QLineEdit(), QLabel()
         self._offset.setObjectName("offset")
@@ -53,7 +55,9 @@ class TablePanel(QWidget):
         self._entries = {name: QLineEdit() for name in _TYPED}
         self._corrections = folded("Correct it", self._form())
         top = row(opening, self._remove, self._offset_name, self._offset, stretch=0)
-        stack(self, top, self._understood, self._trouble, self._corrections)
+        self._which = Choice("tables", "The table to show and correct. All of them are used.")
+        self._which.activated.connect(lambda _: tables.choose(self._which.value))
+        stack(self, top, self._which, self._understood, self._trouble, self._corrections)
         tables.changed.connect(self._refresh)
         workspace.run_changed.connect(self._refresh)
         self._refresh()
@@ -73,45 +77,53 @@ class TablePanel(QWidget):
         return holder
 
     def _refresh(self) -> None:
-        tables, shown = self._tables, self._tables.shown
-        shown = shown if shown and shown.variables else None
+        tables, opened, shown = self._tables, self._tables.opened, self._tables.shown
+        self._which.offer([(name, key) for key, name in tables.names.items()], tables.chosen)
+        self._which.setVisible(len(tables.names) > 1)
         reading = tables.jobs.monitor is not None
-        told = _describe(shown) if shown else "" if tables.error else _INVITATION
-        if shown and tables.error and not tables.waiting:
-            told = f"This run keeps {shown.name}."
-        if tables.waiting and not tables.error:
-            told += "\nPress Run to relate it to motifs."
-        self._understood.say("Reading the table…" if reading else told)
+        self._understood.say("Reading the table…" if reading else self._told(shown))
         self._trouble.say("\n".join(self._troubles(shown)), alarm=True)
-        self._remove.setVisible(bool(shown or tables.error))
+        self._remove.setVisible(bool(shown or opened.error))
         for part in (self._offset, self._offset_name):
-            part.setVisible(bool(tables.waiting or (shown and not tables.error)))
+            part.setVisible(bool(opened.waiting or (shown and not opened.error)))
         if shown and not self._offset.isModified():
             self._offset_name.setText(f"Offset ({shown.unit})")
             self._offset.setText(f"{shown.offset:.12g}")
         self._corrections.setVisible(tables.can_correct)
-        if tables.error and tables.waiting is None:
+        if opened.error and (opened.waiting is None or "unit='" in opened.error):
             self._corrections.expand()
         for name, choice in self._choices.items():
-            values = KINDS if name == "kind" else tables.columns
+            values = KINDS if name == "kind" else opened.columns
             offered = [("As understood", None), *((value, value) for value in values)]
-            choice.offer(offered, tables.options.get(name))
+            choice.offer(offered, opened.options.get(name))
         for name, entry in self._entries.items():
             if not entry.isModified():
-                entry.setText(tables.options.get(name) or "")
+                entry.setText(opened.options.get(name) or "")
+
+    def _told(self, shown: Behaviour | None) -> str:
+        opened, run = self._tables.opened, self._workspace.run
+        if shown is None:
+            return "" if opened.error else _INVITATION
+        if opened.error:
+            return _describe(shown) if opened.waiting else f"This run keeps {shown.name}."
+        if opened.waiting:
+            return f"{_describe(shown)}\nPress Run to relate it to motifs."
+        with suppress(LemonadeError):  # which is among the troubles
+            if run and shown.name in run.result.placed.aligned:
+                return f"{_describe(shown)}\nIt is aligned by its frame pulses."
+        return _describe(shown)
 
     def _troubles(self, shown: Behaviour | None) -> list[str]:
-        tables, run = self._tables, self._workspace.run
-        lines = [tables.error] if tables.error else list(shown.warnings if shown else ())
-        kept = run.result.behaviour if run else None
-        if tables.error and tables.waiting and kept and kept.variables:
+        opened, kept, run = self._tables.opened, self._tables.kept, self._workspace.run
+        lines = [opened.error] if opened.error else list(shown.warnings if shown else ())
+        if opened.error and opened.waiting and kept:
             lines.append(f"This run keeps {kept.name}, with an offset of {kept.offset:g}.")
-        if run is not None and tables.waiting is None:
+        if run is not None and opened.waiting is None:
             try:
                 lines += run.result.placed.warnings
             except LemonadeError as error:
                 lines.append(str(error))
-        return lines
+        return lines + self._tables.other_errors
 
     def _open(self) -> None:
         kinds = f"Tables ({' '.join(f'*{suffix}' for suffix in SUFFIXES)})"
@@ -136,4 +148,6 @@ class TablePanel(QWidget):
 def _describe(behaviour: Behaviour) -> str:
     counts = [short(repr(variable), 60) for variable in behaviour.variables]
     more = [f"and {len(counts) - _MOST_NAMES} more"] * (len(counts) > _MOST_NAMES)
-    return f"{behaviour.description}\n{'; '.join(counts[:_MOST_NAMES] + more)}."
+    return (
+        f"{short(behaviour.description, _MOST_LETTERS)}\n{'; '.join(counts[:_MOST_NAMES] + more)}."
+    )

@@ -1,4 +1,4 @@
-"""Numbers, times and labels, from cells as people and their spreadsheets write them."""
+"""Numbers, times and labels, as people and their spreadsheets write them."""
 
 import re
 import unicodedata
@@ -16,7 +16,7 @@ MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "�
 _GAPS = "[ '’\u00a0\u202f\u2009]"  # between thousands
 _NUMBER = re.compile(rf"[-+−]?(\d|[.,]\d)([\d.,:]|{_GAPS}\d)*(e[-+]?\d+)? ?([a-zμµ]*|%)", re.I)
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
-_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}(?!\d)")
+DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}(?!\d)|\d\d?:\d\d?:\d{4} ")
 
 
 def is_missing(cell: str) -> bool:
@@ -26,15 +26,18 @@ def is_missing(cell: str) -> bool:
 def is_number(cell: str) -> bool:
     """Whether this looks like a number, a time or a date, in any notation."""
     found = _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell))
-    return bool((found and found[4].casefold() in ("", "%", *UNITS)) or _DATE.match(cell))
+    return bool((found and found[4].casefold() in ("", "%", *UNITS)) or DATE.match(cell))
 
 
-def decimal_mark(cells: Iterable[str], separator: str) -> str:
-    """The mark that these cells show, or else that which goes with their `separator`."""
+def decimal_mark(cells: Iterable[str], separator: str, counted: bool) -> str:
+    """The mark that these cells show, or else that which goes with their `separator`.
+
+    Times that are `counted` in milliseconds or frames run into thousands, and seldom have decimals.
+    """
     numbers = [
         re.sub(rf"{_GAPS}|[^\d]+$", "", cell)
         for cell in cells
-        if is_number(cell) and not _DATE.match(cell)
+        if is_number(cell) and not DATE.match(cell)
     ]
     marked = [(marks[-1], n) for n in numbers if (marks := re.findall("[.,]", n))]
     sure = [mark for mark, n in marked if not re.fullmatch(_GROUPED.format(mark), n)]
@@ -43,10 +46,10 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str:
         return max(".,", key=sure.count)
     # Only such as 1,234 and 1.234 are left. Beside a plain 950, the mark may be for thousands.
     unsure = {mark for mark, _ in marked}
-    small = any(re.fullmatch(r"[1-9]\d\d", n) for n in numbers)
+    small = counted or any(re.fullmatch(r"[1-9]\d\d", n) for n in numbers)
     if unsure <= {"."} and not (unsure and small and separator == ";"):
         return "."
-    if unsure == {","} and (separator == ";" or (separator != "," and not small)):
+    if unsure == {","} and not counted and (separator == ";" or (separator != "," and not small)):
         return ","
     raise LemonadeError(
         f"{marked[0][1]} may have a decimal mark, or a mark between thousands. Say which is the "
@@ -64,7 +67,7 @@ def texts(column: Any) -> Any:
 def is_numeric(column: Any) -> bool:
     """Whether most of the cells that are filled hold numbers."""
     if column.dtype.kind != "O":
-        return column.dtype.kind in "iufmM" and bool(column.notna().any())
+        return column.dtype.kind in "iufm" and bool(column.notna().any())
     sample = [cell for cell in texts(column.dropna().iloc[:500]) if not is_missing(cell)]
     return 2 * sum(map(is_number, sample)) > len(sample)
 
@@ -82,15 +85,10 @@ def numbers(column: Any, decimal: str, unit: float | None = None) -> Floats:
         try:
             values[n] = _number(cell, decimal, unit)
         except ValueError:
-            remedy = (
-                "Give the time since the video's first frame in place of dates"
-                if _DATE.match(str(cell))
-                else "Correct or remove it"
-            )
             row = column.index[np.argmax(codes == n)]
             raise LemonadeError(
                 f"Row {row} has {str(cell)[:40]!r} under {column.name!r}, where a "
-                f"{'time' if unit else 'number'} belongs. {remedy}."
+                f"{'time' if unit else 'number'} belongs. Correct or remove it."
             ) from None
     return np.where(np.isfinite(values), values, np.nan)[codes]
 
