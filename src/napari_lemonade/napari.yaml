@@ -45,14 +45,20 @@ contributions:
         # Not every *.csv, or napari would ask which reader to use for points and shapes too.
         - "*.tsv"
         - "*.xlsx"
-        - "*ehavio*.csv"  # Patterns are lowered, but names are not.
-        - "*stim*.csv"
-        - "*trial*.csv"
-        - "*event*.csv"
-        - "*epoch*.csv"
-        - "*cue*.csv"
-        - "*boris*.csv"
-        - "*pose*.csv"
+        # napari lowers these patterns but not the names, so [t@-[] stands for t or any capital.
+        - "*[b@-[][e@-[][h@-[][a@-[][v@-[][i@-[][o@-[]*.csv"
+        - "*[t@-[][r@-[][i@-[][a@-[][l@-[]*.csv"
+        - "*[e@-[][v@-[][e@-[][n@-[][t@-[]*.csv"
+        - "*[e@-[][p@-[][o@-[][c@-[][h@-[]*.csv"
+        - "*[b@-[][o@-[][r@-[][i@-[][s@-[]*.csv"
+        - "*[s@-[][t@-[][i@-[][m@-[][u@-[][l@-[]*.csv"
+        # A short word in capitals must be the whole name, or it would match ROI or DAPI in any.
+        - "*[s@-[]tim*.csv"
+        - "*[c@-[]ue*.csv"
+        - "*[p@-[]ose*.csv"
+        - "[s@-[][t@-[][i@-[][m@-[].csv"
+        - "[c@-[][u@-[][e@-[][s@-[].csv"
+        - "[p@-[][o@-[][s@-[][e@-[].csv"
   writers:
     - command: napari-lemonade.write
       display_name: result

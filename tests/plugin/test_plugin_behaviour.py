@@ -2,6 +2,7 @@
 
 import warnings
 
+import npe2
 import numpy as np
 import pytest
 from qtpy.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
@@ -15,9 +16,9 @@ NAME = "<b>tone"
 TONES = f"what,time\n{NAME},0.4\n{NAME},1.9\n{NAME},3.4\n"
 
 
-def drag(target, path):
+def drag(target, *paths):
     data = QMimeData()
-    data.setUrls([QUrl.fromLocalFile(str(path))])
+    data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
     rest = Qt.DropAction.CopyAction, data, LEFT, Qt.KeyboardModifier.NoModifier
     with warnings.catch_warnings(action="ignore"):  # PySide6 has deprecated this form.
         entering = QDragEnterEvent(QPoint(9, 9), *rest)
@@ -79,6 +80,35 @@ def test_a_table_dropped_on_the_canvas_is_related_and_points_stay_points(made_up
     app.press("remove_table")
     assert (app.result.behaviour, app["relations"].isVisible()) == (None, False)
     assert nl.load_result(tmp_path / "kept.lemonade").behaviour.offset == -0.1
+
+
+def test_tables_add_up_and_each_is_corrected_or_removed_alone(made_up, tmp_path):
+    app, n_frames = made_up, made_up.result.activations.shape[1]
+    pulses = "".join(f"{9 + n / 20},frame\n" for n in range(n_frames))
+    (tmp_path / "a.csv").write_text(TONES)
+    (tmp_path / "b.csv").write_text(f"time,event\n{pulses}10.01,lick\n12.01,lick\n")
+    (tmp_path / "c.csv").write_text("frame,speed\n" + "".join(f"{n},{n % 7}\n" for n in range(50)))
+    drag(app.widget, tmp_path / "a.csv")
+    assert ({row[1] for row in listed(app)}, app["tables"].isVisible()) == ({NAME}, False)
+    drag(app.viewer.window._qt_viewer, tmp_path / "b.csv", tmp_path / "c.csv")
+    app.until(lambda: "camera's rate" in app["table_trouble"].text())
+    enter(app, "table_unit", "10 Hz")
+    app.until(lambda: {row[1] for row in listed(app)} == {NAME, "lick", "speed"})
+    app.qtbot.keyClick(app["tables"], Qt.Key.Key_Up)
+    assert "aligned by its frame pulses" in app["understood"].text()
+    assert app.result.placed.variables[1].times == pytest.approx([20.2, 60.2])
+    app.press("remove_table")
+    enter(app, "offset", "0.1")
+    kept = [(table.name, table.offset) for table in app.result.behaviour.tables]
+    assert kept == [("a.csv", 0.1), ("c.csv", 0)]
+
+
+def test_a_table_reaches_the_reader_in_any_letter_case():
+    manager = npe2.PluginManager()
+    manager.register(npe2.PluginManifest.from_distribution("napari-lemonade"))
+    ours = ["trials.csv", "Trials.csv", "m1_TRIALS.CSV", "Cue_times.Csv", "STIM.csv", "A.TSV"]
+    names = [*ours, "points.csv", "Points.csv", "ROI.csv", "DAPI_shapes.csv", "material.csv"]
+    assert [name for name in names if list(manager.iter_compatible_readers([name]))] == ours
 
 
 def test_a_refused_table_is_corrected_in_the_widget(made_up, tmp_path):
