@@ -7,13 +7,13 @@ import time
 import warnings
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import torch
 
-from napari_lemonade import __version__
 from napari_lemonade.analysis.assess import assess
 from napari_lemonade.engines.assemble import about_video, assemble, in_source_frames, with_warnings
 from napari_lemonade.engines.fast import THRESHOLD, fit_fast, replay
@@ -40,7 +40,7 @@ from napari_lemonade.settings import (
 )
 from napari_lemonade.video import Video, as_video
 
-_DEFAULT = Settings()
+_DEFAULT, _VERSION = Settings(), version("napari-lemonade")
 _RELEASE_1 = {"window": 2000, "learning_rate": 3e-3}
 _SAME_RATE = 0.03  # Beyond this, the end of a 30-frame motif is a frame out.
 
@@ -191,7 +191,7 @@ def apply_motifs(
         settings=settings,
         assessments=None,
         behaviour=None,
-        details=details | {"applied_from": result.source.name, "applied_with": __version__},
+        details=details | {"applied_from": result.source.name, "applied_with": _VERSION},
     )
     return with_warnings(about_video(applied, source, compressed), notices)
 
@@ -219,7 +219,7 @@ class _Run:
             )
         done = len(fitted.losses)
         details = {
-            "version": __version__,
+            "version": _VERSION,
             "method": fitted.method,
             "device": str(self.device),
             "steps_done": done,

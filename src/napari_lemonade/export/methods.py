@@ -120,6 +120,8 @@ def _tests(result: Result) -> Iterator[str]:
 
 def _relations(result: Result) -> Iterator[str]:
     if result.behaviour and result.n_motifs:
+        if result.placed.aligned:
+            yield "Behaviour was put on the frames by interpolating between their recorded pulses."
         yield (
             "Each motif's events were compared with each behavioural variable, less its quadratic "
             f"trend, at lags of up to {default_lag(result)} frames, against {N_SURROGATES} "
