@@ -8,7 +8,6 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from napari_lemonade.analysis.assess import assess as assess
     from napari_lemonade.analysis.relations.relate import relate as relate
     from napari_lemonade.batch import run_batch as run_batch
     from napari_lemonade.behaviour.opening import open_behaviour as open_behaviour
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     from napari_lemonade.result import load_result as load_result
     from napari_lemonade.settings import PRESETS as PRESETS
     from napari_lemonade.settings import Settings as Settings
+    from napari_lemonade.verdicts.assess import assess as assess
     from napari_lemonade.video import Video as Video
     from napari_lemonade.video import open_video as open_video
 
@@ -35,7 +35,7 @@ _HOMES = {
     "Settings": "settings",
     "Video": "video",
     "apply_motifs": "discover",
-    "assess": "analysis.assess",
+    "assess": "verdicts.assess",
     "find_motifs": "discover",
     "load_result": "result",
     "open_behaviour": "behaviour.opening",

@@ -14,10 +14,21 @@ from typing import Any, Literal
 import numpy as np
 import torch
 
-from napari_lemonade.analysis.assess import assess
-from napari_lemonade.engines.assemble import about_video, assemble, in_source_frames, with_warnings
-from napari_lemonade.engines.fast import THRESHOLD, fit_fast, replay
-from napari_lemonade.engines.length import choose_length
+from napari_lemonade.engines.assemble import (
+    about_video,
+    assemble,
+    in_source_frames,
+    with_pace,
+    with_warnings,
+)
+from napari_lemonade.engines.fast.engine import (
+    THRESHOLD,
+    fit_fast,
+    job_size,
+    measure_length,
+    replay,
+)
+from napari_lemonade.engines.fitted import Fitted
 from napari_lemonade.engines.paper import fit_paper
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.model.checkpoint import Checkpoint
@@ -25,12 +36,10 @@ from napari_lemonade.model.device import arithmetic, name_here, on_device, pick_
 from napari_lemonade.monitor import Monitor, Stopped
 from napari_lemonade.prepare.cache import compress_once
 from napari_lemonade.prepare.compress import Compressed, compress
-from napari_lemonade.prepare.limits import AUTO_MOTIFS, check_job
+from napari_lemonade.prepare.limits import AUTO_MOTIFS, check_job, longest_motif
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Result
-from napari_lemonade.result.parts import BELIEVED
-from napari_lemonade.result.result import default_notes
 from napari_lemonade.settings import (
     DEFAULT_SURROGATES,
     MAX_MOTIFS,
@@ -38,6 +47,7 @@ from napari_lemonade.settings import (
     check_surrogates,
     make_settings,
 )
+from napari_lemonade.verdicts.assess import assess, judged
 from napari_lemonade.video import Video, as_video
 
 _DEFAULT, _VERSION = Settings(), version("napari-lemonade")
@@ -71,7 +81,8 @@ def find_motifs(
     n_motifs
         M, or "auto" for only the distinct, significant motifs, already assessed.
     motif_length
-        F, the longest that a motif can last, in frames, or "auto" to measure it.
+        F, the longest that a motif can last, in frames, or "auto" for no such limit. The fast
+        engine finds each motif's own length, which is in `Result.lengths`.
     prior_odds, beta_kl
         ã and β_KL: the prior odds of an activation in any one frame, and that prior's weight.
     region
@@ -105,17 +116,17 @@ def find_motifs(
     _announce(compressed.warnings)  # now, and not after hours of training
 
     def job(device: torch.device) -> Result:
-        if chosen.motif_length == "auto":
-            guess = AUTO_MOTIFS if chosen.n_motifs == "auto" else chosen.n_motifs
-            length = choose_length(compressed, guess, chosen, device, monitor)
-        else:
-            length = grid.binned_length(chosen.motif_length)
-        run = _Run(source, compressed, length, chosen, device, monitor, began)
-        if chosen.n_motifs == "auto":
-            return run.fit_significant(n_surrogates, checkpoint)
-        return run.fit(chosen.n_motifs, checkpoint)
+        run = _Run(source, compressed, chosen, device, monitor, began)
+        fitted, notices = run.fit(checkpoint)
+        result = (
+            run.believed(fitted, n_surrogates)
+            if chosen.n_motifs == "auto"
+            else run.assemble(fitted)
+        )
+        return with_warnings(result, notices)
 
-    return with_warnings(*on_device(chosen.device, job))
+    size = job_size(compressed) if chosen.engine == "fast" else math.inf
+    return with_warnings(*on_device(chosen.device, job, size))
 
 
 def apply_motifs(
@@ -165,9 +176,8 @@ def apply_motifs(
     changes = {"frames": None, "bad_frames": given.bad_frames, "register": given.register}
     settings = result.settings.model_copy(update=changes)
     grid = Grid.choose(source.data.shape, settings, result.grid.region)
-    check_job(
-        grid, settings.model_copy(update={"engine": "fast", "motif_length": result.motif_length})
-    )
+    length = result.motif_length if result.learnt_lengths is None else "auto"
+    check_job(grid, settings.model_copy(update={"engine": "fast", "motif_length": length}))
     details = {key: value for key, value in result.details.items() if key != "max_stretch"}
     # Priors and thresholds that were set for another encoder would mean something else to this one.
     encoder = settings if learnt else _DEFAULT
@@ -179,21 +189,21 @@ def apply_motifs(
         source.data, grid, settings, monitor or Monitor(), known.components, anatomy
     )
     _announce(compressed.warnings)
-    (activations, stretches), notices = on_device(
+    (activations, pace), notices = on_device(
         name_here(settings.device),
         partial(replay, compressed, known, encoder, free=max_stretch != "auto"),
+        job_size(compressed),
     )
     applied = replace(
         result,
         activations=in_source_frames(activations, grid),
-        stretch_at=in_source_frames(stretches, grid, 1),
         thresholds=result.thresholds if learnt else np.full(result.n_motifs, THRESHOLD, np.float32),
         settings=settings,
         assessments=None,
         behaviour=None,
         details=details | {"applied_from": result.source.name, "applied_with": _VERSION},
     )
-    return with_warnings(about_video(applied, source, compressed), notices)
+    return with_warnings(about_video(with_pace(applied, pace, grid), source, compressed), notices)
 
 
 @dataclass(frozen=True)
@@ -202,52 +212,63 @@ class _Run:
 
     video: Video
     compressed: Compressed
-    length: int  # F, in the grid's frames
     settings: Settings
     device: torch.device
     monitor: Monitor
     began: float
 
-    def fit(self, n_motifs: int, checkpoint: str | os.PathLike[str] | None) -> Result:
-        settings = self.settings
+    def fit(self, checkpoint: str | os.PathLike[str] | None) -> tuple[Fitted, tuple[str, ...]]:
+        """The motifs, and the warnings that training gave."""
+        settings, compressed = self.settings, self.compressed
         saved = None if checkpoint is None else Checkpoint(Path(checkpoint), self._fingerprint())
-        frames = steadied(self.video.data, self.compressed.motion)
-        engine = partial(fit_paper, frames) if settings.engine == "paper" else fit_fast
+        length, rest = longest_motif(compressed.grid, settings), (self.device, self.monitor)
+        count = MAX_MOTIFS if settings.n_motifs == "auto" else settings.n_motifs
         with arithmetic(settings.precision):
-            fitted = engine(
-                self.compressed, n_motifs, self.length, settings, self.device, self.monitor, saved
-            )
-        done = len(fitted.losses)
+            if settings.engine == "fast":
+                fitted = fit_fast(compressed, count, length, settings, *rest, saved)
+            else:
+                count = AUTO_MOTIFS if settings.n_motifs == "auto" else count
+                if settings.motif_length == "auto":
+                    length = measure_length(compressed, count, length, settings, *rest)
+                frames = steadied(self.video.data, compressed.motion)
+                fitted = fit_paper(frames, compressed, count, length, settings, *rest, saved)
+        notices = tuple(saved.notices) if saved else ()
+        if fitted.finished:
+            return fitted, notices
+        most = f"{settings.steps}" if settings.engine == "paper" else f"at most {settings.steps}"
+        stopped = (f"Training was stopped after {len(fitted.losses)} of {most} steps.",)
+        _announce(stopped)
+        return fitted, notices + stopped
+
+    def assemble(self, fitted: Fitted, sketch: bool = False) -> Result:
         details = {
             "version": _VERSION,
             "method": fitted.method,
             "device": str(self.device),
-            "steps_done": done,
+            "steps_done": len(fitted.losses),
             "stopped": not fitted.finished,
             "seconds": round(time.monotonic() - self.began, 2),
         }
-        result = assemble(fitted, self.video, self.compressed, settings, details)
-        result = replace(result, warnings=(*result.warnings, *(saved.notices if saved else ())))
-        if fitted.finished:
-            return result
-        most = f"{settings.steps}" if settings.engine == "paper" else f"at most {settings.steps}"
-        return _warning(result, f"Training was stopped after {done} of {most} steps.")
+        return assemble(fitted, self.video, self.compressed, self.settings, details, sketch)
 
-    def fit_significant(
-        self, n_surrogates: int, checkpoint: str | os.PathLike[str] | None
-    ) -> Result:
-        """Fit more motifs than there are, and keep those that are believed."""
-        count = AUTO_MOTIFS
-        while True:
-            result = self.fit(count, checkpoint)
-            try:
-                result = assess(result, self.video, n_surrogates=n_surrogates, monitor=self.monitor)
-            except Stopped:
-                return _warning(result, "Stopped before the test, so all candidates are shown.")
-            kept = [m for m, verdict in enumerate(result.verdicts or ()) if verdict in BELIEVED]
-            if len(kept) < count - 1 or count == MAX_MOTIFS or self.settings.engine == "paper":
-                return replace(result.select(kept), notes=default_notes(len(kept)))
-            count, checkpoint = min(2 * count, MAX_MOTIFS), None
+    def believed(self, fitted: Fitted, n_surrogates: int) -> Result:
+        """Test all that was found, and keep what passes."""
+        candidates = self.assemble(fitted, sketch=fitted.motifs is None)
+        try:
+            if self.settings.background == "none":  # The test needs it gone.
+                tested = assess(
+                    candidates, self.video, n_surrogates=n_surrogates, monitor=self.monitor
+                )
+            else:
+                tested = judged(
+                    candidates, self.compressed, n_surrogates, self.device, self.monitor
+                )
+        except Stopped:
+            _announce(notice := ("Stopped before the test, so all candidates are shown.",))
+            return with_warnings(self.assemble(fitted), notice)
+        kept = {m: found for m, found in enumerate(tested.assessments or ()) if found.believed}
+        result = self.assemble(fitted.select(list(kept)))
+        return with_warnings(replace(result, assessments=tuple(kept.values())), tested.warnings)
 
     def _fingerprint(self) -> str:
         """What a checkpoint must share with the run that resumes it."""
@@ -267,11 +288,6 @@ class _Run:
         for t in np.linspace(0, grid.shape[0] - 1, 8).astype(int):
             digest.update(grid.read(self.video.data, t, t + 1).tobytes())
         return digest.hexdigest()
-
-
-def _warning(result: Result, warning: str) -> Result:
-    warnings.warn(warning, LemonadeWarning, stacklevel=4)
-    return replace(result, warnings=(*result.warnings, warning))
 
 
 def _announce(messages: tuple[str, ...]) -> None:

@@ -33,7 +33,7 @@ class Progress:
 
 @dataclass(frozen=True)
 class Decided(Progress):
-    """Gives one motif's `Assessment` as soon as it is known, but for its agreement."""
+    """Gives one motif's `Assessment` as soon as it is known."""
 
     motif: int = 0
     assessment: Any = None

@@ -42,7 +42,7 @@ class Settings(BaseModel):
         default=31,
         title="Motif length (F)",
         description="The longest that a motif can last, in frames of the recording. "
-        "Guess a little high. 'auto' tries several, and measures the motifs that it finds.",
+        "Each motif gets its own length within that, so guess high, or leave it on 'auto'.",
     )
     prior_odds: float = Field(
         default=0.05,
@@ -77,7 +77,7 @@ class Settings(BaseModel):
         default="auto",
         title="Device",
         description="Where to train: auto, cpu, cuda, cuda:N or mps. "
-        "'auto' takes CUDA, then MPS, then the CPU.",
+        "'auto' takes CUDA, then MPS, then the CPU, and keeps small jobs on the CPU.",
     )
     seed: int = Field(
         default=0,

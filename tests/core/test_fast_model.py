@@ -10,10 +10,10 @@ from scenes import assert_same, f1, fitted, scene
 
 import napari_lemonade as nl
 from napari_lemonade.analysis.similarity import event_f1, pair_f1
-from napari_lemonade.model.fast import moves
-from napari_lemonade.model.fast.spikes import Spikes
-from napari_lemonade.model.fast.training import Training
-from napari_lemonade.model.fast.vae import Vae
+from napari_lemonade.engines.fast import moves
+from napari_lemonade.engines.fast.spikes import Spikes
+from napari_lemonade.engines.fast.training import Training
+from napari_lemonade.engines.fast.vae import Vae
 from napari_lemonade.model.latent import BestPosterior
 from napari_lemonade.prepare.compress import compress
 from napari_lemonade.simulate import paint_traces

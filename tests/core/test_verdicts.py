@@ -10,10 +10,10 @@ from scenes import denoised, f1, fitted, judged, scene
 
 import napari_lemonade as nl
 from napari_lemonade.analysis import chance
-from napari_lemonade.analysis.evidence import weigh
-from napari_lemonade.analysis.firing import Firing
+from napari_lemonade.verdicts.evidence import weigh
+from napari_lemonade.verdicts.firing import Firing
 from napari_lemonade.export.tables import write_motif_table
-from napari_lemonade.model.fast.spikes import Spikes
+from napari_lemonade.engines.fast.spikes import Spikes
 from napari_lemonade.monitor import Decided
 from napari_lemonade.result.parts import BELIEVED
 from napari_lemonade.views import text

@@ -1,1 +1,1 @@
-"""Judging and comparing motifs."""
+"""Relations to behaviour, and scores against a ground truth."""

@@ -9,7 +9,6 @@ from typing import Literal
 
 import torch
 
-from napari_lemonade.analysis.assess import assess
 from napari_lemonade.analysis.relations.relate import relations
 from napari_lemonade.batch.jobs import Job, Outcome, report_path
 from napari_lemonade.batch.tables import find_tables
@@ -26,6 +25,7 @@ from napari_lemonade.prepare.limits import check_job
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result import Result, load_result
 from napari_lemonade.settings import DEFAULT_SURROGATES, Settings
+from napari_lemonade.verdicts.assess import assess
 from napari_lemonade.video import Video, open_video, source_files
 from napari_lemonade.views.relations import ranked, sentence
 

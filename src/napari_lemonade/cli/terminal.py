@@ -32,11 +32,12 @@ def complain(kind: str, message: object) -> None:
 
 
 def show_result(result: "Result") -> None:
-    table = Table("Motif", "Events", "Verdict", "p", "Why", box=None)
+    table = Table("Motif", "Events", "Frames", "Verdict", "p", "Why", box=None)
     for m, (note, starts) in enumerate(zip(result.notes, result.events(), strict=True)):
         found = result.assessments[m] if result.assessments else None
         tested = (label(found), p_value(found), found.reason) if found else ("not tested",)
-        table.add_row(*(_plain(cell, _out) for cell in (note.name, len(starts), *tested)))
+        cells = note.name, len(starts), result.lengths[m], *tested
+        table.add_row(*(_plain(cell, _out) for cell in cells))
     if result.n_motifs:
         _out.print(table)
     for line in result.advice:

@@ -6,20 +6,19 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.arrays import Floats
 from napari_lemonade.engines.fitted import Fitted
+from napari_lemonade.engines.render import mean_responses, render_motifs
 from napari_lemonade.prepare.compress import Compressed
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result.events import find_events
 from napari_lemonade.result.members import Activity
-from napari_lemonade.result.parts import Signature
+from napari_lemonade.result.pace import Pace
 from napari_lemonade.result.result import Result, default_notes
-from napari_lemonade.search.blurred import BlurredSpikes, Repeats, default_tolerance
 from napari_lemonade.settings import Settings
 from napari_lemonade.video import Video
 
 _NOISE = 0.03  # of a typical spike. Less is not kept in a result.
-_OUTSIDE = 0.1  # A motif has outgrown its window when this share of its evidence lies beyond it.
 
 
 def assemble(
@@ -28,33 +27,50 @@ def assemble(
     compressed: Compressed,
     settings: Settings,
     details: dict[str, Any],
+    sketch: bool = False,
 ) -> Result:
-    grid, length, tolerance = compressed.grid, fitted.motifs.shape[1], fitted.signature.tolerance
-    blurred, outgrown = BlurredSpikes(compressed.spikes, length, tolerance), []
-    for m, activation in enumerate(fitted.activations):
-        starts = find_events(activation, fitted.thresholds[m], length)
-        stretches = None if fitted.stretches is None else fitted.stretches[m, starts]
-        outgrown.append(_outgrown(blurred, Repeats(starts, stretches)))
-    motifs = fitted.motifs
-    if grid.temporal_bin > 1:
-        longest = None if settings.motif_length == "auto" else settings.motif_length
-        motifs = motifs.repeat(grid.temporal_bin, axis=1)[:, :longest]
+    """For a `sketch`, each motif is drawn as one frame. It is enough to judge candidates by."""
+    grid, signature, motifs = compressed.grid, fitted.signature, fitted.motifs
+    if motifs is None and (pace := fitted.pace):
+        if settings.motif_length == "auto":
+            longest = pace.lengths.max(initial=2) if pace.lengths.any() else None
+            signature = replace(signature, templates=signature.templates[:, : longest or 2])
+        events = list(map(find_events, fitted.activations, fitted.thresholds, pace.lengths))
+        responses = mean_responses(compressed, signature.templates, events, pace)
+        motifs = render_motifs(compressed, responses.max(1, keepdims=True) if sketch else responses)
+    assert motifs is not None
+    if grid.temporal_bin > 1 and not sketch:
+        most = None if settings.motif_length == "auto" else settings.motif_length
+        motifs = motifs.repeat(grid.temporal_bin, axis=1)[:, :most]
     result = Result(
         motifs=motifs.astype(np.float32, copy=False),
         activations=in_source_frames(fitted.activations, grid),
         thresholds=fitted.thresholds.astype(np.float32),
         notes=default_notes(len(motifs)),
-        outgrown=tuple(outgrown),
+        outgrown=tuple(fitted.outgrown.tolist()),
         settings=settings,
         grid=grid,
-        signature=fitted.signature,
+        signature=signature,
         losses=np.array(fitted.losses, np.float32),
-        details=details | {"timing_tolerance": tolerance * grid.temporal_bin},
-        stretch_at=None
-        if fitted.stretches is None
-        else in_source_frames(fitted.stretches, grid, 1),
+        details=details | {"timing_tolerance": signature.tolerance * grid.temporal_bin},
     )
+    if fitted.pace:
+        most = None if settings.motif_length == "auto" else settings.motif_length
+        lengths = (fitted.pace.lengths * grid.temporal_bin).clip(max=most)
+        result = with_pace(replace(result, learnt_lengths=lengths), fitted.pace, grid)
     return about_video(result, video, compressed)
+
+
+def with_pace(result: Result, pace: Pace, grid: Grid) -> Result:
+    """`result` with the stretches and warps of `pace`, which is on the `grid`."""
+    stretches, warps = pace.stretch_at, pace.warps
+    if warps is None or not len(warps.start) or result.learnt_lengths is None:
+        warps = None
+    return replace(
+        result,
+        stretch_at=None if stretches is None else in_source_frames(stretches, grid, 1),
+        warps=warps and replace(warps, start=grid.to_source_frames(warps.start)),
+    )
 
 
 def about_video(result: Result, video: Video, compressed: Compressed) -> Result:
@@ -96,29 +112,8 @@ def activity_of(compressed: Compressed) -> Activity:
     return Activity(traces.astype(np.float32), spikes)
 
 
-def averaged_signature(compressed: Compressed, events: list[Ints], length: int) -> Signature:
-    """The signature of motifs that the fast engine did not learn: the mean of their events."""
-    blurred = BlurredSpikes(compressed.spikes, length, default_tolerance(length))
-    templates = np.zeros((len(events), length, blurred.n_components), np.float32)
-    for template, starts in zip(templates, events, strict=True):
-        template[:] = blurred.template(starts)
-    return Signature(compressed.components, templates, blurred.tolerance)
-
-
 def in_source_frames(values: Floats, grid: Grid, elsewhere: float = 0) -> Floats:
     """Put (M, T) `values` at the first source frame of each grid frame."""
     out = np.full((len(values), grid.source_shape[0]), elsewhere, np.float32)
     out[:, grid.to_source_frames(np.arange(grid.shape[0]))] = values
     return out
-
-
-def _outgrown(blurred: BlurredSpikes, repeats: Repeats) -> bool:
-    """Whether reliable activity lies just outside the window, other than the next repeat's."""
-    if len(repeats.starts) < 3:
-        return False
-    margin = min(blurred.length, int(np.median(np.diff(repeats.starts))) - blurred.length)
-    if margin <= 2:
-        return False
-    profile = blurred.strength(blurred.template(*repeats, margin=margin, strictness=1.5)).sum(1)
-    beyond = profile[: margin - 2].sum() + profile[2 - margin :].sum()
-    return bool(beyond > _OUTSIDE * profile.sum())

@@ -1,8 +1,11 @@
 """What an engine hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from napari_lemonade.arrays import Floats
+import numpy as np
+
+from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.result.pace import Pace
 from napari_lemonade.result.parts import Signature
 
 
@@ -10,14 +13,29 @@ from napari_lemonade.result.parts import Signature
 class Fitted:
     """Motifs on the grid, strongest first. `finished` is false if training was stopped.
 
-    `motifs` is (M, F, Y, X), `thresholds` is (M,), and `activations` and `stretches` are (M, T).
+    `motifs` is (M, F, Y, X), or None if they are still to be drawn from their events.
+    `activations` is (M, T), and `thresholds` and `outgrown` are (M,). `method` says what the engine
+    did, in sentences for a paper. Only motifs with lengths of their own have a `pace`.
     """
 
-    motifs: Floats
+    motifs: Floats | None
     activations: Floats
     thresholds: Floats
     signature: Signature
+    outgrown: Bools
     losses: list[float]
     finished: bool
-    method: str  # what the engine did, as sentences for a paper
-    stretches: Floats | None = None
+    method: str
+    pace: Pace | None = None
+
+    def select(self, motifs: list[int]) -> "Fitted":
+        chosen = np.array(motifs, int)
+        return replace(
+            self,
+            motifs=None if self.motifs is None else self.motifs[chosen],
+            activations=self.activations[chosen],
+            thresholds=self.thresholds[chosen],
+            signature=self.signature.select(chosen),
+            outgrown=self.outgrown[chosen],
+            pace=self.pace and self.pace.select(chosen),
+        )

@@ -7,7 +7,7 @@ import psutil
 import torch
 
 from napari_lemonade.arrays import Floats
-from napari_lemonade.engines.assemble import averaged_signature
+from napari_lemonade.engines.averaged import averaged_signature, outgrow
 from napari_lemonade.engines.fitted import Fitted
 from napari_lemonade.model.checkpoint import Checkpoint
 from napari_lemonade.model.device import has_bfloat16
@@ -54,14 +54,14 @@ def fit_paper(
     motifs, activations, thresholds = motifs[order], activations[order], thresholds[order]
     activations[activations < _NEGLIGIBLE * activations.max(axis=1, keepdims=True)] = 0
     events = [find_events(a, t, length) for a, t in zip(activations, thresholds, strict=True)]
-    signature = averaged_signature(video, events, length)
+    signature, cut = averaged_signature(video, events, length), outgrow(video, events, length)
     method = (
         "The published network, a convolutional variational autoencoder, was trained on the pixels "
         f"with Adam at a learning rate of {settings.learning_rate:g}, on windows of up to "
         f"{settings.window} frames, in {'mixed precision' if network.mixed else 'float32'}."
     )
     return Fitted(
-        motifs, activations, thresholds, signature, trainer.losses, trainer.finished, method
+        motifs, activations, thresholds, signature, cut, trainer.losses, trainer.finished, method
     )
 
 

@@ -6,50 +6,72 @@ from scipy.sparse.linalg import splu
 
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.prepare.compress import Compressed
+from napari_lemonade.result.pace import Pace
 from napari_lemonade.result.reconstruction import lag_weights
 
 _RIDGE = 0.02  # of one event; shares a pattern evenly between motifs whose events coincide
+_RISE = 2  # frames for which calcium may still rise after a motif has ended
 _CLEAR = 0.25  # A cell with this share of a typical member's spikes is drawn in full.
 
 
-def regress_on_events(
-    traces: Floats, designs: list[sparse.csr_array], ridge: Floats | float = 0.0
-) -> Floats:
-    """The (M, F, K) least-squares response of (T, K) `traces` to each motif's `lag_weights`.
+def _regress(traces: Floats, designs: list[sparse.csr_array], ridge: Floats | float) -> Floats:
+    """The (lags, K) least-squares response of (T, K) `traces` to each motif's `lag_weights`.
 
     Events that coincide are told apart, and the level between events is left out. `ridge` draws
-    each of the M · F responses towards zero, as that many silent events would.
+    each lag's response towards zero, as that many silent events would.
     """
     design = sparse.hstack([*designs, sparse.csr_array(np.ones((len(traces), 1)))], format="csc")
     # Traces rest at zero, which settles the level when events leave no frame uncovered.
     ridge = np.append(np.full(design.shape[1] - 1, _RIDGE) + ridge, 0.05 * len(traces))
     gram = design.T @ design + sparse.diags_array(ridge)
     solution = splu(gram.tocsc()).solve(design.T @ traces)
-    return solution[:-1].reshape(len(designs), -1, traces.shape[1])
+    return solution[:-1]
 
 
-def render_motifs(
-    video: Compressed, templates: Floats, events: list[Ints], stretches: Floats
-) -> Floats:
-    """(M, F, Y, X) mean activity at each motif's events, of the cells in its (F, K) template.
+def mean_responses(video: Compressed, templates: Floats, events: list[Ints], pace: Pace) -> Floats:
+    """(M, F, K) mean calcium at each motif's events, of the cells in its (F, K) template.
 
-    It holds neither the glow of what came before an event, nor the motif's own next repeat.
+    It holds neither the glow of what came before an event, nor the motif's own next repeat. Once
+    a motif has ended, its calcium only decays.
     """
-    shape = len(video.traces), templates.shape[1]
-    designs, cut_off = [], []
-    for starts, stretch in zip(events, stretches, strict=True):
-        designs.append(lag_weights(starts, stretch[starts], shape, overlap=False))
-        cut_off.append((lag_weights(starts, stretch[starts], shape) - designs[-1]).sum(axis=0))
+    responses, designs, cut_off = np.zeros(templates.shape), [], [np.empty(0)]
+    lengths = np.minimum(pace.lengths + _RISE, templates.shape[1])
+    for m, starts in enumerate(events):
+        times = pace.times(m, starts, np.arange(lengths[m]))
+        designs.append(lag_weights(times, len(video.traces), overlap=False))
+        cut_off.append((lag_weights(times, len(video.traces)) - designs[-1]).sum(axis=0))
     influx = video.traces.copy()
     influx[1:] -= video.decay.astype(np.float32) * video.traces[:-1]
-    responses = regress_on_events(influx, designs, np.concatenate(cut_off))
-    for lag in range(1, shape[1]):
+    responses[np.arange(templates.shape[1]) < lengths[:, None]] = _regress(
+        influx, designs, np.concatenate(cut_off)
+    )
+    for lag in range(1, templates.shape[1]):
         responses[:, lag] += video.decay * responses[:, lag - 1]
     if video.components.cell_sized:
         spikes = templates.sum(axis=1, keepdims=True)
         typical = np.sum(spikes**2, 2, keepdims=True) / (spikes.sum(2, keepdims=True) + 1e-9)
         responses *= np.minimum(spikes / (_CLEAR * typical + 1e-9), 1)
+    return responses
+
+
+def render_motifs(video: Compressed, responses: Floats) -> Floats:
+    """(M, F, Y, X) from (M, F, K)."""
     motifs = np.empty((*responses.shape[:2], *video.grid.shape[1:]), np.float32)
     for motif, response in zip(motifs, responses, strict=True):
         np.maximum(video.images(response), 0, out=motif)
     return motifs
+
+
+def variance_explained(video: Compressed, knots: Floats, length: int) -> float:
+    """By events whose (E, knots) times span a motif of `length` frames, and by their decay."""
+    tail = np.arange(1, round(-2 / np.log(np.median(video.decay))) + 1)
+    lags = np.linspace(0, knots.shape[1] - 1, min(knots.shape[1], length + 1)).round().astype(int)
+    design = lag_weights(np.hstack([knots[:, lags], knots[:, -1:] + tail]), len(video.traces))
+    rows = np.flatnonzero(design.sum(axis=1))
+    design, traces = design[rows], video.traces[rows] - video.moments[0]
+    gram = (design.T @ design).toarray() + _RIDGE * np.eye(design.shape[1])
+    overlaps = design.T @ traces
+    explained = np.sum(overlaps * np.linalg.solve(gram, overlaps), axis=0) / len(video.traces)
+    size = video.components.footprints.power(2) @ np.square(video.background.gain).ravel()
+    total = float(video.moments[1] @ size)
+    return float(np.clip(explained @ size / total, 0, 1)) if total else 0.0

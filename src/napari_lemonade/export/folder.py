@@ -78,6 +78,7 @@ def _writers(
         writers["motifs.csv"] = partial(tables.write_motif_table, result)
         writers["events.csv"] = partial(tables.write_events, result)
         writers["activations.csv"] = partial(tables.write_activations, result)
+        writers["phase.csv"] = partial(tables.write_phase, result)
         if result.shifts is not None:
             writers["shifts.csv"] = partial(tables.write_shifts, result, result.shifts)
         if result.behaviour is not None:

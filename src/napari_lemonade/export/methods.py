@@ -11,7 +11,7 @@ import numpy as np
 from napari_lemonade.analysis.relations.null import N_SURROGATES
 from napari_lemonade.analysis.relations.relate import default_lag
 from napari_lemonade.result import Result
-from napari_lemonade.views.text import count
+from napari_lemonade.views.text import count, duration
 
 CITATION = (
     "Kirschbaum E, Haußmann M, Wolf S, Sonntag H, Schneider J, Elzoheiry S, Kann O, Durstewitz D, "
@@ -38,7 +38,7 @@ def methods_paragraph(result: Result) -> str:
 def _program(result: Result) -> Iterator[str]:
     program = f"as implemented in napari-lemonade {result.details.get('version', _UNRECORDED)}"
     if result.details.get("imported"):
-        program = f"using the authors' program with F = {_frames(result, result.motif_length)}"
+        program = f"using the authors' program with F = {duration(result, result.motif_length)}"
     yield f"Motifs were detected with LeMoNADe (Kirschbaum et al., 2019), {program}."
 
 
@@ -67,10 +67,13 @@ def _fit(result: Result) -> Iterator[str]:
     if not details.get("imported"):
         yield str(details.get("method", _EARLIER_ENGINES[settings.engine]))
         number = "chosen from the data" if settings.n_motifs == "auto" else f"= {settings.n_motifs}"
-        chosen = ", chosen from the data" * (settings.motif_length == "auto")
+        length = f"F = {duration(result, result.motif_length)}"
+        if settings.motif_length == "auto":
+            learnt = result.learnt_lengths is not None
+            length = "F unset" if learnt else f"{length}, chosen from the data"
         stopped = " (it was stopped early)" * bool(details.get("stopped"))
         yield (
-            f"The settings were M {number}, F = {_frames(result, result.motif_length)}{chosen}, "
+            f"The settings were M {number}, {length}, "
             f"ã = {settings.prior_odds:g}, β_KL = {settings.beta_kl:g}, λ1 = {settings.lambda_1:g} "
             f"and λ2 = {settings.lambda_2:g}, with {details.get('steps_done', settings.steps)} "
             f"training steps{stopped} and seed {settings.seed}."
@@ -81,10 +84,13 @@ def _fit(result: Result) -> Iterator[str]:
             "in this recording by the fast engine's encoder, in napari-lemonade "
             f"{details.get('applied_with', _UNRECORDED)}."
         )
+    if result.learnt_lengths is not None and len(lengths := result.lengths[result.lengths > 0]):
+        shortest = f"{lengths.min()} to " * bool(np.ptp(lengths))
+        yield f"The motifs lasted {shortest}{duration(result, lengths.max())}."
     if len(stretches := np.concatenate([[], *result.stretches()])) and np.ptp(stretches):
         yield (
             f"Events lasted {stretches.min():.2g} to {stretches.max():.2g} times as long as their "
-            "motif."
+            f"motif{', and could pause or change speed as they went' * bool(result.warps)}."
         )
     yield (
         "Events are the peaks of a motif's activation that reach its threshold, timed at the "
@@ -129,8 +135,3 @@ def _relations(result: Result) -> Iterator[str]:
             "recording and, unless they kept a strict beat, varied their tempo. p-values were "
             "corrected for all pairs by Westfall and Young's step-down procedure."
         )
-
-
-def _frames(result: Result, frames: int) -> str:
-    seconds = f" ({frames / result.frame_rate:.3g} s)" if result.frame_rate else ""
-    return f"{frames} frames{seconds}"

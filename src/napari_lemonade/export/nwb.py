@@ -163,18 +163,19 @@ class _Writer:
             "motif_name": ("The user's name for it", [note.name for note in result.notes]),
             "decision": ("The user's decision", [note.decision for note in result.notes]),
             "threshold": ("The activation that an event reaches", result.thresholds.tolist()),
+            "length": ("The frames that a typical event lasts", result.lengths.tolist()),
         }
         if judged:
             columns["verdict"] = "Of the test against chance", [a.verdict for a in judged]
             columns["p_value"] = "Of that test", [a.p_value for a in judged]
+            columns["periodic"] = "Whether it keeps a strict beat", [a.periodic for a in judged]
         table = self._table("motifs", "The motifs, strongest first", result.n_motifs)
         for name, (about, values) in columns.items():
             table.add_column(name, about, values)
         for m, (starts, onsets) in enumerate(
             zip(result.events(), result.event_onsets(), strict=True)
         ):
-            last = result.memberships[m].stops.max(initial=result.onsets[m])
-            stops = np.maximum(result.frames_at(m, starts, round(last)), onsets) + 1
+            stops = np.maximum(result.frames_at(m, starts, result.extents[m, 1]), onsets) + 1
             extra: Columns = {
                 "activation": ("At the event", result.activations[m, starts]),
                 "stretch": ("Its duration over the motif's", result.stretches_at(m, starts)),

@@ -104,6 +104,7 @@ def _motif(result: Result, m: int, data: Any, monitor: Monitor) -> dict[str, Any
         "assessment": result.assessments[m] if result.assessments else None,
         "verdict": text.verdict(result, m),
         "reason": text.reason(result, m, len(starts)),
+        "duration": text.duration(result, result.lengths[m]),
         "threshold": float(result.thresholds[m]),
         "times": [f"{t:.6g}" for t in Clock.of(result).at(result.event_onsets()[m]).round(3)],
         "movie": _animation(result, m),

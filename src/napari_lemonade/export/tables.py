@@ -45,19 +45,29 @@ def write_events(result: Result, path: PathLike) -> None:
             start,
             result.activations[m, start],
             stretch,
+            result.frames_at(m, start[None], result.extents[m, 1])[0],
         )
         for m, (note, *events) in enumerate(each)
         for start, onset, stretch in zip(*events, strict=True)
     )
     header = ["motif", "name", "onset_frame", "onset_s", "window_start_frame", "activation"]
-    write_csv(path, [*header, "stretch"], rows)
+    write_csv(path, [*header, "stretch", "last_frame"], rows)
 
 
 def write_activations(result: Result, path: PathLike) -> None:
     """One row for each frame, and one column for each motif."""
+    _write_by_frame(result, result.activations, path)
+
+
+def write_phase(result: Result, path: PathLike) -> None:
+    """As `write_activations`. Cells are empty between a motif's events."""
+    phase = result.phase().astype(float).round(4)
+    _write_by_frame(result, np.where(np.isnan(phase), None, phase), path)  # type: ignore[call-overload]
+
+
+def _write_by_frame(result: Result, values: Any, path: PathLike) -> None:
     header = ("frame", "time_s", *(f"motif_{m + 1}" for m in range(result.n_motifs)))
-    rows = ((t, _seconds(result, t), *values) for t, values in enumerate(result.activations.T))
-    write_csv(path, header, rows)
+    write_csv(path, header, ((t, _seconds(result, t), *row) for t, row in enumerate(values.T)))
 
 
 def write_shifts(result: Result, shifts: Floats, path: PathLike) -> None:
@@ -108,11 +118,11 @@ def write_motif_table(result: Result, path: PathLike) -> None:
         tested = [
             getattr(result.assessments[m], k) if result.assessments else None for k in _TESTED
         ]
-        noted = (note.name, note.decision, note.hidden)
+        noted, length = (note.name, note.decision, note.hidden), result.lengths[m]
         found = result.assessments[m] if result.assessments else None
-        more = (found.field_wide, p_value(found)) if found else (None, None)
-        rows.append((m + 1, *noted, result.thresholds[m], len(starts), *tested, *more))
-    write_csv(path, [*header, "field_wide", "p"], rows)
+        more = (found.field_wide, p_value(found), found.periodic) if found else (None,) * 3
+        rows.append((m + 1, *noted, result.thresholds[m], len(starts), *tested, *more, length))
+    write_csv(path, [*header, "field_wide", "p", "periodic", "length_frames"], rows)
 
 
 def _seconds(result: Result, frame: Any) -> float | None:

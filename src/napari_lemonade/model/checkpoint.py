@@ -56,7 +56,7 @@ class Checkpoint:
             return
         remedy = "Delete it to start afresh, or name another checkpoint file."
         with blaming(self.path, remedy), open_hdf5(self.path) as file:
-            if file.attrs.get("format") != _FORMAT or file.attrs.get("version") not in (1, 2):
+            if file.attrs.get("format") != _FORMAT or file.attrs.get("version") not in (1, 2, 3):
                 raise LemonadeError(f"{self.path} is no checkpoint of this version. {remedy}")
             if file.attrs["fingerprint"] != self._fingerprint:
                 raise LemonadeError(

@@ -1,5 +1,6 @@
 """Choosing where to train, and how exactly."""
 
+import math
 import re
 import shutil
 import warnings
@@ -13,6 +14,8 @@ import torch
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 
 T = TypeVar("T")
+# Frames times cells. Below this, a step takes less time on the CPU than starting its kernels would.
+_SMALL_JOB = 1_000_000
 #: Workers that share a machine each set their own number, and so start from different CUDA cards.
 turn = ContextVar("turn", default=0)
 
@@ -28,12 +31,17 @@ def available_devices() -> list[str]:
     return [*cuda, *(["mps"] if torch.backends.mps.is_available() else []), "cpu"]
 
 
-def on_device(name: str, job: Callable[[torch.device], T]) -> tuple[T, tuple[str, ...]]:
+def on_device(
+    name: str, job: Callable[[torch.device], T], size: float = math.inf
+) -> tuple[T, tuple[str, ...]]:
     """Run `job` on the device called `name`. Return its outcome, and the warnings that were issued.
 
-    With "auto", a job that fails on a GPU is run again on the CPU.
+    With "auto", a job whose `size` is too small to gain stays on the CPU, and one that fails on a
+    GPU is run again there.
     """
     device, notices = pick_device(name)
+    if name == "auto" and size < _SMALL_JOB:
+        device = torch.device("cpu")
     for notice in notices:
         warnings.warn(notice, LemonadeWarning, stacklevel=3)
     try:

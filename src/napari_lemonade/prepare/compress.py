@@ -1,6 +1,7 @@
 """The compressed video: a few passes over a recording leave a few hundred traces."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,11 @@ class Compressed:
     dff: bool
     denoised: bool
     warnings: tuple[str, ...]
+
+    @cached_property
+    def moments(self) -> tuple[Floats, Floats]:
+        """The (K,) mean and variance of the traces."""
+        return self.traces.mean(axis=0), self.traces.var(axis=0)
 
     def images(self, traces: Floats) -> Floats:
         """The prepared (..., Y, X) frames that (..., K) component `traces` stand for."""

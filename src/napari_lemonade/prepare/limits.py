@@ -6,15 +6,26 @@ from napari_lemonade.errors import LemonadeError
 from napari_lemonade.prepare.detection.local import most_components
 from napari_lemonade.prepare.survey import binned_shape
 from napari_lemonade.recording.grid import BLOCK_PIXELS, Grid
-from napari_lemonade.settings import Settings
+from napari_lemonade.settings import MAX_MOTIF_LENGTH, MIN_REPEATS, Settings
 from napari_lemonade.video import Video
 from napari_lemonade.video.video import PICKS
 
-AUTO_MOTIFS = 8  # The first guess of n_motifs="auto".
-FIRST_LENGTH = 12  # The first guess of motif_length="auto", in grid frames.
+AUTO_MOTIFS = 8  # that the paper engine fits for n_motifs="auto"
+# For motif_length="auto": the most grid frames, and pixels in all, that a motif may have. Motifs of
+# the shorter length are allowed however large the frames are.
+_SHORT, _LONGEST, _MOST_PIXELS = 100, 600, 2**26
 PAPER_SMALLEST_FRAME = 24
 _PAPER_SECONDS = 1e-6  # for each pixel of each frame of a step, as benchmarks/paper_step.py gives
 PAPER_FLOATS_PER_PIXEL = 170  # that the paper's encoder keeps, of each frame, for its gradients
+
+
+def longest_motif(grid: Grid, settings: Settings) -> int:
+    """The most frames of the grid that a motif may last."""
+    if settings.motif_length != "auto":
+        return grid.binned_length(settings.motif_length)
+    n_frames, height, width = grid.shape
+    room = max(_SHORT, min(_LONGEST, _MOST_PIXELS // (height * width)))
+    return max(2, min(n_frames // MIN_REPEATS, room, MAX_MOTIF_LENGTH // grid.temporal_bin))
 
 
 def memory_needed(grid: Grid, settings: Settings) -> int:
@@ -23,7 +34,9 @@ def memory_needed(grid: Grid, settings: Settings) -> int:
     n_frames, height, width = grid.shape
     pixels = height * width
     n_motifs = AUTO_MOTIFS if settings.n_motifs == "auto" else settings.n_motifs
-    motifs = n_motifs * (100 if settings.motif_length == "auto" else settings.motif_length) * pixels
+    motifs = (
+        n_motifs * (_SHORT if settings.motif_length == "auto" else settings.motif_length) * pixels
+    )
     preparing = (binned_shape(grid)[0] + 80) * pixels + 6 * BLOCK_PIXELS
     fitting = 3 * motifs + 8 * n_frames * min(most_components(pixels), pixels // 100 + 8)
     if settings.engine == "paper":  # at its most frugal: weights, Adam's state and one window

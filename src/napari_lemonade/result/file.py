@@ -25,6 +25,7 @@ from napari_lemonade.result.behaviour_file import restored
 from napari_lemonade.result.cells import Rois
 from napari_lemonade.result.events import PAPER_THRESHOLD
 from napari_lemonade.result.members import Activity
+from napari_lemonade.result.pace import KNOTS, Warps
 from napari_lemonade.result.parts import Assessment, Note, Signature
 from napari_lemonade.result.result import Result, default_notes
 from napari_lemonade.result.storage import FORMAT, VERSION
@@ -125,6 +126,8 @@ def _read_ours(file: h5py.File, path: Path) -> Result:
     )
     if {len(result.notes), len(result.outgrown), len(result.assessments or motifs)} != {count}:
         raise Malformed("its parts disagree on the number of motifs")
+    if "lengths" in file:
+        result = _with_lengths(file, result)
     if "rois" in file:
         labels = _array(file, "rois", grid.source_shape[1:], np.int64).clip(min=0)
         result = replace(result, rois=Rois(labels, _checked(dict[int, str], about["roi_names"])))
@@ -135,6 +138,24 @@ def _read_ours(file: h5py.File, path: Path) -> Result:
         shape = grid.shape[0], result.templates[1].shape[2]
         result = replace(result, activity=_read_activity(file, shape))
     return result
+
+
+def _with_lengths(file: h5py.File, result: Result) -> Result:
+    lengths, warps = _array(file, "lengths", (result.n_motifs,), int), None
+    if ((lengths < 0) | (lengths > result.motif_length)).any():
+        raise Malformed("a motif is longer than its window")
+    if "warps" in file:
+        motif = _array(file, "warps/motif", (None,), int)
+        start = _array(file, "warps/start", motif.shape, int)
+        warps = Warps(motif, start, _array(file, "warps/shares", (len(motif), KNOTS)))
+        outside = (start < 0) | (start >= result.activations.shape[1])
+        if (
+            outside.any()
+            or (np.diff(warps.shares) < 0).any()
+            or (np.abs(warps.shares) > 1.001).any()
+        ):
+            raise Malformed("an event has an impossible path")
+    return replace(result, learnt_lengths=lengths, warps=warps)
 
 
 def _read_activity(file: h5py.File, shape: tuple[int, int]) -> Activity:
@@ -188,6 +209,11 @@ def _read_signature(file: h5py.File, about: dict[str, Any], grid: Grid, count: i
         _array(file, "signature/timing", (count, 4)),
         _array(file, "signature/unit", (count,)),
     )
+    if int(file.attrs["format_version"]) < 3:  # Its events kept one speed, and had no length.
+        used = templates.any(axis=2) * np.arange(1, templates.shape[1] + 1)
+        timing[:, 2], timing[:, 3] = 0, used.max(axis=1, initial=0)
+    if (timing < 0).any() or (timing[:, 3] > templates.shape[1]).any():
+        raise Malformed("a motif has an impossible timing")
     return replace(signature, timing=timing, unit=unit)
 
 

@@ -29,7 +29,7 @@ class Assessment:
     Attributes
     ----------
     p_value
-        Given the other motifs. It allows for the search, and for the choice of M and F.
+        Given the other motifs. It allows for the search.
     reason
         One line that explains the verdict.
     variance_explained
@@ -37,11 +37,13 @@ class Assessment:
     n_events
         The events that were tested: those at the motif's threshold at the time.
     agreement
-        From 0 to 1: the mean F1 between these events and the closest motif of a fresh search.
+        The share of these events that a template learnt from the others finds again.
     field_wide
         Whether most of the field rises together at its events, as in a network burst.
     tests
         What was done to reach the verdict, for the methods paragraph. Each goes on from "It was".
+    periodic
+        Whether its events keep a strict beat, which may then be all that links its cells.
     """
 
     p_value: float
@@ -53,6 +55,7 @@ class Assessment:
     n_surrogates: int
     field_wide: bool = False
     tests: tuple[str, ...] = ()
+    periodic: bool = False
 
     @property
     def believed(self) -> bool:
@@ -76,7 +79,7 @@ class Signature:
     tolerance
         How loosely the motifs are timed, in grid frames.
     timing
-        (M, 4) jitter, spread, pace and solo of the fast engine's templates, if it learnt them.
+        (M, 4) jitter, spread, switching and length of the fast engine's motifs, if it learnt them.
     unit
         (M,) what the encoder gave for the mean event, and activations are divided by.
     """
@@ -94,8 +97,12 @@ class Signature:
 
     @property
     def timings(self) -> Floats:
-        rigid = np.tile([self.tolerance, 0, 0, 0], (len(self.templates), 1))
-        return rigid if self.timing is None else self.timing
+        count, length, _ = self.templates.shape
+        return (
+            np.tile([self.tolerance, 0, 0, length], (count, 1))
+            if self.timing is None
+            else self.timing
+        )
 
     def chance_of_firing(self, motif: int) -> Floats:
         """(K,) estimate of the share of this motif's events in which each component fires."""

@@ -18,14 +18,16 @@ from napari_lemonade.recording.background import Background, BackgroundFrames
 from napari_lemonade.recording.components import Components
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.recording.motion import Motion
+from napari_lemonade.result.advice import advise
 from napari_lemonade.result.cells import Cells, Rois, bright_spots
-from napari_lemonade.result.events import find_events, suggest_threshold
+from napari_lemonade.result.events import find_events
 from napari_lemonade.result.members import Activity, Members, reliability
+from napari_lemonade.result.pace import Pace, Warps
 from napari_lemonade.result.parts import Assessment, Note, Signature
-from napari_lemonade.result.reconstruction import Reconstruction, event_frames
+from napari_lemonade.result.reconstruction import Reconstruction
 from napari_lemonade.result.rois import as_rois
 from napari_lemonade.result.storage import write_result
-from napari_lemonade.settings import MIN_REPEATS, Settings
+from napari_lemonade.settings import Settings
 from napari_lemonade.video import Source
 from napari_lemonade.video.timing import Timestamps, frame_times
 
@@ -33,7 +35,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ONSET = 0.1  # Activity has started once a frame reaches this share of the motif's brightest.
-_OVERLAP = 0.85  # Events usually follow each other within this share of F, if F is too long.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,6 +70,9 @@ class Result:
         The user's own cells, from `with_cells`.
     behaviour
         From `with_behaviour`.
+    learnt_lengths, warps
+        What the fast engine found of each motif's duration, and of its events' changes of speed.
+        See `lengths` and `phase`.
     """
 
     motifs: Floats
@@ -93,10 +97,12 @@ class Result:
     activity: Activity | None = None
     rois: Rois | None = None
     behaviour: Behaviour | None = None
+    learnt_lengths: Ints | None = None
+    warps: Warps | None = None
 
     def __repr__(self) -> str:
         return (
-            f"<Result of {self.source.name!r}: {self.n_motifs} motifs of {self.motif_length} "
+            f"<Result of {self.source.name!r}: {self.n_motifs} motifs of {self.lengths.tolist()} "
             f"frames, events {[len(e) for e in self.events()]}, verdicts {self.verdicts}>"
         )
 
@@ -107,6 +113,30 @@ class Result:
     @property
     def motif_length(self) -> int:
         return self.motifs.shape[1]
+
+    @property
+    def lengths(self) -> Ints:
+        """(M,) frames that a typical event of each motif lasts. Its calcium may glow for longer."""
+        return self.extents[:, 1] + 1 - self.extents[:, 0]
+
+    @cached_property
+    def extents(self) -> Ints:
+        """(M, 2) first and last frame of each motif's window in which it is under way."""
+        if self.learnt_lengths is not None:
+            return np.column_stack([0 * self.learnt_lengths, self.learnt_lengths - 1])
+        last = self.motif_length - 1
+        members = (Members.of(spikes, self.grid.temporal_bin) for spikes in self.templates[1])
+        spans = np.reshape([m.extent if len(m.cells) else (0, last) for m in members], (-1, 2))
+        return (
+            np.column_stack([np.floor(spans[:, 0]), np.ceil(spans[:, 1])]).astype(int).clip(0, last)
+        )
+
+    @cached_property
+    def pace(self) -> Pace:
+        """When each event reaches each frame of its motif."""
+        learnt = self.learnt_lengths
+        lengths = np.full(self.n_motifs, self.motif_length) if learnt is None else learnt
+        return Pace(lengths, self.stretch_at, self.warps)
 
     @cached_property
     def times(self) -> Floats | None:
@@ -135,8 +165,7 @@ class Result:
         Unset, `thresholds` apply.
         """
         levels = self.thresholds if threshold is None else self._levels(threshold)
-        pairs = zip(self.activations, levels, strict=True)
-        return [find_events(trace, level, self.motif_length) for trace, level in pairs]
+        return list(map(find_events, self.activations, levels, self.pace.lengths))
 
     def stretches(self, threshold: float | Sequence[float] | None = None) -> list[Floats]:
         """Per motif, each event's duration over the motif's, in the order of `events`."""
@@ -144,17 +173,27 @@ class Result:
 
     def stretches_at(self, motif: int, starts: Ints) -> Floats:
         """The stretches of the events of one motif that start at these frames."""
-        rigid = np.ones(len(starts), np.float32)
-        return rigid if self.stretch_at is None else self.stretch_at[motif, starts]
+        return self.pace.stretches(motif, starts)
 
-    def stretch_of(self, motif: int) -> Floats | None:
-        """`stretch_at` of one motif, as (1, T)."""
-        return None if self.stretch_at is None else self.stretch_at[motif : motif + 1]
+    def phase(self, threshold: float | Sequence[float] | None = None) -> Floats:
+        """(M, T): how far each motif has got in each frame, from 0 to 1. NaN between its events.
+
+        It follows each event as that pauses or changes its speed. `threshold` is as in `events`.
+        """
+        phase = np.full(self.activations.shape, np.nan, np.float32)
+        for m, starts in enumerate(self.events(threshold)):
+            lags = np.arange(self.extents[m, 0], self.extents[m, 1] + 1)
+            for times in self.pace.times(m, starts, lags):
+                frames = np.arange(
+                    max(round(times[0]), 0), min(round(times[-1]) + 1, len(phase[m]))
+                )
+                phase[m, frames] = np.interp(frames, times, np.linspace(0, 1, len(lags)))
+        return phase
 
     def frames_at(self, motif: int, starts: Ints, lag: int) -> Ints:
         """The frames at which these events reach one `lag` of the motif, or else the last frame."""
-        frames = event_frames(starts, self.stretches_at(motif, starts), np.array([lag]))[:, 0]
-        return np.minimum(frames, self.activations.shape[1] - 1)
+        frames = self.pace.frames(motif, starts, np.array([lag]))[:, 0]
+        return frames.clip(0, self.activations.shape[1] - 1)
 
     @cached_property
     def onsets(self) -> Ints:
@@ -243,7 +282,7 @@ class Result:
     @cached_property
     def reconstruction(self) -> LazyFrames:
         """The motifs convolved with their activations: lazy, with the source's (T, Y, X)."""
-        return Reconstruction(self.motifs, self.activations, self.grid, self.stretch_at)
+        return Reconstruction(self.motifs, self.activations, self.grid, self.pace)
 
     @property
     def background(self) -> LazyFrames | None:
@@ -254,13 +293,7 @@ class Result:
     @property
     def advice(self) -> list[str]:
         """What to change for a better result, if anything."""
-        stopped = self.details.get("stopped")
-        if not self.n_motifs and stopped:
-            return ["No motif repeats beyond chance so far. Let the training finish."]
-        if not self.n_motifs:
-            return ["No motif repeats beyond chance. Try another F, or a longer recording."]
-        each = zip(self.notes, map(self._advice, range(self.n_motifs), self.events()), strict=True)
-        return [f"{note.name} {advice}." for note, advice in each if advice]
+        return advise(self)
 
     def with_threshold(self, threshold: float | Sequence[float]) -> "Result":
         """A copy whose `thresholds` are these fractions of each motif's maximum."""
@@ -286,41 +319,14 @@ class Result:
             assessments=assessments and tuple(assessments[m] for m in chosen),
             signature=signature and signature.select(chosen),
             stretch_at=None if self.stretch_at is None else self.stretch_at[chosen],
+            learnt_lengths=None if self.learnt_lengths is None else self.learnt_lengths[chosen],
+            warps=self.warps and self.warps.select(chosen),
             activity=self.activity if signature else None,  # or the cells depend on the motifs
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a ``.lemonade`` file. If that fails, an earlier file at `path` stays whole."""
         write_result(self, path)
-
-    def _advice(self, motif: int, starts: Ints) -> str | None:
-        if "applied_from" in self.details:
-            return None if len(starts) else "does not occur in this recording"
-        if not self.motifs[motif].any():
-            if self.settings.prior_odds < Settings().prior_odds:
-                return "is empty: nothing more repeats at these odds; raise ã"
-            if self.motifs.any():
-                return "is empty: the others explain all that repeats"
-            return "is empty: nothing repeats. Try another F, or raise ã"
-        if not len(starts):
-            return "has no activations; raise ã or lower its threshold"
-        if len(starts) < MIN_REPEATS:
-            return f"has too few repeats to test; {self._for_more(motif)}"
-        if self.assessments and self.assessments[motif].verdict in ("chance", "artefact"):
-            return None
-        if self.outgrown[motif]:
-            return "fills its window; raise F"
-        gap = np.median(np.diff(starts) / self.stretches_at(motif, starts[:-1]))
-        overlaps = gap < _OVERLAP * self.motif_length
-        return f"runs into its next repeat; lower F to {gap:.0f} or less" if overlaps else None
-
-    def _for_more(self, motif: int) -> str:
-        """What would give this motif more events."""
-        trace, length = self.activations[motif], self.motif_length
-        if len(find_events(trace, suggest_threshold(trace, length), length)) >= MIN_REPEATS:
-            return "lower its threshold"
-        stopped = self.details.get("stopped")
-        return "let the training finish" if stopped else "use a longer recording"
 
     def _reliability(self, motif: int) -> Floats:
         members, grid = self.memberships[motif], self.grid
@@ -329,10 +335,11 @@ class Result:
         columns, slack = self.cells.components[members.cells], self.signature.tolerance
         if self.activity is None or self.activity.spikes is None:
             return self.signature.chance_of_firing(motif)[columns]
-        starts = find_events(self.activations[motif], self.thresholds[motif], self.motif_length)
+        starts = find_events(
+            self.activations[motif], self.thresholds[motif], self.pace.lengths[motif]
+        )
         lags = members.starts - slack * grid.temporal_bin, members.stops + slack * grid.temporal_bin
-        stretches = self.stretches_at(motif, starts)
-        spans = (grid.to_grid_frames(event_frames(starts, stretches, each)) for each in lags)
+        spans = (grid.to_grid_frames(self.pace.frames(motif, starts, each)) for each in lags)
         return reliability(self.activity.spikes[:, columns], *spans)
 
     def _levels(self, threshold: float | Sequence[float]) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from napari_lemonade.hdf5_file import write_hdf5
 from napari_lemonade.result.behaviour_file import stored
 
-FORMAT, VERSION = "napari-lemonade result", 2
+FORMAT, VERSION = "napari-lemonade result", 3
 _GRID_FIELDS = ("source_shape", "start", "stop", "temporal_bin", "spatial_bin")
 
 
@@ -41,6 +41,10 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
         arrays["times"] = result.times
     if result.stretch_at is not None:
         arrays["stretches"] = result.stretch_at
+    if result.learnt_lengths is not None:
+        arrays["lengths"] = result.learnt_lengths
+    if result.warps is not None:
+        arrays |= {f"warps/{name}": value for name, value in vars(result.warps).items()}
     if grid.region is not None:
         arrays["region"] = grid.region.astype(np.uint8)
     if background is not None:

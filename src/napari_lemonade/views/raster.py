@@ -11,7 +11,6 @@ from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
 from napari_lemonade.result.members import Activity, Members
-from napari_lemonade.result.reconstruction import event_frames
 from napari_lemonade.views.palette import to_bytes
 
 Levels = NDArray[np.uint8]
@@ -59,7 +58,7 @@ def active_lags(members: Members) -> Ints:
 
 def event_windows(result: Result, motif: int, starts: Ints, lags: Ints) -> Ints:
     """(events, lags) frames, each event at the motif's speed. -1 lies outside the recording."""
-    frames = event_frames(starts, result.stretches_at(motif, starts), lags)
+    frames = result.pace.frames(motif, starts, lags)
     return np.where((frames >= 0) & (frames < result.activations.shape[1]), frames, -1)
 
 

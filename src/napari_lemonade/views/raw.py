@@ -11,7 +11,6 @@ from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
-from napari_lemonade.result.reconstruction import event_frames
 from napari_lemonade.video import Video, as_video, open_video
 
 
@@ -44,7 +43,7 @@ def source_video(result: Result, video: Any = None, beside: Path | None = None) 
 def whole_events(result: Result, motif: int) -> Ints:
     """(events, F) frames that show each lag, of the events that lie within the recording."""
     starts, lags = result.events()[motif], np.arange(result.motif_length)
-    frames = event_frames(starts, result.stretches_at(motif, starts), lags)
+    frames = result.pace.frames(motif, starts, lags).clip(min=0)
     return frames[frames[:, -1] < result.activations.shape[1]]
 
 

@@ -38,6 +38,12 @@ def lag(result: Result, motif: int, frame: int) -> str:
     return f"{frames / result.frame_rate:.3g} s" if result.frame_rate else f"frame {frames}"
 
 
+def duration(result: Result, frames: int) -> str:
+    """Such as "30 frames (1 s)"."""
+    seconds = f" ({frames / result.frame_rate:.3g} s)" if result.frame_rate else ""
+    return f"{count(frames, 'frame')}{seconds}"
+
+
 def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
@@ -59,7 +65,8 @@ def verdict(result: Result, motif: int) -> str:
 
 def label(found: Assessment) -> str:
     believed = found.field_wide and found.verdict == "synchronous"
-    return "synchronous, field-wide" if believed else found.verdict
+    beat = ", periodic" * (found.periodic and found.believed)
+    return ("synchronous, field-wide" if believed else found.verdict) + beat
 
 
 def p_value(found: Assessment) -> str:

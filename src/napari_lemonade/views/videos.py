@@ -12,6 +12,7 @@ from napari_lemonade.lazy import LazyFrames
 from napari_lemonade.recording.background import PreparedFrames
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result import Result
+from napari_lemonade.result.pace import Pace
 from napari_lemonade.result.reconstruction import Playback
 from napari_lemonade.views.palette import rgb, to_bytes
 
@@ -49,11 +50,11 @@ class ColourFrames(LazyFrames):
     """
 
     def __init__(
-        self, motifs: Floats, weights: Floats, grid: Grid, stretches: Floats | None = None
+        self, motifs: Floats, weights: Floats, grid: Grid, pace: Pace | None = None
     ) -> None:
         super().__init__((*grid.source_shape, 4), np.uint8)
         self._motifs, self._grid = motifs, grid
-        self._playback = Playback(weights, stretches, motifs.shape[1])
+        self._playback = Playback(weights, pace, motifs.shape[1])
         self._faint = 0.02 * weights.max(axis=1, keepdims=True, initial=0)
         self._colours = np.array([rgb(m) for m in range(len(motifs))]).reshape(-1, 3)
 
@@ -83,21 +84,21 @@ class ColourFrames(LazyFrames):
 
 
 class MotifFrames(LazyFrames):
-    """A motif that plays at each of its events, and rests as its dim `footprint` in between."""
+    """A motif that plays at each of its events, and rests as its dim `footprint` in between.
 
-    def __init__(
-        self, motif: Floats, footprint: Floats, starts: Ints, stretches: Floats, grid: Grid
-    ) -> None:
+    `times` is (events, F), as `Pace.times` gives it.
+    """
+
+    def __init__(self, motif: Floats, footprint: Floats, times: Floats, grid: Grid) -> None:
         super().__init__(grid.source_shape, np.float32)
-        self._motif, self._starts, self._grid = motif, starts, grid
-        self._stretches = stretches
+        self._motif, self._times, self._grid = motif, times, grid
         self._resting = _RESTING * footprint
 
     def read(self, frames: NDArray[np.intp]) -> Floats:
         images = np.repeat(self._resting[None], len(frames), axis=0)
         for image, t in zip(images, frames, strict=True):
-            lags = np.rint((t - self._starts) / self._stretches).astype(int)
-            for lag in lags[(t >= self._starts) & (lags < len(self._motif))]:
+            playing = (self._times[:, 0] <= t + 0.5) & (self._times[:, -1] > t - 0.5)
+            for lag in np.abs(self._times[playing] - t).argmin(axis=1):
                 np.maximum(image, self._motif[lag], out=image)
         return self._grid.enlarge(images)
 

@@ -34,8 +34,8 @@ def overlay_frames(run: Run, role: str) -> LazyFrames:
     if role == "steadied":
         return run.steadied()
     if role == "motif":
-        events = run.events[m], result.stretches_at(m, run.events[m])
-        return MotifFrames(result.motifs[m], run.footprints[m], *events, result.grid)
+        times = result.pace.times(m, run.events[m], np.arange(result.motif_length))
+        return MotifFrames(result.motifs[m], run.footprints[m], times, result.grid)
     if role == "background":
         if result.background is None:
             raise LemonadeError(
@@ -45,12 +45,12 @@ def overlay_frames(run: Run, role: str) -> LazyFrames:
     activations = run.activations()
     if role == "colour":
         weights = activations / run.brightness[:, None]
-        return ColourFrames(result.motifs, weights, result.grid, result.stretch_at)
+        return ColourFrames(result.motifs, weights, result.grid, result.pace)
     if role == "part":
         return Reconstruction(
-            result.motifs[m : m + 1], activations[m : m + 1], result.grid, result.stretch_of(m)
+            result.motifs[m : m + 1], activations[m : m + 1], result.grid, result.pace.select([m])
         )
-    whole = Reconstruction(result.motifs, activations, result.grid, result.stretch_at)
+    whole = Reconstruction(result.motifs, activations, result.grid, result.pace)
     return ResidualFrames(result, run.steadied(), whole) if role == "residual" else whole
 
 

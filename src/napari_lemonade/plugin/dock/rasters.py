@@ -128,7 +128,7 @@ class WholeRaster(_Raster):
                 self._run, width = run, _WINDOW * run.result.motif_length * clock.tick
                 self._look(float(clock.at(self._workspace.frame)), width, 0.5)
             self._follow()
-        self.shade({m: clock.at(run.event_spans(m, members[m].extent)) for m in motifs})
+        self.shade({m: clock.at(run.event_spans(m, run.result.extents[m])) for m in motifs})
 
     def _frame_at(self, run: Run, x: float) -> int:
         return int(Clock.of(run.result).frame_at(x))

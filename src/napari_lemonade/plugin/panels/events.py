@@ -94,7 +94,7 @@ class EventsPanel(QWidget):
         starts, frame = run.events[run.selected], self._workspace.frame
         n = int(np.searchsorted(run.event_onsets(run.selected), frame, "right")) - 1
         stretches = run.result.stretches_at(run.selected, starts)
-        if n < 0 or frame >= starts[n] + stretches[n] * run.result.motif_length:
+        if n < 0 or frame > run.event_spans(run.selected, run.result.extents[run.selected])[n, 1]:
             self._where.setText(count(len(starts), "event"))
             return
         onset = run.event_onsets(run.selected)[n]

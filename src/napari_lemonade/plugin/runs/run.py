@@ -13,7 +13,6 @@ from napari_lemonade.plugin.source.placement import Placement
 from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Assessment, Result
 from napari_lemonade.result.events import find_events
-from napari_lemonade.result.reconstruction import event_frames
 from napari_lemonade.video import Video
 from napari_lemonade.views import text
 from napari_lemonade.views.cell_map import CellMap
@@ -127,7 +126,7 @@ class Run:
         thresholds[m] = max(level, 0)
         self.result = replace(self.result, thresholds=thresholds)
         trace = self.result.activations[m]
-        self.events[m] = find_events(trace, thresholds[m], self.result.motif_length)
+        self.events[m] = find_events(trace, thresholds[m], self.result.pace.lengths[m])
 
     def event_onsets(self, motif: int) -> Ints:
         return self.result.frames_at(motif, self.events[motif], self.onsets[motif])
@@ -135,7 +134,7 @@ class Run:
     def event_spans(self, motif: int, lags: Floats) -> Ints:
         """(events, 2) frames at which each event reaches these two lags."""
         starts = self.events[motif]
-        return event_frames(starts, self.result.stretches_at(motif, starts), lags)
+        return self.result.pace.frames(motif, starts, lags)
 
     def strongest_frame(self) -> int:
         """The height of the selected motif's strongest event, or else the first frame."""
@@ -148,10 +147,10 @@ class Run:
 
     def activations(self) -> Floats:
         """(M, T) from which reconstructions are made: zero for hidden motifs."""
-        out, length = np.zeros_like(self.result.activations), self.result.motif_length
+        out, lengths = np.zeros_like(self.result.activations), self.result.pace.lengths
         for m in self.shown:
             trace = self.result.activations[m]
-            out[m] = at_events(trace, self.events[m], length) if self.only_events else trace
+            out[m] = at_events(trace, self.events[m], lengths[m]) if self.only_events else trace
         return out
 
 

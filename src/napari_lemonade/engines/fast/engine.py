@@ -1,0 +1,141 @@
+"""The fast engine from end to end: search, train, and encode the recording."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.engines.fast.encoding import encode_recording, templates_by_frame
+from napari_lemonade.engines.fast.model import Model
+from napari_lemonade.engines.fast.parts import Motifs
+from napari_lemonade.engines.fast.spikes import Spikes
+from napari_lemonade.engines.fast.training import Training
+from napari_lemonade.engines.fitted import Fitted
+from napari_lemonade.model.checkpoint import Checkpoint
+from napari_lemonade.model.loop import train
+from napari_lemonade.monitor import Monitor, Progress
+from napari_lemonade.prepare.compress import Compressed
+from napari_lemonade.result.events import find_events
+from napari_lemonade.result.pace import Pace
+from napari_lemonade.result.parts import Signature
+from napari_lemonade.settings import Settings
+from napari_lemonade.threads import one_blas_thread
+
+THRESHOLD = 0.4  # of the spikes in a motif's template
+_METHOD = (
+    "Its fast engine was used, which has no neural network. It models the deconvolved traces as "
+    "Poisson spikes, with a template and a length for each motif and the paper's latent for each "
+    "event, and is fitted by variational expectation-maximisation."
+)
+_MAIN, _ROOM, _IF_NONE = 3, 1.25, 12  # motifs that decide an F, room for calcium, and frames
+_CUT = 1.15  # A motif that would grow this much, and by two frames, has been cut by F.
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Without gradients, and on one thread, so that sums do not depend on the number of cores."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with one_blas_thread(), torch.no_grad():
+            yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def job_size(video: Compressed) -> int:
+    return video.spikes.size
+
+
+def model_of(video: Compressed, settings: Settings, longest: int, device: torch.device) -> Model:
+    return Model.of(Spikes.of(video.spikes, video.components.cell_sized, device), settings, longest)
+
+
+@one_thread()
+def fit_fast(
+    video: Compressed,
+    most: int,
+    longest: int,
+    settings: Settings,
+    device: torch.device,
+    monitor: Monitor,
+    checkpoint: Checkpoint | None,
+) -> Fitted:
+    """At `most` so many motifs, of up to `longest` frames of the grid."""
+    model = model_of(video, settings, longest, device)
+    training = Training(model, most, settings.resolved().steps or 0, settings.seed)
+    for done, total in training.search():
+        monitor.report(Progress("Searching for repeats", done, total))
+    brightness = video.traces.max(axis=0)
+    train(
+        training, monitor, lambda spikes: video.images(spikes.max(axis=1) * brightness), checkpoint
+    )
+
+    model, fit = training.model, training.fit
+    if len(fit.motifs) != len(fit.gains):  # stopped between a split and its judging
+        fit = model.refit(fit.motifs, most)
+    count = len(fit.motifs) if settings.n_motifs == "auto" else most
+    timing = np.tile(np.float32([1, 0, 0, 0]), (count, 1))
+    templates = np.zeros((count, longest, model.spikes.n_cells), np.float32)
+    cut = np.zeros(count, bool)
+    if found := len(fit.motifs):
+        order, learnt = np.argsort(-fit.gains.cpu().numpy(), kind="stable"), fit.motifs.timing
+        columns = learnt.jitter, learnt.spread, learnt.switching, learnt.length
+        timing[:found] = torch.stack(columns, dim=1).cpu().numpy()[order]
+        n_lags = int(timing[:, 3].max())
+        templates[:found, :n_lags] = templates_by_frame(model, fit.motifs, n_lags)[order]
+        cut[:found] = outgrown(model, fit.motifs)[order]
+    # A spike is never sharper than the calcium's rise.
+    signature = Signature(video.components, templates, max([0.7, *timing[:1, 0].tolist()]), timing)
+
+    activations, pace = encode_recording(model, signature, free=False)
+    # A motif is drawn as its mean event, which must therefore have an activation of 1.
+    events = map(find_events, activations, [THRESHOLD] * count, pace.lengths)
+    unit = np.float32(
+        [a[e].mean() if len(e) else 1 for a, e in zip(activations, events, strict=True)]
+    )
+    return Fitted(
+        None,
+        activations / unit[:, None],
+        THRESHOLD / unit,
+        replace(signature, unit=unit),
+        cut,
+        training.losses,
+        training.finished,
+        _METHOD,
+        pace,
+    )
+
+
+def measure_length(
+    video: Compressed,
+    most: int,
+    longest: int,
+    settings: Settings,
+    device: torch.device,
+    monitor: Monitor,
+) -> int:
+    """An F for the paper engine, whose motifs all have one length: that of the main ones here."""
+    settings = settings.model_copy(update={"engine": "fast", "steps": None, "n_motifs": most})
+    watcher = Monitor(lambda progress: monitor.advance("Choosing F", progress.done, progress.total))
+    fitted = fit_fast(video, most, longest, settings, device, watcher, None)
+    needed = int(fitted.signature.timings[:_MAIN, 3].max())
+    return min(longest, settings.window or longest, round(_ROOM * needed) or _IF_NONE)
+
+
+def outgrown(model: Model, motifs: Motifs) -> Bools:
+    """(M,): whether each motif's firing goes on beyond the most frames that it may have."""
+    wanted = replace(model, longest=4 * model.longest).resize(motifs).timing.length
+    return (wanted > _CUT * model.longest + 2).cpu().numpy()
+
+
+@one_thread()
+def replay(
+    video: Compressed, signature: Signature, settings: Settings, device: torch.device, free: bool
+) -> tuple[Floats, Pace]:
+    """(M, T) activations of known motifs, and their pace, from the encoder that ends a fit."""
+    model = model_of(video, settings, signature.templates.shape[1], device)
+    return encode_recording(model, signature, free)

@@ -1,0 +1,113 @@
+"""The generative model, its encoder and its loss. docs/method.md has them as equations.
+
+Cell k fires as a Poisson process. Its rate is a baseline, plus each motif's template along the path
+of each of that motif's events:
+
+    rate[t, k] = gain[t] · cell_rate[k] + Σ z · template[k, lag(t)] · speed(t)
+
+z is the paper's latent: an amplitude α¹ times a BinConcrete variable with odds α̃. The encoder has
+no weights of its own, which it could overfit with. It infers z from the decoder's likelihood ratio.
+"""
+
+from dataclasses import dataclass, replace
+
+from torch import Tensor
+
+from napari_lemonade.engines.fast.baseline import Baseline
+from napari_lemonade.engines.fast.extent import refit_extent
+from napari_lemonade.engines.fast.learning import Tally, learn
+from napari_lemonade.engines.fast.matches import PRESENT, Matches, Weighed
+from napari_lemonade.engines.fast.parts import Events, Motifs, Templates, Timing
+from napari_lemonade.engines.fast.scan import scan
+from napari_lemonade.engines.fast.selection import MOTIF_COST, select
+from napari_lemonade.engines.fast.spikes import Spikes, sum_by
+from napari_lemonade.model.latent import BestPosterior
+from napari_lemonade.settings import AUTO_STRETCH, MIN_REPEATS, Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`motifs`, what each `gains` in nats, the rate that they have `added` at each spike, the
+    `baseline` that goes with that, and the `loss`: the negative evidence lower bound."""
+
+    motifs: Motifs
+    gains: Tensor
+    added: Tensor
+    baseline: Baseline
+    loss: Tensor
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Explains `spikes` by a `baseline` and motifs of at most `longest` frames."""
+
+    spikes: Spikes
+    baseline: Baseline
+    latent: BestPosterior
+    max_stretch: float
+    longest: int
+
+    @classmethod
+    def of(cls, spikes: Spikes, settings: Settings, longest: int) -> "Model":
+        most = AUTO_STRETCH if settings.max_stretch == "auto" else settings.max_stretch
+        latent = BestPosterior(settings, spikes.count.device)
+        return cls(spikes, Baseline.steady(spikes), latent, most, longest)
+
+    def resize(self, motifs: Motifs) -> Motifs:
+        return refit_extent(self.spikes, self.baseline, motifs, self.longest)
+
+    def learn(self, motifs: Motifs) -> tuple[Templates, Timing]:
+        tally = Tally.of(self.spikes, self.baseline, motifs, motifs.events.path)
+        return learn(tally, motifs.timing, self.spikes.n_frames)
+
+    def weigh(self, templates: Templates, events: Events) -> tuple[Matches, Weighed]:
+        """Each event by itself, against the baseline."""
+        matches = Matches(self.spikes, templates, events, self.latent)
+        return matches, matches.weigh(self.baseline.rate[matches.spike])
+
+    def encode(
+        self, templates: Templates, timing: Timing, favour: float | None = None
+    ) -> tuple[Matches, Weighed, Timing]:
+        """Find and `weigh` the candidate events. `favour` is as in `scan`."""
+        rates = self.baseline.cell_rate
+        events, timing = scan(self.spikes, rates, templates, timing, self.max_stretch, favour)
+        return *self.weigh(templates, events), timing
+
+    def refit(self, motifs: Motifs, most: int, favour: float = 0.0) -> Fit:
+        """One step of EM for all motifs at once. At `most` so many are left."""
+        if not len(motifs):
+            return self.without_motifs()
+        templates, timing = self.learn(self.resize(motifs))
+        matches, alone, timing = self.encode(templates, timing, favour)
+        motif, rate = matches.events.motif, self.baseline.rate
+
+        def repeating(weighed: Weighed) -> Tensor:
+            return sum_by(motif, (weighed.presence > PRESENT).float(), len(timing)) >= MIN_REPEATS
+
+        spread = templates.spread * timing.tick
+        kept = select(self.spikes, matches, alone, spread, repeating(alone), most)
+        weighed = matches.compete(rate, alone, kept[motif])
+        gains = sum_by(motif, weighed.gain, len(timing)) - MOTIF_COST
+        kept &= repeating(weighed) & (gains > 0)
+        gains, rates = gains * kept, matches.by_motif(matches.added(weighed)) * kept[:, None]
+
+        # A motif learns from all that stronger ones leave, so it can take over a part of itself.
+        stronger = (gains > gains[:, None]).float() @ rates if len(rate) else rates
+        events = replace(matches.events, amplitude=weighed.amplitude, presence=weighed.presence)
+        motifs = Motifs(events, timing, (rate + rates) / (rate + rates + stronger))
+        added = rates.sum(dim=0)
+        return Fit(
+            motifs.keep(kept, weighed.presence > PRESENT),
+            gains[kept],
+            added,
+            self.baseline.refit(self.spikes, added),
+            self._baseline_loss() - gains.sum(),
+        )
+
+    def without_motifs(self) -> Fit:
+        nothing = 0 * self.baseline.rate
+        none = Motifs.none(nothing)
+        return Fit(none, nothing[:0], nothing, self.baseline, self._baseline_loss())
+
+    def _baseline_loss(self) -> Tensor:
+        return self.baseline.expected - (self.spikes.count * self.baseline.rate.log()).sum()

@@ -1,0 +1,1 @@
+"""Which motifs to believe. docs/significance.md gives the reasoning and the error rates."""

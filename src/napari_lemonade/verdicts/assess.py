@@ -1,0 +1,87 @@
+"""`assess`: from a result and its video to verdicts."""
+
+from dataclasses import replace
+from typing import Any
+
+import torch
+
+from napari_lemonade.engines.assemble import activity_of, with_warnings
+from napari_lemonade.engines.averaged import averaged_signature
+from napari_lemonade.engines.fast.engine import job_size, model_of, one_thread
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.model.device import name_here, on_device
+from napari_lemonade.monitor import Decided, Monitor
+from napari_lemonade.prepare.cache import compress_once
+from napari_lemonade.prepare.compress import Compressed
+from napari_lemonade.prepare.limits import check_job
+from napari_lemonade.result import Result
+from napari_lemonade.settings import DEFAULT_SURROGATES, Settings, check_surrogates
+from napari_lemonade.verdicts.judge import Judge, without_events
+from napari_lemonade.video import as_video
+
+
+def assess(
+    result: Result,
+    video: Any,
+    *,
+    n_surrogates: int = DEFAULT_SURROGATES,
+    monitor: Monitor | None = None,
+) -> Result:
+    """Test each motif of `result` against the `video` that it was found in.
+
+    Each is tested given the other motifs and the whole population's rate, if need be on held-out
+    frames, and against up to `n_surrogates` copies of the recording in which each cell is shifted
+    in time. p-values allow for the search. None is below 1 / (1 + `n_surrogates`).
+
+    Returns
+    -------
+    Result
+        A copy with `assessments`, `p_values` and `verdicts`, for the events at its thresholds.
+    """
+    check_surrogates(n_surrogates)
+    source, monitor = as_video(video), monitor or Monitor()
+    if tuple(source.data.shape) != result.grid.source_shape:
+        raise LemonadeError(
+            f"This result is of a video of the shape {result.grid.source_shape}, not "
+            f"{tuple(source.data.shape)}. Give the video that it was found in, or use "
+            "apply_motifs to look for its motifs in another."
+        )
+    if not any(map(len, result.events())):
+        return _without_events(result, n_surrogates)
+    # The test needs the background gone, whichever engine ran and whatever it was shown.
+    background = "auto" if result.settings.background == "none" else result.settings.background
+    changes = {"engine": "fast", "background": background, "motif_length": "auto"}
+    settings = result.settings.model_copy(update=changes)
+    check_job(result.grid, settings)
+    compressed = compress_once(source, result.grid, settings, monitor)
+
+    def job(device: torch.device) -> Result:
+        return judged(result, compressed, n_surrogates, device, monitor)
+
+    return with_warnings(*on_device(name_here(settings.device), job, job_size(compressed)))
+
+
+@one_thread()
+def judged(
+    result: Result, video: Compressed, n_surrogates: int, device: torch.device, monitor: Monitor
+) -> Result:
+    """`assess`, for the `video` as the fast engine takes it."""
+    if not any(map(len, result.events())):
+        return _without_events(result, n_surrogates)
+    length = result.grid.binned_length(result.motif_length)
+    model = model_of(video, Settings(), length, device)  # The user's priors have no say here.
+    if result.signature is None:
+        events = [result.grid.to_grid_frames(starts) for starts in result.events()]
+        signature = averaged_signature(video, events, length)
+        result = replace(result, signature=signature, activity=activity_of(video))
+    found = {}
+    for m, each in Judge(result, video, model, n_surrogates, monitor).assessments():
+        found[m] = each
+        stage = "Testing against chance", len(found), result.n_motifs
+        monitor.report(Decided(*stage, motif=m, assessment=each))
+    return replace(result, assessments=tuple(found[m] for m in range(result.n_motifs)))
+
+
+def _without_events(result: Result, n_surrogates: int) -> Result:
+    each = (without_events(result, m, n_surrogates) for m in range(result.n_motifs))
+    return replace(result, assessments=tuple(each))

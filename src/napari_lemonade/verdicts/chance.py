@@ -1,0 +1,212 @@
+"""Testing the motifs of one recording against chance, each given the others."""
+
+import math
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import torch
+
+from napari_lemonade.engines.fast.model import Model
+from napari_lemonade.engines.fast.parts import Templates
+from napari_lemonade.monitor import Monitor
+from napari_lemonade.prepare.compress import Compressed
+from napari_lemonade.verdicts.evidence import Evidence, weigh
+from napari_lemonade.verdicts.firing import Firing, kinship
+from napari_lemonade.verdicts.halves import cross_validate
+from napari_lemonade.verdicts.repeats import Repeats
+from napari_lemonade.verdicts.shifts import shift_p_value
+from napari_lemonade.verdicts.together import SHUFFLES, Trial, p_values
+
+T = TypeVar("T")
+LEVEL = 0.05
+# Three tests can each accept a motif of cells, so they share the level.
+_BOUND, _ELSEWHERE, _HALVES = 0.2, 0.3, 0.5
+_ENOUGH_FOR_HALVES = 6  # events
+_SHARED = 0.05  # of its spikes, from which another motif bears on one
+_MOST_KEPT = 500
+# What was worked out for a video, so that a moved threshold costs only what it changes.
+_kept: WeakKeyDictionary[Compressed, dict[Hashable, Any]] = WeakKeyDictionary()
+
+_RATES = "tested against firing at independent rates{}, by a Bayes factor that pays for its events"
+_SHIFTS = (
+    "tested against copies of the recording in which each cell is shifted in time, by a tail bound "
+    "or else by up to {} surrogates, and given the larger p-value"
+)
+_SHUFFLED = f"against {SHUFFLES} shuffles among cells of like rate, at {{:.0%}} of the level"
+_OTHER_FRAMES = (
+    "tested for the correlation of its cells outside its own events, "
+    + _SHUFFLED.format(_ELSEWHERE)
+)
+_HELD_OUT = (
+    "tested by fitting alternate blocks of the recording afresh and measuring the correlation of "
+    "the cells in the other blocks, " + _SHUFFLED.format(_HALVES)
+)
+
+
+class Outcome(NamedTuple):
+    """A `p_value`, and the `tests` that gave it. If `aligned`, shifted cells did as well."""
+
+    p_value: float
+    tests: tuple[str, ...]
+    aligned: bool = False
+
+
+class ChanceTest:
+    """For motifs with these `events`, which are named by their index."""
+
+    def __init__(
+        self, video: Compressed, model: Model, events: list[Repeats], seed: int, monitor: Monitor
+    ) -> None:
+        self._video, self._model, self._events = video, model, events
+        self._seed, self._monitor, self._device = seed, monitor, model.spikes.count.device
+        self._keys = [(each.times.tobytes(), each.length, each.jitter) for each in events]
+        self._firing = self._once("firing", lambda: Firing.of(video, self._device))
+        self.alone: dict[int, Evidence] = {}
+
+    def sift(self, motifs: list[int]) -> dict[int, tuple[int, ...]]:
+        """For each of `motifs`, the others that it is to be tested beside.
+
+        The one that adds least to the others is set aside, until all that remain add enough.
+        """
+        for m in motifs:
+            self._monitor.advance("Weighing the motifs", len(self.alone), 2 * len(motifs))
+            self.alone[m] = self.evidence(m, ())
+        left = [m for m in motifs if significant(self.alone[m].plain)]
+        bears = {
+            (m, n): m != n and (self.alone[n].field_wide or self.overlap(m, n) > _SHARED)
+            for m in motifs
+            for n in left
+        }
+
+        def others(m: int) -> tuple[int, ...]:
+            return tuple(n for n in left if bears[m, n])
+
+        while left:
+            self._monitor.advance(
+                "Weighing the motifs", 2 * len(motifs) - len(left), 2 * len(motifs)
+            )
+            nats = {m: self.evidence(m, others(m)).plain for m in left}
+            weakest = min(left, key=lambda m: (round(nats[m], 2), self.alone[m].plain, -m))
+            if significant(nats[weakest]):
+                break
+            left.remove(weakest)
+        return {m: others(m) for m in motifs}
+
+    def evidence(self, m: int, others: tuple[int, ...]) -> Evidence:
+        def work() -> Evidence:
+            return weigh(self._rest(others), self._events[m], self._video.denoised)
+
+        return self._once(("evidence", *self._names(m, others)), work)
+
+    def outcomes(
+        self,
+        beside: dict[int, tuple[int, ...]],
+        templates: Templates,
+        tick: list[float],
+        periodic: list[bool],
+        n_surrogates: int,
+    ) -> dict[int, Outcome]:
+        """Test each motif `beside` those others. Slow tests run only where they could accept it."""
+        cells = self._video.components.cell_sized
+        shuffled = cells and not self._video.denoised
+        found, shifted, evidence = {}, {}, {m: self.evidence(m, n) for m, n in beside.items()}
+        for m, each in evidence.items():
+            self._monitor.advance("Testing against chance", len(found), len(evidence))
+            alone = each.field_wide or self._video.denoised
+            tests = [_RATES.format("" if alone else " and the population's")]
+            bound = _p(each.nats) / (_BOUND if shuffled else 1)
+            hopeful = significant(each.plain) or len(self._events[m].times) >= _ENOUGH_FOR_HALVES
+            # Regions are no cells with patterns of their own. Cells on a beat keep it if shifted.
+            shifted[m] = 0.0
+            if cells and hopeful and not periodic[m]:
+                shifted[m] = self._shift_p_value(m, beside[m], n_surrogates)
+                tests.append(_SHIFTS.format(n_surrogates))
+            found[m] = Outcome(min(bound, 1), tuple(tests))
+
+        def doubtful() -> list[int]:
+            open_ = (m for m in found if found[m].p_value > LEVEL >= shifted[m])
+            return [m for m in open_ if shuffled and not evidence[m].field_wide]
+
+        def offer(m: int, p: float, test: str) -> None:
+            found[m] = Outcome(min(found[m].p_value, p), (*found[m].tests, test))
+
+        spikes = templates.of_all_cells()
+        if repeating := [m for m in doubtful() if significant(evidence[m].plain)]:
+            trials = [self._elsewhere(m, spikes[m], tick[m]) for m in repeating]
+            rng = np.random.default_rng([self._seed, 3])
+            elsewhere = p_values(self._model.spikes, self._kin, trials, rng)
+            for m, p in zip(repeating, elsewhere, strict=True):
+                offer(m, max(_p(evidence[m].plain), p) / _ELSEWHERE, _OTHER_FRAMES)
+        if common := [m for m in doubtful() if len(self._events[m].times) >= _ENOUGH_FOR_HALVES]:
+            held_out = self._held_out(spikes.sum(dim=2).cpu().numpy())
+            for m in common:
+                offer(m, held_out[m] / _HALVES, _HELD_OUT)
+
+        floor = 1 / (1 + n_surrogates)
+        return {
+            m: Outcome(max(p, shifted[m], floor), tests, p <= LEVEL < shifted[m])
+            for m, (p, tests, _) in found.items()
+        }
+
+    def overlap(self, m: int, other: int) -> float:
+        """The share of the spikes of motif `m` that the `other` explains too."""
+        own, taken = self.alone[m].explains, torch.zeros_like(self._firing.spikes.count)
+        return float(taken.index_fill(0, self.alone[other].explains, 1)[own].sum()) / max(
+            len(own), 1
+        )
+
+    def _shift_p_value(self, m: int, others: tuple[int, ...], n_surrogates: int) -> float:
+        def work() -> float:
+            rest, rng = self._rest(others), np.random.default_rng([self._seed, 1])
+            return shift_p_value(rest, self._events[m], self.evidence(m, others), n_surrogates, rng)
+
+        return self._once(("shift", n_surrogates, self._seed, *self._names(m, others)), work)
+
+    def _elsewhere(self, m: int, template: torch.Tensor, tick: float) -> Trial:
+        """The frames outside a motif's events played no part in learning its template."""
+        events, unseen = self._events[m], np.ones(self._model.spikes.n_frames, bool)
+        for first, last in np.rint(events.times[:, [0, -1]]).astype(int):
+            unseen[max(first - events.length // 2, 0) : last + events.length // 2 + 1] = False
+        mask = torch.as_tensor(unseen, device=self._device)
+        return Trial(template, tick, events.jitter, events.length, mask)
+
+    def _held_out(self, cells: Any) -> list[float]:
+        """Each motif of a half speaks for the one of ours that is most like it, if any is."""
+        p = [1.0] * len(self._events)
+        key = "halves", self._seed
+        work = lambda: cross_validate(self._model, self._kin, self._seed, self._monitor)  # noqa: E731
+        for half in self._once(key, work):
+            pairs = zip(cells, self._events, strict=True)
+            likeness = [half.likeness(own, each.times[:, [0, -1]]) for own, each in pairs]
+            if likeness[best := int(np.argmax(likeness))]:
+                p[best] = min(p[best], half.p_value)
+        return p
+
+    @property
+    def _kin(self) -> Any:
+        return self._once("kin", lambda: kinship(self._video))
+
+    def _rest(self, others: tuple[int, ...]) -> Firing:
+        taken = [self.alone[m].explains for m in others]
+        return self._firing.without(torch.cat(taken)) if others else self._firing
+
+    def _names(self, m: int, others: tuple[int, ...]) -> tuple[Hashable, ...]:
+        return self._keys[m], frozenset(self._keys[n] for n in others)
+
+    def _once(self, key: Hashable, work: Callable[[], T]) -> T:
+        kept, key = _kept.setdefault(self._video, {}), (self._device, key)
+        if (value := kept.get(key)) is None:
+            if len(kept) > _MOST_KEPT:
+                kept.clear()
+            value = kept[key] = work()
+        return value
+
+
+def significant(nats: float) -> bool:
+    return _p(nats) <= LEVEL
+
+
+def _p(nats: float) -> float:
+    return math.exp(min(-nats, 0))

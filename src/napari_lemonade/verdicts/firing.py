@@ -1,0 +1,124 @@
+"""A recording as the moments at which each cell fires, which is all that the tests look at."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from napari_lemonade.arrays import Bools, Floats, Ints
+from napari_lemonade.engines.fast.spikes import Spikes, sum_by
+from napari_lemonade.prepare.compress import Compressed
+from napari_lemonade.prepare.extraction.join import touching
+
+_HEIGHT = 0.3  # of a typical spike
+_CROSSTALK = 0.25  # Touching components that correlate this much may be seeing one cell.
+_LARGEST_UNIT, _ONE_SOURCE = 4, 0.75  # More than so many must correlate this much.
+_PRIOR_SPIKES = 3  # A cell's rate nearby is drawn to its mean as if by this many.
+_FOLLOWERS = 12  # spikes after each one, that count towards its cell's own pattern
+
+
+@dataclass(frozen=True, eq=False)
+class Firing:
+    """`spikes` in order of time, and the order that sorts them `by_cell` instead."""
+
+    spikes: Spikes
+    by_cell: Tensor
+
+    @classmethod
+    def of(cls, video: Compressed, device: torch.device) -> "Firing":
+        smooth = _smooth(video)
+        unit = np.unique(_units(video, smooth), return_inverse=True)[1]
+        order = np.argsort(unit, kind="stable")
+        sizes = np.maximum.reduceat(
+            smooth[:, order], np.flatnonzero(np.diff(unit[order], prepend=-1)), 1
+        )
+        padded = np.pad(sizes, ((1, 1), (0, 0)))
+        peaks = (sizes > _HEIGHT) & (sizes > padded[:-2]) & (sizes >= padded[2:])
+        frame, cell = (torch.tensor(v, device=device).contiguous() for v in np.nonzero(peaks))
+        ones = torch.ones_like(frame, dtype=torch.float32)
+        spikes = Spikes(frame, cell, ones, len(sizes), sizes.shape[1], video.components.cell_sized)
+        return cls(spikes, cell.argsort(stable=True))
+
+    def without(self, taken: Tensor) -> "Firing":
+        """What is left without the spikes that have these indices."""
+        old = self.spikes
+        kept = old.count.index_fill(0, taken, 0).nonzero()[:, 0]
+        spikes = replace(old, frame=old.frame[kept], cell=old.cell[kept], count=old.count[kept])
+        return Firing(spikes, spikes.cell.argsort(stable=True))
+
+    def chance(self, width: int, block: int) -> tuple[Tensor, Tensor]:
+        """Each cell's chance of firing in `width` frames: (K,) overall, and near each `block`."""
+        spikes = self.spikes
+        frame, cell = spikes.frame[self.by_cell], spikes.cell[self.by_cell]
+        line = frame + cell * (spikes.n_frames + width)
+        covered = line.diff(prepend=line.new_full((1,), -width)).clamp(max=width).float()
+        blocks = -(-spikes.n_frames // block)
+        sums = sum_by(frame // block * spikes.n_cells + cell, covered, blocks * spikes.n_cells)
+        sizes = (spikes.n_frames - block * spikes.arange(blocks)).clamp(max=block).float()
+        both = torch.cat([sums.view(blocks, -1), sizes[:, None]], dim=1)
+        near = torch.nn.functional.pad(both, (0, 0, 1, 1)).unfold(0, 3, 1).sum(dim=2)
+        overall = (both[:, :-1].sum(dim=0) + width) / spikes.n_frames
+        local = (near[:, :-1] + _PRIOR_SPIKES * width) / (
+            near[:, -1:] + _PRIOR_SPIKES * width / overall
+        )
+        return overall.clamp(max=0.99), local.clamp(max=0.99)
+
+    def population(self, width: int) -> tuple[Tensor, Tensor]:
+        """Each cell's chance in `width` frames, and the count of such moments with 0 to K cells."""
+        spikes = self.spikes
+        moment = (spikes.frame // width * spikes.n_cells + spikes.cell).unique()
+        ones, moments = torch.ones_like(moment, dtype=torch.float32), spikes.n_frames // width + 1
+        active = sum_by(moment // spikes.n_cells, ones, moments).long()
+        chance = (sum_by(moment % spikes.n_cells, ones, spikes.n_cells) + 1) / (moments + 2)
+        return chance, sum_by(active, torch.ones_like(active, dtype=ones.dtype), spikes.n_cells + 1)
+
+    def follows(self, length: int, tested: Tensor) -> Tensor:
+        """(K, `length`): the spikes that follow each of a cell's own, at each distance.
+
+        The `tested` spikes count for little, or a motif would be its own null hypothesis.
+        """
+        spikes = self.spikes
+        frame, cell = spikes.frame[self.by_cell], spikes.cell[self.by_cell]
+        among = torch.zeros_like(spikes.count).index_fill(0, tested, 1)[self.by_cell]
+        share = _PRIOR_SPIKES / sum_by(cell, among, spikes.n_cells).clamp(min=_PRIOR_SPIKES)
+        weight = 1 - among * (1 - share[cell])
+        pairs = weight.new_zeros(spikes.n_cells * length)
+        for n in range(1, _FOLLOWERS + 1):
+            distance = frame[n:] - frame[: max(len(frame) - n, 0)]
+            near = ((cell[n:] == cell[: len(distance)]) & (distance < length)).nonzero()[:, 0]
+            pairs += sum_by(cell[near] * length + distance[near], weight[near], len(pairs))
+        return pairs.view(-1, length) / sum_by(cell, weight, spikes.n_cells).clamp(min=1)[:, None]
+
+
+def kinship(video: Compressed) -> Bools:
+    """(K, K): which components touch, or may show the same cell, and so share their noise."""
+    label = _units(video, _smooth(video))
+    near = touching(video.components.footprints, video.grid.shape[1:], 1).toarray() != 0
+    return near | (label[:, None] == label)
+
+
+def _smooth(video: Compressed) -> Floats:
+    smooth = 1.2 * video.spikes
+    smooth[1:] += 0.9 * video.spikes[:-1]
+    smooth[:-1] += 0.9 * video.spikes[1:]
+    return smooth
+
+
+def _units(video: Compressed, smooth: Floats) -> Ints:
+    """A label for each component, shared by those that may show the same cell."""
+    label = np.arange(smooth.shape[1])
+    if not video.components.cell_sized:
+        return label
+    one, other = touching(video.components.footprints, video.grid.shape[1:], 4).nonzero()
+    one, other = one[one < other], other[one < other]
+    # What the whole population does is no sign of crosstalk.
+    own = smooth - smooth.mean(axis=1, keepdims=True)
+    own -= own.mean(axis=0)
+    own /= np.maximum(np.linalg.norm(own, axis=0), 1e-12)
+    alike = (own.T @ own)[one, other]
+    for pair in np.argsort(-alike)[: np.count_nonzero(alike > _CROSSTALK)]:
+        both = (label == label[one[pair]]) | (label == label[other[pair]])
+        if both.sum() <= _LARGEST_UNIT or alike[pair] > _ONE_SOURCE:
+            label[both] = label[one[pair]]
+    return label

@@ -1,0 +1,77 @@
+"""The held-out test: find motifs in one half of the recording, and test them in the other."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.engines.fast.baseline import Baseline
+from napari_lemonade.engines.fast.model import Model
+from napari_lemonade.engines.fast.training import Training
+from napari_lemonade.monitor import Monitor
+from napari_lemonade.verdicts.together import Trial, p_values
+
+_BLOCKS = 10  # that go to the two halves in turn
+_MOST_MOTIFS, _LONGEST, _STEPS = 12, 100, 10
+_ALIKE = 0.5  # cosine of two motifs' cells
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """A motif that was found in the frames that are `seen`, and its `p_value` in the others.
+
+    `cells` is its (K,) spikes in an event, and `spans` the (E, 2) first and last time of each.
+    """
+
+    p_value: float
+    cells: Floats
+    spans: Floats
+    seen: Bools
+
+    def likeness(self, cells: Floats, spans: Floats) -> float:
+        """To a motif of the whole recording. It is 0 unless they share cells and events."""
+        cosine = self.cells @ cells / max(np.linalg.norm(self.cells) * np.linalg.norm(cells), 1e-9)
+        spans = spans[self.seen[spans.mean(axis=1).astype(int).clip(0, len(self.seen) - 1)]]
+        meet = (spans[:, :1] < self.spans[:, 1]) & (spans[:, 1:] > self.spans[:, 0])
+        shared = (meet.any(axis=0).sum() + meet.any(axis=1).sum()) / sum(meet.shape)
+        return float(cosine * shared) * (min(cosine, shared) >= _ALIKE)
+
+
+def cross_validate(model: Model, kin: Bools, seed: int, monitor: Monitor) -> list[HeldOut]:
+    """The motifs of both halves. Nothing that was found in the whole recording is used."""
+    spikes, trials, found = model.spikes, [], []
+    halves = spikes.arange(spikes.n_frames) * _BLOCKS // spikes.n_frames % 2
+    for half in range(2):
+        seen = halves == half
+        training = Training(_within(model, seen), _MOST_MOTIFS, _STEPS, seed)
+        for _ in training.search():
+            monitor.advance("Testing on held-out frames", half, 2)
+        while not training.finished:
+            monitor.advance("Testing on held-out frames", half, 2)
+            training.step()
+        if not len(motifs := training.fit.motifs):
+            continue
+        templates, timing = training.model.learn(motifs)
+        frames, events = seen.nonzero()[:, 0], motifs.events
+        middles = frames[events.middle.long().clamp(0, len(frames) - 1)].cpu().numpy()
+        owners = events.motif.cpu().numpy()
+        sizes = torch.stack([timing.tick, timing.jitter, timing.length], dim=1).tolist()
+        for m, template in enumerate(templates.of_all_cells()):
+            trials.append(Trial(template, *sizes[m], ~seen))  # type: ignore[call-arg]
+            spans = middles[owners == m, None] + np.array([-0.5, 0.5]) * sizes[m][2]
+            found.append((template.sum(dim=1).cpu().numpy(), spans, seen.cpu().numpy()))
+    p = p_values(spikes, kin, trials, np.random.default_rng([seed, 2])) if trials else ()
+    return [HeldOut(float(value), *each) for value, each in zip(p, found, strict=True)]
+
+
+def _within(model: Model, seen: Tensor) -> Model:
+    """`model` for these frames alone, closed up. Rigid motifs are enough to test cells by."""
+    old, kept = model.spikes, seen[model.spikes.frame].nonzero()[:, 0]
+    frame, n_frames = (seen.cumsum(dim=0) - 1)[old.frame[kept]], int(seen.sum())
+    spikes = replace(
+        old, frame=frame, cell=old.cell[kept], count=old.count[kept], n_frames=n_frames
+    )
+    longest = max(2, min(_LONGEST, n_frames // 3))
+    return Model(spikes, Baseline.steady(spikes), model.latent, 1, longest)

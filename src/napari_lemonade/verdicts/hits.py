@@ -1,0 +1,89 @@
+"""Which cells fire at which lags of a motif's events, and how likely that is by chance."""
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from napari_lemonade.arrays import Floats
+from napari_lemonade.engines.fast.spikes import sum_by
+from napari_lemonade.verdicts.firing import Firing
+
+# A cell's own rate is that of the three blocks around. A block is so many motif lengths, each of at
+# least so many frames.
+_BLOCK, _SHORTEST = 4, 30
+
+
+class Hits:
+    """A hit is the firing of one of K cells within `tolerance` of one of L lags of one of E events.
+
+    Attributes
+    ----------
+    width, reach
+        The frames that one lag takes in, and the lags that share any of them.
+    frames, exposure
+        (E, L) frame of each lag, and by how much its event's stretch widens it.
+    counts
+        (K, L) events with a hit.
+    rates
+        (E, K) Poisson means that give each cell's own chance of a hit, near each event.
+    again
+        (K, L) chance of a hit at that distance from another of the same cell.
+    """
+
+    def __init__(
+        self, firing: Firing, starts: Floats, stretches: Floats, length: int, tolerance: int
+    ) -> None:
+        self._spikes = spikes = firing.spikes
+        start, stretch = spikes.count.new_tensor(np.array([starts, stretches], np.float32))
+        self.width, stride = 2 * tolerance + 1, max(1, tolerance // 2)
+        self.reach, self._lags = -(-self.width // stride), (length - 1) // stride + 1
+        edges = spikes.arange(length + 2 * tolerance + 1) - tolerance - 0.5
+        window, lag, self._spike = spikes.along(start[:, None] + stretch[:, None] * edges)
+        near = lag[:, None] // stride - spikes.arange(2 * tolerance // stride + 1)
+        self._inside = (
+            (near >= 0) & (near < self._lags) & (lag[:, None] - near * stride < self.width)
+        )
+        self._near = near.clamp(0, self._lags - 1)
+        places = (window[:, None] * self._lags + near) * spikes.n_cells
+        places = (places + spikes.cell[self._spike, None])[self._inside].unique()
+        self._moment, self._cell = places // spikes.n_cells, places % spikes.n_cells
+
+        self.frames = start[:, None] + stretch[:, None] * stride * spikes.arange(self._lags)
+        self.exposure = ((self.width * stretch).ceil() / self.width)[:, None].expand_as(self.frames)
+        self.counts = self.sum(torch.ones_like(places, dtype=start.dtype))
+        frames = _BLOCK * max(length, _SHORTEST)
+        self._usual, local = firing.chance(self.width, frames)
+        block = (start + stretch * length / 2).long() // frames
+        self.rates = -torch.log1p(-local[block.clamp(0, len(local) - 1)])
+        follows = functional.pad(firing.follows(length + self.width, self._spike), (tolerance, 0))
+        again = follows.unfold(1, self.width, 1).sum(dim=2)
+        self.again = again[:, ::stride][:, : self._lags].clamp(1e-4, 0.99)
+
+    def sum(self, values: Tensor) -> Tensor:
+        """(K, L, ...) sums over the events of one value for each hit."""
+        entry, n_cells = self._cell * self._lags + self._moment % self._lags, self._spikes.n_cells
+        return sum_by(entry, values, n_cells * self._lags).unflatten(0, (n_cells, self._lags))
+
+    def chance(self, gain: Tensor) -> Tensor:
+        """That of each hit, if all rates are multiplied by the (E, L) `gain`."""
+        rate = self.rates[self._moment // self._lags, self._cell]
+        return -torch.expm1(-rate * gain.flatten()[self._moment])
+
+    def dense(self) -> Tensor:
+        """(E, L, K), and 1 at each hit."""
+        fired = self.frames.new_zeros(self.frames.numel(), self._spikes.n_cells)
+        fired[self._moment, self._cell] = 1
+        return fired.unflatten(0, self.frames.shape)
+
+    def rise(self) -> float:
+        """The share of the cells that fire beyond chance, at the busiest lag of a typical event."""
+        ones = torch.ones_like(self._moment, dtype=self.frames.dtype)
+        active = sum_by(self._moment, ones, self.frames.numel()).view_as(self.frames)
+        usual = self._usual.sum()
+        return float((active.median(dim=0).values.max() - usual) / (len(self._usual) - usual))
+
+    def spikes_at(self, entries: Tensor) -> Tensor:
+        """The indices of the spikes that hit the (K, L) `entries`."""
+        cells = self._spikes.cell[self._spike, None]
+        return self._spike[(entries[cells, self._near] & self._inside).any(dim=1)]

@@ -1,0 +1,166 @@
+"""From a motif's tests to its verdict. docs/significance.md gives the reasoning."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from napari_lemonade.analysis.similarity import coincidences
+from napari_lemonade.engines.fast.model import Model
+from napari_lemonade.engines.render import variance_explained
+from napari_lemonade.monitor import Monitor
+from napari_lemonade.prepare.compress import Compressed
+from napari_lemonade.result import Assessment, Result
+from napari_lemonade.result.events import find_events, suggest_threshold
+from napari_lemonade.result.parts import Verdict
+from napari_lemonade.settings import MIN_REPEATS
+from napari_lemonade.verdicts.artefacts import artefact
+from napari_lemonade.verdicts.beat import keeps_a_beat
+from napari_lemonade.verdicts.chance import LEVEL, ChanceTest, significant
+from napari_lemonade.verdicts.order import ORDER, evidence_by_order, is_ordered
+from napari_lemonade.verdicts.repeats import Repeats, as_motifs
+
+_SAME_EVENTS = 0.8  # Two motifs with this share of their events locked together are parts of one.
+_FEWEST_CELLS = 3
+_SAME_SPIKES = 0.2
+_FOUND_AGAIN = 2.0  # nats
+_EMPTY = "It is empty: training found nothing more that repeats."
+_DENOISED = (
+    "The video is denoised, which ties distant cells together, so firing at the same moment "
+    "proves nothing. Test the video as it was before denoising."
+)
+_OWN_RATES = "Cells that fire as often as these would line up this well by chance."
+_POPULATION = "Its events are moments when many cells are busy. These are no more so than others."
+_SHIFTED = "Its cells line up just as well when each one's activity is shifted in time."
+_BEAT = " It keeps a strict beat, which may be all that links its cells."
+
+
+def without_events(result: Result, motif: int, n_surrogates: int) -> Assessment:
+    why = "It has no events at its threshold." if result.motifs[motif].any() else _EMPTY
+    return Assessment(1.0, "chance", why, 0.0, 0, 0.0, n_surrogates)
+
+
+class Judge:
+    """Of the motifs of `result`, of which at least one has events."""
+
+    def __init__(
+        self, result: Result, video: Compressed, model: Model, n_surrogates: int, monitor: Monitor
+    ) -> None:
+        self._result, self._video, self._n_surrogates = result, video, n_surrogates
+        self._events = events = [Repeats.of(result, *each) for each in enumerate(result.events())]
+        self._test = test = ChanceTest(video, model, events, result.settings.seed, monitor)
+        beside = test.sift([m for m, each in enumerate(events) if len(each.times)])
+        self._evidence = {m: test.evidence(m, others) for m, others in beside.items()}
+        self._periodic = [keeps_a_beat(np.median(each.times, axis=1)) for each in events]
+
+        motifs = as_motifs(events, model.spikes)
+        templates, timing = model.learn(motifs)
+        self._by_order = np.split(
+            evidence_by_order(model, motifs, templates),
+            np.cumsum([len(each.times) for each in events]),
+            axis=1,
+        )
+        tick = timing.tick.tolist()
+        self._outcomes = test.outcomes(beside, templates, tick, self._periodic, n_surrogates)
+        self._members = result.with_cells(None).memberships
+        self._believed: dict[int, Assessment] = {}
+
+    def assessments(self) -> Iterator[tuple[int, Assessment]]:
+        """Each motif with its assessment, from the best motif down."""
+
+        def rank(m: int) -> tuple[bool, bool, float]:
+            failed, nats = self._outcomes[m].p_value > LEVEL, round(self._evidence[m].plain, 2)
+            return failed, not self._test.alone[m].field_wide, -nats
+
+        for m in sorted(self._outcomes, key=rank):
+            if (found := self._assess(m)).believed:
+                self._believed[m] = found
+            yield m, found
+        for m in sorted(set(range(len(self._events))) - set(self._outcomes)):
+            yield m, without_events(self._result, m, self._n_surrogates)
+
+    def _assess(self, m: int) -> Assessment:
+        events, evidence, outcome = self._events[m], self._evidence[m], self._outcomes[m]
+        spread = self._members[m].spread / self._result.grid.temporal_bin
+        in_order = is_ordered(self._by_order[m], spread)
+        field_wide = evidence.field_wide and not (in_order and significant(evidence.selective))
+        verdict, reason = self._verdict(m, in_order, field_wide)
+        found = Assessment(
+            outcome.p_value,
+            verdict,
+            reason,
+            variance_explained(self._video, events.times, events.length),
+            len(events.times),
+            float(np.mean(self._by_order[m][0] > _FOUND_AGAIN)),
+            self._n_surrogates,
+            field_wide and verdict != "artefact",
+            (*outcome.tests, *[ORDER] * (len(events.times) >= MIN_REPEATS)),
+            self._periodic[m],
+        )
+        if verdict == "chance" and found.p_value <= LEVEL:  # The test did not apply.
+            return replace(found, p_value=1.0)
+        return replace(found, reason=reason + _BEAT * (found.believed and found.periodic))
+
+    def _verdict(self, m: int, in_order: bool, field_wide: bool) -> tuple[Verdict, str]:
+        evidence, outcome, ordered = (
+            self._evidence[m],
+            self._outcomes[m],
+            in_order and not field_wide,
+        )
+        if fault := self._artefact(m, ordered):
+            return "artefact", fault
+        if len(self._events[m].times) < MIN_REPEATS:
+            return "chance", "Its threshold leaves too few events to test. Lower it."
+        if original := self._copied(m, field_wide):
+            return "copy", original
+        if self._video.denoised and not in_order:
+            return "chance", _DENOISED
+        if outcome.p_value > LEVEL:
+            busy = significant(evidence.plain - 2) and not significant(evidence.nats)
+            return "chance", _SHIFTED if outcome.aligned else _POPULATION if busy else _OWN_RATES
+        count = len(self._members[m].cells)
+        few = count < _FEWEST_CELLS or (
+            significant(evidence.nats) and evidence.n_members < _FEWEST_CELLS
+        )
+        if few and self._video.components.cell_sized and not ordered:
+            return "chance", "It has only two cells, which may be parts of one neuron."
+        if field_wide:
+            return (
+                "synchronous",
+                "Most of the field rises together, again and again: a network burst.",
+            )
+        fire, length = f"It repeats beyond chance. Its {count} cells fire", self._result.lengths[m]
+        if ordered:
+            return "sequence", f"{fire} in a reliable order, over {length} frames."
+        return "synchronous", f"{fire} within {length} frames, in no reliable order."
+
+    def _artefact(self, m: int, ordered: bool) -> str | None:
+        """Judged by all its clear events, so that a raised threshold makes no artefact."""
+        result, grid = self._result, self._result.grid
+        trace, length = result.activations[m], result.pace.lengths[m]
+        events = self._events[m]
+        if (usual := 1.5 * suggest_threshold(trace, length)) < result.thresholds[m]:
+            events = Repeats.of(result, m, find_events(trace, usual, length))
+        activation = trace[grid.to_source_frames(np.arange(grid.shape[0]))]
+        starts = events.starts.clip(0, grid.shape[0] - 1)
+        fault = artefact(self._video, result.motifs[m], activation, starts, events.length, ordered)
+        once = "It occurs only once or twice: a one-off event."
+        return fault or (once if len(starts) < MIN_REPEATS else None)
+
+    def _copied(self, m: int, field_wide: bool) -> str | None:
+        passed, own = self._outcomes[m].p_value <= LEVEL, self._events[m]
+        adds = significant(self._evidence[m].plain)
+        for other, found in self._believed.items():
+            name, theirs = self._result.notes[other].name, self._events[other]
+            shares = self._test.overlap(m, other) > _SAME_SPIKES
+            if shares and significant(self._test.alone[m].plain) and not (passed and adds):
+                return f"It adds nothing to {name}, whose spikes it shares."
+            least = max(MIN_REPEATS, _SAME_EVENTS * max(len(own.times), len(theirs.times)))
+            if (
+                passed
+                and coincidences(own.starts, theirs.starts, own.length + theirs.length) >= least
+            ):
+                return f"It always comes with {name}: they are parts of one."
+            if passed and field_wide and found.field_wide:
+                return f"It is more of the same events as {name}."
+        return None

@@ -1,0 +1,77 @@
+"""Whether a motif's cells line up better than they do when each is shifted in time.
+
+Cells that follow one stimulus or one behaviour share their pattern of intervals. However they are
+shifted, a few then fall within one window, at every repeat.
+"""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from napari_lemonade.verdicts.evidence import Evidence, binomial_evidence
+from napari_lemonade.verdicts.firing import Firing
+from napari_lemonade.verdicts.repeats import Repeats
+
+_STEPS = 4  # positions tried within the length of a window
+_PARTS = 4
+_TILTS = (0.05, 0.15, 0.4, 1.0)
+_FITTED = 0.5  # of the cost of naming the events: what fitting them to these very cells can add
+_BATCH, _ENOUGH = 100, 10  # Once this many surrogates have done as well, more would change little.
+
+
+def shift_p_value(
+    firing: Firing, events: Repeats, evidence: Evidence, count: int, rng: np.random.Generator
+) -> float:
+    """The share of up to `count` surrogates in which these events, at any delay, score as well."""
+    scores = _scores(firing, events, evidence.tolerance)
+    observed = float(scores[:, :1].sum()) - _FITTED * evidence.naming
+    scores = scores[scores.amax(dim=1) > 0]
+    cells, places = scores.shape
+    if observed <= 0:
+        return 1.0
+    # Chernoff's bound on that share is often below the least that surrogates could show.
+    tilts = scores.new_tensor(_TILTS)
+    sums = ((tilts[:, None, None] * scores).logsumexp(dim=2) - math.log(places)).sum(dim=1)
+    if float((sums - tilts * observed).min()) < -math.log(places * (1 + count)):
+        return 1 / (1 + count)
+    turns = functional.pad(scores.repeat(1, 2).flatten(), (0, places)).unfold(0, places, 1)
+    as_good = tried = 0
+    while tried < count and as_good < _ENOUGH:
+        size = min(_BATCH, count - tried)
+        rows = rng.integers(places, size=(cells, size)) + 2 * places * np.arange(cells)[:, None]
+        total = scores.new_zeros(size, places)
+        for row in torch.as_tensor(rows, device=scores.device):
+            total += turns[row]
+        as_good, tried = as_good + int((total.amax(dim=1) >= observed).sum()), tried + size
+    return (1 + as_good) / (1 + tried)
+
+
+def _scores(firing: Firing, repeats: Repeats, tolerance: int) -> Tensor:
+    """(K, P) evidence of each cell at P delays of the events, around the recording, from none."""
+    spikes, length, times = firing.spikes, repeats.length, repeats.times
+    # Events that vary in speed are lined up afresh for each part, and are less exact within it.
+    loose = 0.35 * length * float(repeats.stretches.std())
+    parts = min(_PARTS, math.ceil(loose / max(1, tolerance))) or 1
+    size = max(1, tolerance, round(loose / parts))
+    step = max(1, round(length / size / _STEPS))
+    bins = step * max(1, round(spikes.n_frames / size / step))
+    fired = spikes.count.new_zeros(spikes.n_cells, bins)
+    for lag in (-1, 0, 1):
+        fired[spikes.cell, (spikes.frame // size + lag) % bins] = 1
+    spectrum, chance = torch.fft.rfft(fired), (fired.sum(dim=1, keepdim=True) + 3) / (bins + 4)
+    lags, scores = 2 * math.ceil(length / parts / size / 2) + 1, []
+    for part in range(parts):
+        events = fired.new_zeros(bins)
+        middles = times[:, round((times.shape[1] - 1) * (part + 0.5) / parts)] + 0.5
+        events[torch.as_tensor((middles // size % bins).astype(int), device=fired.device)] = 1
+        hits = torch.fft.irfft(spectrum * torch.fft.rfft(events).conj(), bins).round()
+        count = int(events.sum())
+        table = binomial_evidence(spikes.arange(count + 1).float()[None], count, chance)
+        gains = (table - math.log(4 * lags * parts)).clamp(min=0).gather(1, hits.long())
+        gains = gains * ((gains > gains.roll(1, 1)) & (gains >= gains.roll(-1, 1)))
+        around = gains[:, (spikes.arange(bins + lags - 1) - lags // 2) % bins]
+        scores.append(around.unfold(1, lags, step).sum(dim=2))
+    return torch.stack(scores).sum(dim=0)
