@@ -10,7 +10,7 @@ from napari_lemonade.result.pace import Pace
 from napari_lemonade.result.reconstruction import lag_weights
 
 _RIDGE = 0.02  # of one event; shares a pattern evenly between motifs whose events coincide
-_RISE = 2  # frames for which calcium may still rise after a motif has ended
+_GLOW = 2.0  # decay times after a motif, for which its calcium is measured
 _CLEAR = 0.25  # A cell with this share of a typical member's spikes is drawn in full.
 
 
@@ -31,11 +31,11 @@ def _regress(traces: Floats, designs: list[sparse.csr_array], ridge: Floats | fl
 def mean_responses(video: Compressed, templates: Floats, events: list[Ints], pace: Pace) -> Floats:
     """(M, F, K) mean calcium at each motif's events, of the cells in its (F, K) template.
 
-    It holds neither the glow of what came before an event, nor the motif's own next repeat. Once
-    a motif has ended, its calcium only decays.
+    It holds neither the glow of what came before an event, nor the motif's own next repeat. Long
+    after a motif has ended, its calcium only decays.
     """
     responses, designs, cut_off = np.zeros(templates.shape), [], [np.empty(0)]
-    lengths = np.minimum(pace.lengths + _RISE, templates.shape[1])
+    lengths = np.minimum(pace.lengths + _glow(video), templates.shape[1])
     for m, starts in enumerate(events):
         times = pace.times(m, starts, np.arange(lengths[m]))
         designs.append(lag_weights(times, len(video.traces), overlap=False))
@@ -64,7 +64,7 @@ def render_motifs(video: Compressed, responses: Floats) -> Floats:
 
 def variance_explained(video: Compressed, knots: Floats, length: int) -> float:
     """By events whose (E, knots) times span a motif of `length` frames, and by their decay."""
-    tail = np.arange(1, round(-2 / np.log(np.median(video.decay))) + 1)
+    tail = np.arange(1, _glow(video) + 1)
     lags = np.linspace(0, knots.shape[1] - 1, min(knots.shape[1], length + 1)).round().astype(int)
     design = lag_weights(np.hstack([knots[:, lags], knots[:, -1:] + tail]), len(video.traces))
     rows = np.flatnonzero(design.sum(axis=1))
@@ -75,3 +75,7 @@ def variance_explained(video: Compressed, knots: Floats, length: int) -> float:
     size = video.components.footprints.power(2) @ np.square(video.background.gain).ravel()
     total = float(video.moments[1] @ size)
     return float(np.clip(explained @ size / total, 0, 1)) if total else 0.0
+
+
+def _glow(video: Compressed) -> int:
+    return round(-_GLOW / np.log(np.median(video.decay)))

@@ -5,7 +5,7 @@ from scipy import stats
 
 from napari_lemonade.arrays import Floats
 
-_SLACK, _LEAST_SLACK = 0.04, 1.5  # by which an event may miss: a share of the period, or frames
+_SLACK, _LEAST_SLACK = 0.03, 1.5  # by which an event may miss: a share of the period, or frames
 _ON_THE_BEAT = 0.6  # of the events
 _BEATS_TAKEN = 0.5
 _LEVEL = 0.01

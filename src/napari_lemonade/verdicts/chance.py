@@ -8,13 +8,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import torch
 
+from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.engines.fast.model import Model
 from napari_lemonade.engines.fast.parts import Templates
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare.compress import Compressed
 from napari_lemonade.verdicts.evidence import Evidence, weigh
 from napari_lemonade.verdicts.firing import Firing, kinship
-from napari_lemonade.verdicts.halves import cross_validate
+from napari_lemonade.verdicts.halves import HeldOut, cross_validate
 from napari_lemonade.verdicts.repeats import Repeats
 from napari_lemonade.verdicts.shifts import shift_p_value
 from napari_lemonade.verdicts.together import SHUFFLES, Trial, p_values
@@ -23,7 +24,7 @@ T = TypeVar("T")
 LEVEL = 0.05
 # Three tests can each accept a motif of cells, so they share the level.
 _BOUND, _ELSEWHERE, _HALVES = 0.2, 0.3, 0.5
-_ENOUGH_FOR_HALVES = 6  # events
+_ENOUGH_TO_HOLD_OUT = 4  # events
 _SHARED = 0.05  # of its spikes, from which another motif bears on one
 _MOST_KEPT = 500
 # What was worked out for a video, so that a moved threshold costs only what it changes.
@@ -74,11 +75,7 @@ class ChanceTest:
             self._monitor.advance("Weighing the motifs", len(self.alone), 2 * len(motifs))
             self.alone[m] = self.evidence(m, ())
         left = [m for m in motifs if significant(self.alone[m].plain)]
-        bears = {
-            (m, n): m != n and (self.alone[n].field_wide or self.overlap(m, n) > _SHARED)
-            for m in motifs
-            for n in left
-        }
+        bears = {(m, n): self._bears_on(m, n) for m in motifs for n in left}
 
         def others(m: int) -> tuple[int, ...]:
             return tuple(n for n in left if bears[m, n])
@@ -112,37 +109,37 @@ class ChanceTest:
         cells = self._video.components.cell_sized
         shuffled = cells and not self._video.denoised
         found, shifted, evidence = {}, {}, {m: self.evidence(m, n) for m, n in beside.items()}
+        hopeful = {m for m in beside if significant(evidence[m].plain)}
+        hopeful |= {m for m in beside if len(self._events[m].times) >= _ENOUGH_TO_HOLD_OUT}
         for m, each in evidence.items():
             self._monitor.advance("Testing against chance", len(found), len(evidence))
             alone = each.field_wide or self._video.denoised
             tests = [_RATES.format("" if alone else " and the population's")]
             bound = _p(each.nats) / (_BOUND if shuffled else 1)
-            hopeful = significant(each.plain) or len(self._events[m].times) >= _ENOUGH_FOR_HALVES
             # Regions are no cells with patterns of their own. Cells on a beat keep it if shifted.
             shifted[m] = 0.0
-            if cells and hopeful and not periodic[m]:
+            throughout = np.ptp(self._events[m].times) > self._model.spikes.n_frames / 2
+            if cells and m in hopeful and not (periodic[m] and throughout):
                 shifted[m] = self._shift_p_value(m, beside[m], n_surrogates)
                 tests.append(_SHIFTS.format(n_surrogates))
             found[m] = Outcome(min(bound, 1), tuple(tests))
 
         def doubtful() -> list[int]:
             open_ = (m for m in found if found[m].p_value > LEVEL >= shifted[m])
-            return [m for m in open_ if shuffled and not evidence[m].field_wide]
+            return [m for m in open_ if shuffled and m in hopeful and not evidence[m].field_wide]
 
         def offer(m: int, p: float, test: str) -> None:
             found[m] = Outcome(min(found[m].p_value, p), (*found[m].tests, test))
 
         spikes = templates.of_all_cells()
-        if repeating := [m for m in doubtful() if significant(evidence[m].plain)]:
+        if repeating := doubtful():
             trials = [self._elsewhere(m, spikes[m], tick[m]) for m in repeating]
             rng = np.random.default_rng([self._seed, 3])
             elsewhere = p_values(self._model.spikes, self._kin, trials, rng)
             for m, p in zip(repeating, elsewhere, strict=True):
-                offer(m, max(_p(evidence[m].plain), p) / _ELSEWHERE, _OTHER_FRAMES)
-        if common := [m for m in doubtful() if len(self._events[m].times) >= _ENOUGH_FOR_HALVES]:
-            held_out = self._held_out(spikes.sum(dim=2).cpu().numpy())
-            for m in common:
-                offer(m, held_out[m] / _HALVES, _HELD_OUT)
+                offer(m, p / _ELSEWHERE, _OTHER_FRAMES)
+        for m in doubtful():
+            offer(m, self._held_out(m, spikes[m].sum(dim=1).cpu().numpy()) / _HALVES, _HELD_OUT)
 
         floor = 1 / (1 + n_surrogates)
         return {
@@ -156,6 +153,12 @@ class ChanceTest:
         return float(taken.index_fill(0, self.alone[other].explains, 1)[own].sum()) / max(
             len(own), 1
         )
+
+    def _bears_on(self, m: int, other: int) -> bool:
+        """A loosely timed motif takes in the spikes of a sharp one, without explaining them."""
+        own, theirs = self.alone[m], self.alone[other]
+        as_sharp = theirs.tolerance <= 2 * max(own.tolerance, 1)
+        return m != other and (theirs.field_wide or (as_sharp and self.overlap(m, other) > _SHARED))
 
     def _shift_p_value(self, m: int, others: tuple[int, ...], n_surrogates: int) -> float:
         def work() -> float:
@@ -172,20 +175,17 @@ class ChanceTest:
         mask = torch.as_tensor(unseen, device=self._device)
         return Trial(template, tick, events.jitter, events.length, mask)
 
-    def _held_out(self, cells: Any) -> list[float]:
-        """Each motif of a half speaks for the one of ours that is most like it, if any is."""
-        p = [1.0] * len(self._events)
-        key = "halves", self._seed
-        work = lambda: cross_validate(self._model, self._kin, self._seed, self._monitor)  # noqa: E731
-        for half in self._once(key, work):
-            pairs = zip(cells, self._events, strict=True)
-            likeness = [half.likeness(own, each.times[:, [0, -1]]) for own, each in pairs]
-            if likeness[best := int(np.argmax(likeness))]:
-                p[best] = min(p[best], half.p_value)
-        return p
+    def _held_out(self, m: int, cells: Floats) -> float:
+        """The best p-value among the motifs of the halves that cover this one."""
+
+        def work() -> list[HeldOut]:
+            return cross_validate(self._model, self._kin, self._seed, self._monitor)
+
+        halves, spans = self._once(("halves", self._seed), work), self._events[m].times[:, [0, -1]]
+        return min((half.p_value for half in halves if half.covers(cells, spans)), default=1.0)
 
     @property
-    def _kin(self) -> Any:
+    def _kin(self) -> Bools:
         return self._once("kin", lambda: kinship(self._video))
 
     def _rest(self, others: tuple[int, ...]) -> Firing:

@@ -15,7 +15,7 @@ from napari_lemonade.verdicts.together import Trial, p_values
 
 _BLOCKS = 10  # that go to the two halves in turn
 _MOST_MOTIFS, _LONGEST, _STEPS = 12, 100, 10
-_ALIKE = 0.5  # cosine of two motifs' cells
+_ALIKE, _SHARED = 0.6, 0.5  # the cosine of two motifs' cells, and the share of the events
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +30,12 @@ class HeldOut:
     spans: Floats
     seen: Bools
 
-    def likeness(self, cells: Floats, spans: Floats) -> float:
-        """To a motif of the whole recording. It is 0 unless they share cells and events."""
+    def covers(self, cells: Floats, spans: Floats) -> bool:
+        """Whether it has the cells of a motif of the whole recording, and that motif's events."""
         cosine = self.cells @ cells / max(np.linalg.norm(self.cells) * np.linalg.norm(cells), 1e-9)
         spans = spans[self.seen[spans.mean(axis=1).astype(int).clip(0, len(self.seen) - 1)]]
         meet = (spans[:, :1] < self.spans[:, 1]) & (spans[:, 1:] > self.spans[:, 0])
-        shared = (meet.any(axis=0).sum() + meet.any(axis=1).sum()) / sum(meet.shape)
-        return float(cosine * shared) * (min(cosine, shared) >= _ALIKE)
+        return bool(cosine >= _ALIKE and meet.any(axis=1).sum() >= max(2, _SHARED * len(spans)))
 
 
 def cross_validate(model: Model, kin: Bools, seed: int, monitor: Monitor) -> list[HeldOut]:

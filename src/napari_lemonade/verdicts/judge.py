@@ -22,7 +22,7 @@ from napari_lemonade.verdicts.repeats import Repeats, as_motifs
 
 _SAME_EVENTS = 0.8  # Two motifs with this share of their events locked together are parts of one.
 _FEWEST_CELLS = 3
-_SAME_SPIKES = 0.2
+_SAME_SPIKES = 0.3
 _FOUND_AGAIN = 2.0  # nats
 _EMPTY = "It is empty: training found nothing more that repeats."
 _DENOISED = (
@@ -153,7 +153,7 @@ class Judge:
         for other, found in self._believed.items():
             name, theirs = self._result.notes[other].name, self._events[other]
             shares = self._test.overlap(m, other) > _SAME_SPIKES
-            if shares and significant(self._test.alone[m].plain) and not (passed and adds):
+            if shares and (passed or significant(self._test.alone[m].plain)) and not (passed and adds):
                 return f"It adds nothing to {name}, whose spikes it shares."
             least = max(MIN_REPEATS, _SAME_EVENTS * max(len(own.times), len(theirs.times)))
             if (

@@ -18,7 +18,9 @@ from napari_lemonade.verdicts.repeats import Repeats
 _STEPS = 4  # positions tried within the length of a window
 _PARTS = 4
 _TILTS = (0.05, 0.15, 0.4, 1.0)
-_FITTED = 0.5  # of the cost of naming the events: what fitting them to these very cells can add
+# Fitting the events to these very cells has added to their score: at most this share of the cost of
+# naming them, or of the score itself.
+_OF_NAMING, _OF_SCORE = 0.5, 0.25
 _BATCH, _ENOUGH = 100, 10  # Once this many surrogates have done as well, more would change little.
 
 
@@ -27,7 +29,8 @@ def shift_p_value(
 ) -> float:
     """The share of up to `count` surrogates in which these events, at any delay, score as well."""
     scores = _scores(firing, events, evidence.tolerance)
-    observed = float(scores[:, :1].sum()) - _FITTED * evidence.naming
+    observed = float(scores[:, :1].sum())
+    observed -= min(_OF_NAMING * evidence.naming, _OF_SCORE * observed)
     scores = scores[scores.amax(dim=1) > 0]
     cells, places = scores.shape
     if observed <= 0:

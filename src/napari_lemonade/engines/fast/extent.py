@@ -18,10 +18,11 @@ _BROAD = 5.0  # jitters. Firing that is as blurred as this has no place in the m
 # Each lag costs this share of a typical one's evidence. Before the motif's middle it costs double,
 # since events are timed at their start.
 _PRICE = 0.17
-_GAP, _GAP_CELLS = 0.1, 1.5  # A lull may cost this share of the evidence, and so many cells'.
+_GAP, _GAP_CELLS = 0.1, 0.5  # A lull may cost this share of the evidence, and so many cells'.
 _ROOM = 2.0  # jitters that are added at each end
 _FILL, _CYCLE = 0.92, 0.8  # of its period: the most that a motif takes, and from where it cycles
 _SLOWEST = 2.5
+_FORESEEN = 0.3  # the most that the log of an event's speed may stray and still be followed
 _PRIOR_PARTS = 24.0
 # The best path understates how much speeds vary, since it changes only where it must.
 _HIDDEN_VARIANCE, _HIDDEN_CHANGES = 1.5, 2.0
@@ -30,16 +31,20 @@ _HIDDEN_VARIANCE, _HIDDEN_CHANGES = 1.5, 2.0
 def refit_extent(spikes: Spikes, baseline: Baseline, motifs: Motifs, longest: int) -> Motifs:
     """The same events, with each motif at its typical speed and cut to where its cells fire.
 
-    Events are lined up at their middles and at one speed each. So a motif reaches only as far as
-    its timing can be foreseen, and not on to what follows it after a varying wait.
+    Events are lined up at their middles, without their pauses and large changes of speed. So a
+    motif reaches only as far as its timing can be foreseen, and not on to what follows it after a
+    varying wait.
     """
     events, timing = motifs.events, motifs.timing
     motif, tick, typical = events.motif, timing.tick[:, None], _typical_edges(motifs)
     lags = tick * (spikes.arange(LAGS + 2 * _MARGIN + 1) - _MARGIN - LAGS // 2)
-    speeds = (events.path[:, ::PART].diff() / typical[motif, ::PART].diff())[:, 2:-2]
-    stretch = speeds.log().sort(dim=1).values[:, 1:-1].mean(dim=1, keepdim=True).exp()
-    straight = events.middle[:, None] + stretch.clamp(1 / _SLOWEST, _SLOWEST) * lags[motif]
-    evidence = _sharp_evidence(Tally.of(spikes, baseline, motifs, straight), timing)
+    speeds = (events.path.diff() / typical[motif].diff()).clamp(1 / _SLOWEST, _SLOWEST).log()
+    usual = speeds[:, 2 * PART : -2 * PART].sort(dim=1).values[:, PART:-PART].mean(1, keepdim=True)
+    speeds = usual + (speeds - usual).clamp(-_FORESEEN, _FORESEEN)
+    steady = _so_far(speeds.exp() * typical[motif].diff())
+    steady += events.middle[:, None] - steady[:, LAGS // 2, None]
+    paths = interpolate((typical[:, LAGS // 2, None] + lags)[motif], typical[motif], steady)
+    evidence = _sharp_evidence(Tally.of(spikes, baseline, motifs, paths), timing)
 
     period = median_period(motifs)
     most = (_FILL * period).clamp(2, longest)

@@ -24,6 +24,9 @@ from napari_lemonade.engines.fast.spikes import Spikes, sum_by
 from napari_lemonade.model.latent import BestPosterior
 from napari_lemonade.settings import AUTO_STRETCH, MIN_REPEATS, Settings
 
+_ALWAYS = 0.85  # of the events
+_LUCK = 2.0  # nats that an event gains merely by being chosen from among all moments
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -88,13 +91,15 @@ class Model:
         kept = select(self.spikes, matches, alone, spread, repeating(alone), most)
         weighed = matches.compete(rate, alone, kept[motif])
         gains = sum_by(motif, weighed.gain, len(timing)) - MOTIF_COST
-        kept &= repeating(weighed) & (gains > 0)
+        count = sum_by(motif, weighed.presence, len(timing))
+        kept &= repeating(weighed) & (gains > _LUCK * count)
         gains, rates = gains * kept, matches.by_motif(matches.added(weighed)) * kept[:, None]
 
-        # A motif learns from all that stronger ones leave, so it can take over a part of itself.
-        stronger = (gains > gains[:, None]).float() @ rates if len(rate) else rates
         events = replace(matches.events, amplitude=weighed.amplitude, presence=weighed.presence)
-        motifs = Motifs(events, timing, (rate + rates) / (rate + rates + stronger))
+        # A motif may take over a weaker one that always comes with it, which is a part of it.
+        parts = _always_together(events, timing) & (gains <= gains[:, None])
+        others = (~parts).float().fill_diagonal_(0) @ rates if len(rate) else rates
+        motifs = Motifs(events, timing, (rate + rates) / (rate + rates + others))
         added = rates.sum(dim=0)
         return Fit(
             motifs.keep(kept, weighed.presence > PRESENT),
@@ -111,3 +116,15 @@ class Model:
 
     def _baseline_loss(self) -> Tensor:
         return self.baseline.expected - (self.spikes.count * self.baseline.rate.log()).sum()
+
+
+def _always_together(events: Events, timing: Timing) -> Tensor:
+    """(M, M): whether nearly every event of each of two motifs has one of the other beside it."""
+    present = events[(events.presence > PRESENT).nonzero()[:, 0]]
+    motif, count = present.motif, len(timing)
+    reach = timing.length[motif]
+    beside = (present.middle[:, None] - present.middle).abs() < 0.75 * (reach[:, None] + reach)
+    has = sum_by(motif, beside.float(), count).T > 0
+    sizes = sum_by(motif, present.presence.sign(), count)[:, None]
+    mostly = sum_by(motif, has.float(), count) > _ALWAYS * sizes
+    return mostly & mostly.T

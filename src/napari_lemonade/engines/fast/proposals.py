@@ -16,29 +16,32 @@ from napari_lemonade.engines.fast.selection import MOTIF_COST, select
 from napari_lemonade.engines.fast.spikes import rank_within, sum_by
 from napari_lemonade.settings import MIN_REPEATS
 
-GROWTH_STEPS = 3
+GROWTH_STEPS, _LOOSEN, _RESIZE = 3, 1, 2
+# At first a motif is favoured for varying in speed, since a template that speed has blurred hides
+# its cause.
+FAVOUR = 3.0  # nats for each event
 _FIRST_EVENTS, _GROWTH = 12, 3  # the most events after one step, and the factor for each more
 _LEAST, _WEAKEST = 1.5, 0.2  # An event needs so many nats, and this share of the best ones'.
 _MOST_GROWN = 12
-# The share of its evidence that a split must gain. A half is learnt from fewer events, and so may
-# lose a little. Halves that seldom take turns are one motif whose cells change, and need more.
-_SPLIT, _DRIFT = -0.04, 0.2
+_YOUNG_STRETCH = 2.0
+# A half is learnt from fewer events, so a split may lose the evidence of this many of each half's.
+# Halves that seldom take turns are one motif whose cells change, unless they gain this share.
+_UNLEARNT, _DRIFT = 0.6, 0.2
 
 
 def unexplained(model: Model, fit: Fit) -> Model:
-    """`model` for what `fit` leaves of each spike. New motifs are rigid while they grow on it."""
+    """`model` for what `fit` leaves of each spike."""
     left = model.baseline.rate / (model.baseline.rate + fit.added)
-    return replace(
-        model, spikes=replace(model.spikes, count=model.spikes.count * left), max_stretch=1
-    )
+    spikes = replace(model.spikes, count=model.spikes.count * left)
+    return replace(model, spikes=spikes, max_stretch=min(model.max_stretch, _YOUNG_STRETCH))
 
 
 def grow(model: Model, young: Motifs, step: int) -> Motifs:
     """Give each motif the events that match it best, whatever the others do."""
     if not len(young):
         return young
-    templates, timing = model.learn(model.resize(young) if step else young)
-    matches, alone, timing = model.encode(templates, timing)
+    templates, timing = model.learn(model.resize(young) if step >= _RESIZE else young)
+    matches, alone, timing = model.encode(templates, timing, FAVOUR if step >= _LOOSEN else None)
     motif, count = matches.events.motif, len(timing)
     rank = rank_within(motif, count, -alone.evidence)
     first = rank < SEED_EVENTS
@@ -70,7 +73,7 @@ def split(model: Model, motifs: Motifs, rng: np.random.Generator) -> Motifs:
 
     turns = sum_by(motif, ((motif.roll(1) == motif) & (side.roll(1) != side)).float(), count)
     drifts = turns < one * (sizes - one) / sizes  # half as many as chance gives
-    two = divisible & (gain > torch.where(drifts, _DRIFT, _SPLIT) * whole.abs())
+    two = divisible & (gain > torch.where(drifts, _DRIFT, -2 * _UNLEARNT / sizes) * whole.abs())
     parts = (~two, side | ~side), (two, side), (two, ~side)
     return Motifs.join([motifs.keep(*part) for part in parts])
 

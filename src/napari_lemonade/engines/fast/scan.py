@@ -13,7 +13,7 @@ from napari_lemonade.engines.fast.warping import FIRST_SPREAD, GAP, Warps
 _ORDERED = 2.5  # frames over which its cells must spread, for a motif to have a speed
 _EVENT_COST = 3.0  # nats, roughly
 _WARP_COST = 6.0  # nats, for a motif whose events vary in speed
-_FAINTEST = 0.5  # A candidate must match at least this share of its template.
+_FAINTEST = 0.85  # A candidate's votes must make up for this share of its template's spikes.
 _APART = 0.34  # of a motif's length, between two of its events
 
 

@@ -1,5 +1,7 @@
 """Starts for new motifs: stretches of the recording that resemble a few others."""
 
+from dataclasses import replace
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -10,6 +12,7 @@ from napari_lemonade.engines.fast.spikes import Spikes, ranges, sum_by
 
 _SCALES = ((1, 4), (1, 12), (1, 32), (3, 12), (6, 16))  # frames in a bin, and bins
 _ANCHORS, _MOST_PAIRS = 192, 3e6  # stretches tried at each scale, and their pairs of spikes
+_DENSEST, _FEW = 0.02, 20_000  # Of more spikes than this share and number, the largest are used.
 _MATCHES = 3  # of an anchor
 _EACH = 5  # seeds at each scale
 SEED_EVENTS = 1 + _MATCHES
@@ -17,6 +20,13 @@ SEED_EVENTS = 1 + _MATCHES
 
 def find_seeds(spikes: Spikes, longest: int, rng: np.random.Generator) -> Motifs:
     """A few rigid motifs of each of several lengths up to `longest`, each with its best events."""
+    if len(spikes.count) > (most := int(_DENSEST * spikes.n_frames * spikes.n_cells) + _FEW):
+        kept = spikes.count.topk(most).indices.sort().values
+        clear = replace(
+            spikes, frame=spikes.frame[kept], cell=spikes.cell[kept], count=spikes.count[kept]
+        )
+        seeds = find_seeds(clear, longest, rng)
+        return replace(seeds, shares=spikes.count.new_ones(len(seeds), len(spikes.count)))
     luck = spikes.count.new_tensor(rng.gumbel(size=spikes.n_frames).astype(np.float32))
     sizes = sum_by(spikes.cell, torch.ones_like(spikes.count), spikes.n_cells)
     pairs_a_frame = float((sizes**2).sum()) / spikes.n_frames
@@ -25,7 +35,7 @@ def find_seeds(spikes: Spikes, longest: int, rng: np.random.Generator) -> Motifs
         if reached >= longest:
             break
         bins = min(most_bins, longest // size)
-        count = int(np.clip(_MOST_PAIRS / (pairs_a_frame * bins + 1), 2 * _EACH, _ANCHORS))
+        count = int(np.clip(_MOST_PAIRS / (pairs_a_frame * bins + 1), 4 * _EACH, _ANCHORS))
         reached = max(reached, size * bins)
         starts.append(size * _repeats(spikes, size, bins, count, luck))
         one = luck.new_ones(len(starts[-1]))

@@ -19,9 +19,6 @@ _ROUND = ("split", *_SEARCH, "loosen", "refit", "refit")
 _LAST_REFITS = 3
 _MOST_ROUNDS = 5
 _PROGRESS = 0.015  # A round that gains a smaller share of what the motifs explain is the last.
-# At first a motif is favoured for varying in speed, since a template that speed has blurred hides
-# its cause.
-_FAVOUR = 3.0  # nats for each event
 
 
 class Training:
@@ -83,9 +80,9 @@ class Training:
             case "admit":
                 left = model.baseline.rate / (model.baseline.rate + fit.added)
                 young = replace(self._young, shares=self._young.shares * left)
-                self.fit = model.refit(Motifs.join([fit.motifs, young]), self._most, _FAVOUR)
+                self.fit = model.refit(Motifs.join([fit.motifs, young]), self._most, proposals.FAVOUR)
             case "loosen":
-                self.fit = model.refit(fit.motifs, self._most, _FAVOUR)
+                self.fit = model.refit(fit.motifs, self._most, proposals.FAVOUR)
             case "refit":
                 self.fit = model.refit(fit.motifs, self._most)
         self._next += 1
@@ -96,7 +93,9 @@ class Training:
         gains = self.fit.gains
         now = torch.stack([gains.new_full((), len(gains)), gains.sum()])
         (count, gain), (had, gained) = torch.stack([now, self._before]).tolist()
-        more = count > had or count == self._most
+        if gain < (1 - _PROGRESS) * gained and count < had:  # One was lost, and is sought again.
+            gained = gain / 2
+        more = count != had or count == self._most
         if self._next > len(_ROUND) and not (more and gain > (1 + _PROGRESS) * gained):
             self._end = self._next
         self._before = now
