@@ -49,7 +49,7 @@ def failing_gpu(monkeypatch):
     """A GPU that passes the first small check. The jobs that are sent to it really fail."""
     pretend(monkeypatch, 0, mps=True)
     monkeypatch.setattr(devices, "_fault", lambda _: None)
-    monkeypatch.setattr(devices, "_SMALL_JOB", 0, raising=False)
+    monkeypatch.setattr(devices, "_SMALL_JOB", 0)
 
 
 @pytest.mark.parametrize("job", ["fit", "auto", "paper", "assess", "apply"])
@@ -70,6 +70,13 @@ def test_a_job_that_fails_on_a_gpu_goes_on_with_the_cpu(request, job):
     assert result.verdicts == expected.verdicts
     assert result.details["device"] == "cpu"
     assert sum("failed on the GPU" in warning for warning in result.warnings) == 1
+
+
+def test_auto_keeps_a_small_job_on_the_cpu(monkeypatch):
+    pretend(monkeypatch, 0, mps=True)
+    monkeypatch.setattr(devices, "_fault", lambda _: None)
+    result = nl.find_motifs(scene().video, "auto")
+    assert (result.details["device"], result.warnings) == ("cpu", ())
 
 
 def test_a_gpu_that_was_asked_for_is_not_replaced(failing_gpu):
@@ -93,7 +100,7 @@ def test_a_worker_fits_and_tests_on_its_own_card(monkeypatch, tmp_path):
     tried = []
     pretend(monkeypatch, 2)
     monkeypatch.setattr(devices, "_fault", lambda name: tried.append(name))
-    monkeypatch.setattr(devices, "_SMALL_JOB", 0, raising=False)
+    monkeypatch.setattr(devices, "_SMALL_JOB", 0)
     monkeypatch.setenv("OMP_NUM_THREADS", threads := str(torch.get_num_threads()))
     np.save(tmp_path / "a.npy", scene().video[:600])
     job = Job(str(tmp_path / "a.npy"), combinations({}), tmp_path, {}, None, 19, True, int(threads))

@@ -69,6 +69,9 @@ def fast():
     video = scene(max_stretch=2, bursts=6).video
     result = nl.find_motifs(video, "auto", "auto")
     nl.apply_motifs(result, video, max_stretch=8)
+    nl.assess(result.with_threshold(0.99), video)
+    weak = scene(spurious=0.9).video
+    assert "afresh" in str(nl.assess(nl.find_motifs(weak, 3), weak).assessments)
     absent = scene(n_motifs=0).video
     nl.assess(nl.apply_motifs(result, absent), absent)
     nl.assess(nl.find_motifs(absent, 2), absent)

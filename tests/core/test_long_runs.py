@@ -134,9 +134,10 @@ nl.find_motifs("video.npy", checkpoint="run.checkpoint", monitor=nl.Monitor(die)
     assert_same(result, unbroken)
 
 
-def test_a_fast_checkpoint_of_release_1_starts_again_with_a_notice(tmp_path):
+@pytest.mark.parametrize("release", [1, 2])
+def test_a_fast_checkpoint_of_a_release_starts_again_with_a_notice(tmp_path, release):
     path = tmp_path / "run.checkpoint"
-    path.write_bytes((Path(__file__).parents[1] / "data/fast-1.checkpoint").read_bytes())
+    path.write_bytes((Path(__file__).parents[1] / f"data/fast-{release}.checkpoint").read_bytes())
     with pytest.warns(nl.LemonadeWarning, match="starts again"):
         result = nl.find_motifs(VIDEO, 1, 8, checkpoint=path)
     assert_same(result, nl.find_motifs(VIDEO, 1, 8, checkpoint=path))
@@ -150,7 +151,7 @@ def test_the_paper_engine_still_knows_the_checkpoints_of_release_1(tmp_path):
         assert (file.attrs["version"], len(file["state"])) == (1, 48)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_results_of_each_format_are_applied_and_assessed(version):
     result = nl.load_result(Path(__file__).parents[1] / f"data/version-{version}.lemonade")
     assert nl.assess(result, VIDEO).verdicts == ["sequence"]

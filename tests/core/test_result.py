@@ -90,7 +90,7 @@ def test_the_file_is_plain_hdf5_as_documented(tmp_path):
     manual = (Path(__file__).parents[2] / "docs/file-format.md").read_text(encoding="utf-8")
     with h5py.File(tmp_path / "a.lemonade") as file:
         about = json.loads(file["about"][0])
-        assert (file.attrs["format_version"], file.attrs["frame_rate"]) == (2, 30)
+        assert (file.attrs["format_version"], file.attrs["frame_rate"]) == (3, 30)
         assert about["assessments"][0]["verdict"] == "sequence"
         np.testing.assert_array_equal(file["events/1"], judged().events()[1])
         for name in (*file, *file.attrs, *about, *file["background"], *file["signature"]):
@@ -114,7 +114,7 @@ def test_a_version_2_file_opens_whole():
 
 
 def newer(file):
-    file.attrs["format_version"] = 3
+    file.attrs["format_version"] = 4
 
 
 def foreign(file):

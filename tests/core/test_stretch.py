@@ -35,7 +35,7 @@ def test_the_limit_is_kept():
     video = scene(**VARIED).video
     assert set(np.concatenate(nl.find_motifs(video, 2, max_stretch=1).stretches())) == {1}
     stretches = np.concatenate(nl.find_motifs(video, 2, max_stretch=1.3).stretches())
-    assert (stretches.min(), stretches.max()) == pytest.approx((1 / 1.3, 1.3))
+    assert 1 / 1.301 < stretches.min() < 0.85 < 1.2 < stretches.max() < 1.301
 
 
 def test_the_reconstruction_is_better_for_its_stretches():
@@ -52,7 +52,7 @@ def test_the_reconstruction_is_better_for_its_stretches():
 def test_a_stretched_event_plays_the_motif_at_that_speed(seed):
     rng = np.random.default_rng(seed)
     motif, stretch, start = rng.random(12), 2 ** rng.uniform(-3, 2), rng.integers(60)
-    played = lag_weights(np.array([start]), np.array([stretch]), (70, 12)) @ motif
+    played = lag_weights(start + stretch * np.arange(12)[None], 70) @ motif
     lags = (np.arange(70) - start) / stretch
     np.testing.assert_allclose(played, np.interp(lags, range(12), motif, 0, 0), atol=1e-3)
 

@@ -9,13 +9,16 @@ import torch
 from scenes import denoised, f1, fitted, judged, scene
 
 import napari_lemonade as nl
-from napari_lemonade.analysis import chance
-from napari_lemonade.verdicts.evidence import weigh
-from napari_lemonade.verdicts.firing import Firing
-from napari_lemonade.export.tables import write_motif_table
 from napari_lemonade.engines.fast.spikes import Spikes
+from napari_lemonade.export.tables import write_motif_table
 from napari_lemonade.monitor import Decided
 from napari_lemonade.result.parts import BELIEVED
+from napari_lemonade.verdicts import chance
+from napari_lemonade.verdicts.beat import keeps_a_beat
+from napari_lemonade.verdicts.evidence import weigh
+from napari_lemonade.verdicts.firing import Firing
+from napari_lemonade.verdicts.repeats import Repeats
+from napari_lemonade.verdicts.together import Trial, p_values
 from napari_lemonade.views import text
 
 quiet = pytest.mark.filterwarnings("ignore::napari_lemonade.LemonadeWarning")
@@ -78,8 +81,35 @@ def test_the_busiest_moments_of_independent_cells_are_no_evidence(seed):
     firing = Firing(
         Spikes(frame, cell, torch.ones(len(frame)), 2000, 40, True), cell.argsort(stable=True)
     )
-    starts = torch.tensor(np.sort(np.argsort(-fired.sum(axis=1))[:12]) - 3.0).float()
-    assert weigh(firing, starts, torch.ones(12), 31, denoised=False).nats < 0
+    starts = np.sort(np.argsort(-fired.sum(axis=1))[:12]) - 3.5
+    events = Repeats(starts[:, None] + np.linspace(0, 31, 33), 31, 1.0)
+    assert weigh(firing, events, denoised=False).nats < 0
+
+
+def test_the_test_of_held_out_frames_is_calibrated_and_has_power():
+    def p_value(seed, linked):
+        rng = np.random.default_rng(seed)
+        gain = np.exp(np.sin(np.arange(1500) / 9))[:, None]
+        fired = rng.random((1500, 40)) < 0.01 * gain * rng.lognormal(0, 0.5, 40)
+        fired[:, :8] |= (rng.random((1500, 1)) < 0.02 * linked) & (rng.random((1500, 8)) < 0.4)
+        frame, cell = map(torch.tensor, np.nonzero(fired))
+        spikes = Spikes(frame, cell, torch.ones(len(frame)), 1500, 40, True)
+        trial = Trial((torch.arange(40) < 8).float()[:, None], 1, 1, 3, torch.ones(1500) > 0)
+        return p_values(spikes, np.eye(40, dtype=bool), [trial], rng)[0]
+
+    null = np.array([p_value(seed, False) for seed in range(100)])
+    assert np.mean(null <= 0.05) <= 0.08
+    assert 0.35 < np.mean(null) < 0.65
+    assert np.mean([p_value(seed, True) <= 0.05 for seed in range(10)]) >= 0.9
+
+
+def test_only_an_even_grid_is_a_beat():
+    rng = np.random.default_rng(0)
+    grid = np.rint(33.45 * np.arange(20)) + rng.integers(-1, 2, 20)
+    assert keeps_a_beat(grid)
+    assert keeps_a_beat(np.sort(np.r_[np.delete(grid, [3, 4, 11]), 80, 350, 515]))
+    uneven = [np.cumsum(rng.uniform(40, 70, rng.integers(5, 40))) for _ in range(100)]
+    assert sum(map(keeps_a_beat, uneven)) <= 3
 
 
 def test_a_p_value_at_its_floor_is_shown_as_at_most(tmp_path):
@@ -100,11 +130,13 @@ def test_verdicts_are_reported_one_by_one():
     assert early == dict(enumerate(result.verdicts))
 
 
-def test_a_moved_threshold_repeats_no_search(monkeypatch):
-    first = nl.assess(fitted(), scene().video)
-    monkeypatch.setattr(chance, "seed_motifs_quickly", None)
+def test_a_raised_threshold_makes_no_artefact_and_leaves_the_others_tested(monkeypatch):
+    first, weighed = nl.assess(fitted(), scene().video), []
+    monkeypatch.setattr(chance, "weigh", lambda *given: weighed.append(given[1]) or weigh(*given))
     again = nl.assess(first.with_threshold([1, 0.1]), scene().video)
-    assert again.verdicts == ["artefact", "sequence"]
+    assert again.verdicts == ["chance", "sequence"]
+    assert "threshold" in again.assessments[0].reason
+    assert {len(events.times) for events in weighed} == {1}
 
 
 def test_sequences_that_vary_in_speed_are_believed():

@@ -69,4 +69,5 @@ class Pace:
         return starts[:, None] + after
 
     def frames(self, motif: int, starts: Ints, lags: Ints | Floats) -> Ints:
-        return np.rint(self.times(motif, starts, lags)).astype(int)
+        after = self.times(motif, starts, lags) - starts[:, None]
+        return starts[:, None] + np.rint(after).astype(int)

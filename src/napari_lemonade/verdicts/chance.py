@@ -132,12 +132,12 @@ class ChanceTest:
             found[m] = Outcome(min(found[m].p_value, p), (*found[m].tests, test))
 
         spikes = templates.of_all_cells()
-        if repeating := doubtful():
+        if repeating := [m for m in doubtful() if significant(evidence[m].plain)]:
             trials = [self._elsewhere(m, spikes[m], tick[m]) for m in repeating]
             rng = np.random.default_rng([self._seed, 3])
             elsewhere = p_values(self._model.spikes, self._kin, trials, rng)
             for m, p in zip(repeating, elsewhere, strict=True):
-                offer(m, p / _ELSEWHERE, _OTHER_FRAMES)
+                offer(m, max(_p(evidence[m].plain), p) / _ELSEWHERE, _OTHER_FRAMES)
         for m in doubtful():
             offer(m, self._held_out(m, spikes[m].sum(dim=1).cpu().numpy()) / _HALVES, _HELD_OUT)
 
@@ -155,10 +155,10 @@ class ChanceTest:
         )
 
     def _bears_on(self, m: int, other: int) -> bool:
-        """A loosely timed motif takes in the spikes of a sharp one, without explaining them."""
+        """A weak or loosely timed motif takes in the spikes of a sharp one, without explaining them."""
         own, theirs = self.alone[m], self.alone[other]
-        as_sharp = theirs.tolerance <= 2 * max(own.tolerance, 1)
-        return m != other and (theirs.field_wide or (as_sharp and self.overlap(m, other) > _SHARED))
+        rival = theirs.tolerance <= 2 * max(own.tolerance, 1) and theirs.plain > own.plain / 4
+        return m != other and (theirs.field_wide or (rival and self.overlap(m, other) > _SHARED))
 
     def _shift_p_value(self, m: int, others: tuple[int, ...], n_surrogates: int) -> float:
         def work() -> float:

@@ -19,7 +19,7 @@ from napari_lemonade.verdicts.population import given_surges, slow_gain
 from napari_lemonade.verdicts.repeats import Repeats
 
 _TOLERANCES = (0, 1, 2, 4, 8, 16, 32)  # frames either way
-_TRIED = 2
+_TRIED = 3
 _RELIABILITIES = (0.15, 0.4, 0.75, 0.96)  # the share of the events that a member joins
 _MEMBERSHIPS = (0.01, 0.05, 0.25, 0.7)  # the share of the cells that are members
 _CHOICES = 7 * 2  # of the tolerance and the reliabilities

@@ -153,7 +153,11 @@ class Judge:
         for other, found in self._believed.items():
             name, theirs = self._result.notes[other].name, self._events[other]
             shares = self._test.overlap(m, other) > _SAME_SPIKES
-            if shares and (passed or significant(self._test.alone[m].plain)) and not (passed and adds):
+            if (
+                shares
+                and (passed or significant(self._test.alone[m].plain))
+                and not (passed and adds)
+            ):
                 return f"It adds nothing to {name}, whose spikes it shares."
             least = max(MIN_REPEATS, _SAME_EVENTS * max(len(own.times), len(theirs.times)))
             if (

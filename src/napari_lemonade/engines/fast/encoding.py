@@ -42,7 +42,7 @@ def encode_recording(model: Model, signature: Signature, free: bool) -> tuple[Fl
     if not signature.templates.any():
         return activations, Pace(length.astype(int))
     # One scan covers a limited range of speeds. For a wider one, a motif comes at several tempos.
-    tempos = 2 * math.ceil((math.log(limit, AUTO_STRETCH) - 1.001) / 2) + 1
+    tempos = 2 * round(math.log(limit, AUTO_STRETCH) - 0.5) + 1 if limit > AUTO_STRETCH else 1
     tempo = np.tile(limit ** ((2 * np.arange(tempos) + 1) / tempos - 1), count)
     source = np.arange(count).repeat(tempos)
     if free or tempos > 1:

@@ -22,7 +22,9 @@ _GAP, _GAP_CELLS = 0.1, 0.5  # A lull may cost this share of the evidence, and s
 _ROOM = 2.0  # jitters that are added at each end
 _FILL, _CYCLE = 0.92, 0.8  # of its period: the most that a motif takes, and from where it cycles
 _SLOWEST = 2.5
-_FORESEEN = 0.3  # the most that the log of an event's speed may stray and still be followed
+# The log of an event's speed may stray this far and still be followed, where spikes are timed to
+# within so many frames. A motif with twice that jitter blurs over such changes anyway.
+_FOLLOWED, _SHARP = 0.3, 0.75
 _PRIOR_PARTS = 24.0
 # The best path understates how much speeds vary, since it changes only where it must.
 _HIDDEN_VARIANCE, _HIDDEN_CHANGES = 1.5, 2.0
@@ -40,7 +42,8 @@ def refit_extent(spikes: Spikes, baseline: Baseline, motifs: Motifs, longest: in
     lags = tick * (spikes.arange(LAGS + 2 * _MARGIN + 1) - _MARGIN - LAGS // 2)
     speeds = (events.path.diff() / typical[motif].diff()).clamp(1 / _SLOWEST, _SLOWEST).log()
     usual = speeds[:, 2 * PART : -2 * PART].sort(dim=1).values[:, PART:-PART].mean(1, keepdim=True)
-    speeds = usual + (speeds - usual).clamp(-_FORESEEN, _FORESEEN)
+    followed = _FOLLOWED * (2 - timing.jitter / _SHARP).clamp(0, 1)[motif, None]
+    speeds = usual + (speeds - usual).minimum(followed).maximum(-followed)
     steady = _so_far(speeds.exp() * typical[motif].diff())
     steady += events.middle[:, None] - steady[:, LAGS // 2, None]
     paths = interpolate((typical[:, LAGS // 2, None] + lags)[motif], typical[motif], steady)

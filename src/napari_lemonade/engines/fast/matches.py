@@ -53,7 +53,8 @@ class Matches:
     def __init__(
         self, spikes: Spikes, templates: Templates, events: Events, latent: BestPosterior
     ) -> None:
-        self._spikes, self.events, self._latent = spikes, events, latent
+        self.templates, self.events = templates, events
+        self._spikes, self._latent = spikes, latent
         self._n_motifs, n_folds, self._n_slots, _ = templates.spikes.shape
         version = events.motif * n_folds + templates.fold_at(events.motif, events.middle)
         self.size = templates.spikes.sum(dim=(2, 3)).flatten()[version]

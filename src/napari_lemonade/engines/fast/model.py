@@ -11,6 +11,7 @@ no weights of its own, which it could overfit with. It infers z from the decoder
 
 from dataclasses import dataclass, replace
 
+import torch
 from torch import Tensor
 
 from napari_lemonade.engines.fast.baseline import Baseline
@@ -25,6 +26,7 @@ from napari_lemonade.model.latent import BestPosterior
 from napari_lemonade.settings import AUTO_STRETCH, MIN_REPEATS, Settings
 
 _ALWAYS = 0.85  # of the events
+_MUCH_WEAKER = 0.6
 _LUCK = 2.0  # nats that an event gains merely by being chosen from among all moments
 
 
@@ -87,8 +89,7 @@ class Model:
         def repeating(weighed: Weighed) -> Tensor:
             return sum_by(motif, (weighed.presence > PRESENT).float(), len(timing)) >= MIN_REPEATS
 
-        spread = templates.spread * timing.tick
-        kept = select(self.spikes, matches, alone, spread, repeating(alone), most)
+        kept = select(self.spikes, matches, alone, timing, repeating(alone), most)
         weighed = matches.compete(rate, alone, kept[motif])
         gains = sum_by(motif, weighed.gain, len(timing)) - MOTIF_COST
         count = sum_by(motif, weighed.presence, len(timing))
@@ -96,8 +97,9 @@ class Model:
         gains, rates = gains * kept, matches.by_motif(matches.added(weighed)) * kept[:, None]
 
         events = replace(matches.events, amplitude=weighed.amplitude, presence=weighed.presence)
-        # A motif may take over a weaker one that always comes with it, which is a part of it.
-        parts = _always_together(events, timing) & (gains <= gains[:, None])
+        # A motif may take over a much weaker one, and one that always comes with it as a part.
+        weaker = torch.where(_always_together(events, timing), 1, _MUCH_WEAKER) * gains[:, None]
+        parts = gains <= weaker
         others = (~parts).float().fill_diagonal_(0) @ rates if len(rate) else rates
         motifs = Motifs(events, timing, (rate + rates) / (rate + rates + others))
         added = rates.sum(dim=0)

@@ -50,8 +50,7 @@ def grow(model: Model, young: Motifs, step: int) -> Motifs:
     good = first | (strong & (rank < _FIRST_EVENTS * _GROWTH**step))
     kept = sum_by(motif, good.float(), count) >= MIN_REPEATS
     if step == GROWTH_STEPS - 1:
-        spread = templates.spread * timing.tick
-        kept = select(model.spikes, matches, alone, spread, kept, _MOST_GROWN)
+        kept = select(model.spikes, matches, alone, timing, kept, _MOST_GROWN)
     return Motifs(matches.events, timing, young.shares).keep(kept, good)
 
 

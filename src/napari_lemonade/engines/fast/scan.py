@@ -14,7 +14,7 @@ _ORDERED = 2.5  # frames over which its cells must spread, for a motif to have a
 _EVENT_COST = 3.0  # nats, roughly
 _WARP_COST = 6.0  # nats, for a motif whose events vary in speed
 _FAINTEST = 0.85  # A candidate's votes must make up for this share of its template's spikes.
-_APART = 0.34  # of a motif's length, between two of its events
+_APART = 0.34  # of a sequence's length, between two of its events. An assembly's never overlap.
 
 
 def scan(
@@ -31,8 +31,8 @@ def scan(
     varies in speed is then given that many nats for each event.
     """
     tick = timing.tick
-    loose = timing.spread > 0 if favour is None else templates.spread * tick >= _ORDERED
-    loose &= max_stretch > 1
+    ordered = templates.spread * tick >= _ORDERED
+    loose = (timing.spread > 0 if favour is None else ordered) & (max_stretch > 1)
     # The motifs' own time axes are laid end to end, with those that may vary first.
     order = (~loose).long().argsort(stable=True)
     spans = (spikes.n_frames / tick).ceil().long() + 2 * GAP
@@ -45,7 +45,7 @@ def scan(
     chance = chance.scatter_(1, templates.slot, cell_rate * tick[:, None])[..., None]
     votes = _votes(spikes, templates, chance, tick, first, n_places)
     size = templates.spikes.sum(dim=(2, 3))[owner, templates.fold_at(owner, times)]
-    reach = (_APART * timing.length / tick).round().clamp(min=2)[owner]
+    reach = (torch.where(ordered, _APART, 1) * timing.length / tick).round().clamp(min=2)[owner]
 
     def peaks(sums: Tensor, cost: float) -> tuple[Tensor, Tensor]:
         at = _peaks(sums - _FAINTEST * size[: len(sums)], reach)

@@ -4,32 +4,38 @@ import numpy as np
 import torch
 from scipy import sparse
 from torch import Tensor
+from torch.nn import functional
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.engines.fast.matches import PRESENT, Matches, Weighed
+from napari_lemonade.engines.fast.parts import Timing
 from napari_lemonade.engines.fast.spikes import Spikes, sum_by
 
 MOTIF_COST = 5.0  # nats
 # Of what a motif explains, this share must be its own. Assemblies may overlap a great deal, but
 # sequences that share most of their cells in the same order are one.
-_OWN, _OWN_OF_A_SEQUENCE = 0.07, 0.35
-_SEQUENCE = 5.0  # frames over which the cells spread
-_SPARE_CELLS = 3  # A few cells that happen to burst in some events make no new motif.
+_OWN, _OWN_OF_A_SEQUENCE = 0.07, 0.4
+_SEQUENCE = 3.5  # frames over which the cells spread
+_SAME_CELLS, _SAME_FIELD = 0.92, 0.75  # cosines; the second is for those of most of the field
+_SPARE_CELLS = 3  # A few cells that happen to burst in some events of a motif make no new one.
+_UNCONTESTED = 0.75  # A motif with this share of its own may have few cells.
 # Part of each event's cost is left out, or two things that follow each other would always be
 # cheaper as one.
 _REBATE = 3.0  # nats
 
 
 def select(
-    spikes: Spikes, matches: Matches, alone: Weighed, spread: Tensor, allowed: Tensor, most: int
+    spikes: Spikes, matches: Matches, alone: Weighed, timing: Timing, allowed: Tensor, most: int
 ) -> Tensor:
-    """(M,): at `most` so many of the `allowed` motifs, whose cells `spread` over these frames.
+    """(M,): at `most` so many of the `allowed` motifs.
 
     The best are taken in turn, while each adds enough. Then those that have become needless go.
     """
     worth = alone.gain + _REBATE * alone.presence * (alone.presence > PRESENT)
     total = sum_by(matches.event, alone.votes, len(worth)).clamp(min=1e-9)
     claims = matches.by_motif(alone.votes * (worth / total)[matches.event], "amax")
+    spread = matches.templates.spread * timing.tick
+    allowed = allowed & ~_has_a_stronger_twin(matches, claims, allowed & (spread <= _SEQUENCE))
     # This takes many small decisions, so the host makes them.
     table = torch.cat([claims, spread[:, None], allowed[:, None]], dim=1).cpu().numpy()
     claimed, open_ = table[:, :-2].any(axis=0), table[:, -1] > 0
@@ -49,6 +55,14 @@ def select(
             break
         chosen[(standing if standing.min() < 0 else own).argmin()] = False
     return torch.as_tensor(chosen, device=allowed.device)
+
+
+def _has_a_stronger_twin(matches: Matches, claims: Tensor, assemblies: Tensor) -> Tensor:
+    """Assemblies of the same cells are one, although their events may differ in strength."""
+    cells = functional.normalize(matches.templates.of_all_cells().sum(dim=2)) * assemblies[:, None]
+    worth, wide = claims.sum(dim=1), cells.sum(dim=1) ** 2 > cells.shape[1] / 2
+    same = torch.where(wide & wide[:, None], _SAME_FIELD, _SAME_CELLS)
+    return ((cells @ cells.T > same) & (worth > worth[:, None])).any(dim=1)
 
 
 class _Rivals:
@@ -71,6 +85,7 @@ class _Rivals:
         held = (claims * (beyond > 0)).sum(axis=1) + 1e-6
         by_cell = np.sort(beyond @ self._cells, axis=1)
         shared = (by_cell[:, : self._counted].sum(axis=1) - MOTIF_COST) / held - _OWN
+        shared = np.maximum(shared, (by_cell.sum(axis=1) - MOTIF_COST) / held - _UNCONTESTED)
         in_order = by_cell.sum(axis=1) / held - _OWN_OF_A_SEQUENCE * self._ordered[which]
         own, standing = np.full((2, len(which)), np.inf)
         own[which], standing[which] = by_cell.sum(axis=1), np.minimum(shared, in_order)

@@ -80,7 +80,9 @@ class Training:
             case "admit":
                 left = model.baseline.rate / (model.baseline.rate + fit.added)
                 young = replace(self._young, shares=self._young.shares * left)
-                self.fit = model.refit(Motifs.join([fit.motifs, young]), self._most, proposals.FAVOUR)
+                self.fit = model.refit(
+                    Motifs.join([fit.motifs, young]), self._most, proposals.FAVOUR
+                )
             case "loosen":
                 self.fit = model.refit(fit.motifs, self._most, proposals.FAVOUR)
             case "refit":
@@ -93,10 +95,9 @@ class Training:
         gains = self.fit.gains
         now = torch.stack([gains.new_full((), len(gains)), gains.sum()])
         (count, gain), (had, gained) = torch.stack([now, self._before]).tolist()
-        if gain < (1 - _PROGRESS) * gained and count < had:  # One was lost, and is sought again.
-            gained = gain / 2
-        more = count != had or count == self._most
-        if self._next > len(_ROUND) and not (more and gain > (1 + _PROGRESS) * gained):
+        more = (count > had or count == self._most) and gain > (1 + _PROGRESS) * gained
+        lost = count < had and gain < (1 - _PROGRESS) * gained  # It is sought again.
+        if self._next > len(_ROUND) and not (more or lost):
             self._end = self._next
         self._before = now
 
