@@ -15,7 +15,7 @@ from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare.compress import Compressed
 from napari_lemonade.verdicts.evidence import Evidence, weigh
 from napari_lemonade.verdicts.firing import Firing, kinship
-from napari_lemonade.verdicts.halves import HeldOut, cross_validate
+from napari_lemonade.verdicts.halves import HeldOut, cross_validate, vouched
 from napari_lemonade.verdicts.repeats import Repeats
 from napari_lemonade.verdicts.shifts import shift_p_value
 from napari_lemonade.verdicts.together import SHUFFLES, Trial, p_values
@@ -93,7 +93,7 @@ class ChanceTest:
 
     def evidence(self, m: int, others: tuple[int, ...]) -> Evidence:
         def work() -> Evidence:
-            return weigh(self._rest(others), self._events[m], self._video.denoised)
+            return weigh(self._rest(m, others), self._events[m], self._video.denoised)
 
         return self._once(("evidence", *self._names(m, others)), work)
 
@@ -138,8 +138,10 @@ class ChanceTest:
             elsewhere = p_values(self._model.spikes, self._kin, trials, rng)
             for m, p in zip(repeating, elsewhere, strict=True):
                 offer(m, max(_p(evidence[m].plain), p) / _ELSEWHERE, _OTHER_FRAMES)
-        for m in doubtful():
-            offer(m, self._held_out(m, spikes[m].sum(dim=1).cpu().numpy()) / _HALVES, _HELD_OUT)
+        if remaining := doubtful():
+            held_out = self._held_out(spikes.sum(dim=2).cpu().numpy())
+            for m in remaining:
+                offer(m, held_out[m] / _HALVES, _HELD_OUT)
 
         floor = 1 / (1 + n_surrogates)
         return {
@@ -149,20 +151,18 @@ class ChanceTest:
 
     def overlap(self, m: int, other: int) -> float:
         """The share of the spikes of motif `m` that the `other` explains too."""
-        own, taken = self.alone[m].explains, torch.zeros_like(self._firing.spikes.count)
-        return float(taken.index_fill(0, self.alone[other].explains, 1)[own].sum()) / max(
-            len(own), 1
-        )
+        own, theirs = self.alone[m].explains > 0, self.alone[other].explains > 0
+        return float((own & theirs).sum() / own.sum().clamp(min=1))
 
     def _bears_on(self, m: int, other: int) -> bool:
-        """A weak or loosely timed motif takes in the spikes of a sharp one, without explaining them."""
+        """A weak or loosely timed motif takes in a sharp one's spikes, without explaining them."""
         own, theirs = self.alone[m], self.alone[other]
         rival = theirs.tolerance <= 2 * max(own.tolerance, 1) and theirs.plain > own.plain / 4
         return m != other and (theirs.field_wide or (rival and self.overlap(m, other) > _SHARED))
 
     def _shift_p_value(self, m: int, others: tuple[int, ...], n_surrogates: int) -> float:
         def work() -> float:
-            rest, rng = self._rest(others), np.random.default_rng([self._seed, 1])
+            rest, rng = self._rest(m, others), np.random.default_rng([self._seed, 1])
             return shift_p_value(rest, self._events[m], self.evidence(m, others), n_surrogates, rng)
 
         return self._once(("shift", n_surrogates, self._seed, *self._names(m, others)), work)
@@ -175,22 +175,25 @@ class ChanceTest:
         mask = torch.as_tensor(unseen, device=self._device)
         return Trial(template, tick, events.jitter, events.length, mask)
 
-    def _held_out(self, m: int, cells: Floats) -> float:
-        """The best p-value among the motifs of the halves that cover this one."""
+    def _held_out(self, cells: Floats) -> Floats:
+        """(M,) p-values from the halves, given the motifs' (M, K) spikes in an event."""
 
         def work() -> list[HeldOut]:
             return cross_validate(self._model, self._kin, self._seed, self._monitor)
 
-        halves, spans = self._once(("halves", self._seed), work), self._events[m].times[:, [0, -1]]
-        return min((half.p_value for half in halves if half.covers(cells, spans)), default=1.0)
+        spans = [events.times[:, [0, -1]] for events in self._events]
+        return vouched(self._once(("halves", self._seed), work), cells, spans)
 
     @property
     def _kin(self) -> Bools:
         return self._once("kin", lambda: kinship(self._video))
 
-    def _rest(self, others: tuple[int, ...]) -> Firing:
-        taken = [self.alone[m].explains for m in others]
-        return self._firing.without(torch.cat(taken)) if others else self._firing
+    def _rest(self, m: int, others: tuple[int, ...]) -> Firing:
+        """Without the spikes that the `others` foresee as well as motif `m` does."""
+        if not others:
+            return self._firing
+        theirs = torch.stack([self.alone[n].explains for n in others]).amax(dim=0)
+        return self._firing.without((theirs > 0) & (theirs >= self.alone[m].explains))
 
     def _names(self, m: int, others: tuple[int, ...]) -> tuple[Hashable, ...]:
         return self._keys[m], frozenset(self._keys[n] for n in others)

@@ -42,7 +42,7 @@ class Evidence:
     naming
         What the events cost, which is taken off each.
     explains
-        The indices of the spikes that fall to the motif.
+        For each spike that falls to the motif, the share of the events that have such a spike.
     """
 
     nats: float
@@ -96,17 +96,17 @@ def _weigh(firing: Firing, events: Repeats, tolerance: int, denoised: bool) -> E
 
     plain, members = against(hits.exposure)
     field_wide = hits.rise() > _MOST_OF_THE_FIELD and not denoised
-    explains, size = hits.spikes_at(members), int(members.any(dim=1).sum())
+    explains, size = hits.foreseen(members), int(members.any(dim=1).sum())
     found = Evidence(plain, plain, plain, naming, field_wide, tolerance, explains, size)
     if plain < 0 or denoised:
         return found
 
-    gain = hits.exposure * slow_gain(spikes, explains, hits.frames)
+    gain = hits.exposure * slow_gain(spikes, explains > 0, hits.frames)
     selective, members = against(gain)
     # The few cells that join nearly every event are no sign that the population surges.
     regular = members & (hits.counts >= _REGULAR * count)
     regular &= int(regular.any(dim=1).sum()) < _MOST_OF_THE_FIELD * spikes.n_cells
-    population = firing.without(hits.spikes_at(regular)).population(width)
+    population = firing.without(hits.foreseen(regular) > 0).population(width)
     selective += given_surges(population, hits.rates, gain, hits.dense(), members.T)
     return replace(found, nats=plain if field_wide else selective, selective=selective)
 

@@ -41,9 +41,9 @@ class Firing:
         return cls(spikes, cell.argsort(stable=True))
 
     def without(self, taken: Tensor) -> "Firing":
-        """What is left without the spikes that have these indices."""
+        """What is left without the spikes that this mask chooses."""
         old = self.spikes
-        kept = old.count.index_fill(0, taken, 0).nonzero()[:, 0]
+        kept = (~taken).nonzero()[:, 0]
         spikes = replace(old, frame=old.frame[kept], cell=old.cell[kept], count=old.count[kept])
         return Firing(spikes, spikes.cell.argsort(stable=True))
 

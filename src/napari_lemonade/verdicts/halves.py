@@ -15,7 +15,8 @@ from napari_lemonade.verdicts.together import Trial, p_values
 
 _BLOCKS = 10  # that go to the two halves in turn
 _MOST_MOTIFS, _LONGEST, _STEPS = 12, 100, 10
-_ALIKE, _SHARED = 0.6, 0.5  # the cosine of two motifs' cells, and the share of the events
+_NEARLY = 0.9
+_ALIKE, _SHARED = 0.5, 0.4  # the cosine of two motifs' cells, and the share of the events
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +31,22 @@ class HeldOut:
     spans: Floats
     seen: Bools
 
-    def covers(self, cells: Floats, spans: Floats) -> bool:
-        """Whether it has the cells of a motif of the whole recording, and that motif's events."""
-        cosine = self.cells @ cells / max(np.linalg.norm(self.cells) * np.linalg.norm(cells), 1e-9)
+    def likeness(self, cells: Floats, spans: Floats) -> float:
+        """To a motif of the whole recording, by its cells and its events. 0 if it is another."""
+        cosine = np.sqrt(self.cells * cells).sum() / np.sqrt(self.cells.sum() * cells.sum() + 1e-9)
         spans = spans[self.seen[spans.mean(axis=1).astype(int).clip(0, len(self.seen) - 1)]]
-        meet = (spans[:, :1] < self.spans[:, 1]) & (spans[:, 1:] > self.spans[:, 0])
-        return bool(cosine >= _ALIKE and meet.any(axis=1).sum() >= max(2, _SHARED * len(spans)))
+        met = ((spans[:, :1] < self.spans[:, 1]) & (spans[:, 1:] > self.spans[:, 0])).any(1).sum()
+        alike = cosine >= _ALIKE and met >= max(2, _SHARED * len(spans))
+        return float(alike * cosine * met / (len(spans) + len(self.spans)))
+
+
+def vouched(halves: list[HeldOut], cells: Floats, spans: list[Floats]) -> Floats:
+    """(M,) p-values. Each motif of a half gives its own to the one that it is most like."""
+    p = np.ones(len(cells))
+    for half in halves:
+        alike = np.array([*map(half.likeness, cells, spans)])
+        p = np.where(alike > _NEARLY * alike.max(), np.minimum(p, half.p_value), p)
+    return p
 
 
 def cross_validate(model: Model, kin: Bools, seed: int, monitor: Monitor) -> list[HeldOut]:

@@ -83,7 +83,8 @@ class Hits:
         usual = self._usual.sum()
         return float((active.median(dim=0).values.max() - usual) / (len(self._usual) - usual))
 
-    def spikes_at(self, entries: Tensor) -> Tensor:
-        """The indices of the spikes that hit the (K, L) `entries`."""
-        cells = self._spikes.cell[self._spike, None]
-        return self._spike[(entries[cells, self._near] & self._inside).any(dim=1)]
+    def foreseen(self, entries: Tensor) -> Tensor:
+        """For each spike that hits one of the (K, L) `entries`, the share of events that do."""
+        cells, shares = self._spikes.cell[self._spike, None], entries * self.counts / (len(self.rates) + 1)
+        best = (shares[cells, self._near] * self._inside).amax(dim=1)
+        return torch.zeros_like(self._spikes.count).scatter_reduce_(0, self._spike, best, "amax")

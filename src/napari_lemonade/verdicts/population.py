@@ -13,7 +13,7 @@ _ROUNDS = 30
 
 def slow_gain(spikes: Spikes, claimed: Tensor, frames: Tensor) -> Tensor:
     """The population's rate around these `frames` over its mean, but for the `claimed` spikes."""
-    counts = sum_by(spikes.frame, spikes.count.index_fill(0, claimed, 0), spikes.n_frames)
+    counts = sum_by(spikes.frame, spikes.count * ~claimed, spikes.n_frames)
     sums = torch.cat([counts.new_zeros(1), counts.cumsum(dim=0)])
     first, stop = ((frames + n).long().clamp(0, spikes.n_frames) for n in (-_SLOW, _SLOW + 1))
     expected = (stop - first) * counts.mean()

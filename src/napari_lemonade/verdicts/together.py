@@ -72,6 +72,7 @@ def _scores(spikes: Spikes, kin: Bools, trial: Trial, rng: np.random.Generator) 
     cell, shift = np.concatenate(cells), np.concatenate(rows)
     n_bins, at = firing.shape[1], torch.as_tensor(np.stack([cell, shift]), device=firing.device)
     shifted = functional.pad(firing, (0, int(shift.max()))).unfold(1, n_bins, 1)[at[0], at[1]]
+    shifted = shifted[:, trial.unseen[::size].nonzero()[:, 0]]
     errors = np.sqrt(float(trial.unseen.sum()) / size / 2)
     pairs = (errors * shifted @ shifted.T).clamp(-_LOUDEST, _LOUDEST).cpu().numpy()
     pairs[kin[np.ix_(cell, cell)]] = 0

@@ -14,6 +14,10 @@ _ORDERED = 2.5  # frames over which its cells must spread, for a motif to have a
 _EVENT_COST = 3.0  # nats, roughly
 _WARP_COST = 6.0  # nats, for a motif whose events vary in speed
 _FAINTEST = 0.85  # A candidate's votes must make up for this share of its template's spikes.
+# Paths are sought only where the best votes within this share of a motif's length come to so many
+# times what an event needs, and this far around.
+_NEAR, _SURPLUS, _AROUND = 0.6, 1.2, 0.75
+_FINE = 1024  # Votes are added up as whole multiples of one over this, which is exact.
 _APART = 0.34  # of a sequence's length, between two of its events. An assembly's never overlap.
 
 
@@ -58,12 +62,14 @@ def scan(
         typical = templates.spikes.mean(dim=1)
         total = typical.sum(dim=(1, 2))
         per_vote = total / (total + strength(typical, chance).sum(dim=(1, 2))).clamp(min=1e-6)
-        warps = Warps(votes[LAGS // 2 :][:n_loose], per_vote, timing, owner[:n_loose], max_stretch)
-        at, gain = peaks(warps.score, _EVENT_COST)
+        votes, lags = votes[LAGS // 2 :][:n_loose], (timing.length / tick)[owner[:n_loose]]
+        live = _promising(votes, size[:n_loose] + _EVENT_COST, lags.long())
+        warps = Warps(votes[live], per_vote, timing, owner[live], max_stretch)
+        at, gain = peaks(votes.new_zeros(n_loose).scatter_(0, live, warps.score), _EVENT_COST)
         if favour is not None:
             loose &= gain > rigid_gain + _WARP_COST
         at = at[loose[owner[at]]]
-        steps, cost = warps.paths(at)
+        steps, cost = warps.paths(torch.searchsorted(live, at))
         warped = Events.along(owner[at], times[at, None] + steps * tick[owner[at], None])
         rigid = events[(~loose[events.motif]).nonzero()[:, 0]]
         events = Events.join([rigid, replace(warped, path_cost=cost)])
@@ -83,6 +89,20 @@ def _votes(
     ratios = torch.log1p(templates.spikes / chance[:, None]).view(-1, LAGS).index_select(0, row)
     place = first[motif] + ((frame + 0.5) / tick[motif]).long() + LAGS // 2
     return sum_by(place, ratios.mul_(spikes.count[spike, None]), n_places + LAGS)
+
+
+def _promising(votes: Tensor, needed: Tensor, lags: Tensor) -> Tensor:
+    """The places near which a motif of so many `lags` might get the votes that are `needed`."""
+    places = torch.arange(len(votes), device=votes.device)
+
+    def around(values: Tensor, reach: Tensor) -> Tensor:
+        sums = functional.pad(values.cumsum(dim=0), (1, 0))
+        return sums[(places + reach + 1).clamp(max=len(votes))] - sums[(places - reach).relu()]
+
+    best = (_FINE * votes.amax(dim=1)).long()
+    enough = around(best, (_NEAR * lags).long()) > _FINE * _SURPLUS * needed
+    live = around(enough.long(), (_AROUND * lags).long() + 4) > 0
+    return (live | (places == 0)).nonzero()[:, 0]
 
 
 def _peaks(score: Tensor, reach: Tensor) -> Tensor:
