@@ -18,6 +18,8 @@ _BROAD = 5.0  # jitters. Firing that is as blurred as this has no place in the m
 # Each lag costs this share of a typical one's evidence. Before the motif's middle it costs double,
 # since events are timed at their start.
 _PRICE = 0.17
+# So few cells may fire close together by chance. Their motif is taken to be so many lags looser.
+_FEW, _SPARSE = 7.0, 5.0
 _GAP, _GAP_CELLS = 0.1, 0.5  # A lull may cost this share of the evidence, and so many cells'.
 _ROOM = 2.0  # jitters that are added at each end
 _FILL, _CYCLE = 0.92, 0.8  # of its period: the most that a motif takes, and from where it cycles
@@ -80,15 +82,15 @@ def _best_window(evidence: Tensor, timing: Timing, most: Tensor) -> tuple[Tensor
     """The (M, 1) first lag and (M,) frames of the stretch that is worth most beyond its price."""
     profile, tick = evidence.sum(dim=1), timing.tick[:, None, None]
     passed = _so_far(profile * functional.pad(timing.inside, (_MARGIN, _MARGIN)))
-    price = _PRICE * _density(passed)[:, None] * (1 + (passed[:, 1:] < passed[:, -1:] / 2))
+    a_cell = _typical(evidence.sum(dim=2))
+    price = _PRICE * _density(passed, a_cell)[:, None] * (1 + (passed[:, 1:] < passed[:, -1:] / 2))
     held, net = _so_far(profile), _so_far(profile - price)
     # From here on the axes are the motif, the first lag and the lag after the last.
     edges = torch.arange(net.shape[1], device=net.device)
     lags = edges - edges[:, None]
     highest = torch.where(lags >= 0, net[:, None], -torch.inf).cummax(dim=2).values
     lull = (highest - net[:, None]).cummax(dim=2).values
-    a_cell = _typical(evidence.sum(dim=2))[:, None, None]
-    whole = lull <= _GAP * (held[:, None] - held[..., None]) + _GAP_CELLS * a_cell
+    whole = lull <= _GAP * (held[:, None] - held[..., None]) + _GAP_CELLS * a_cell[:, None, None]
     fits = (lags * tick <= most[:, None, None] + 0.499 * tick) & whole
     allowed = (lags * tick >= 2) & (fits | (lags <= 2))
     best = torch.where(allowed, net[:, None] - net[..., None], -torch.inf).flatten(1).argmax(dim=1)
@@ -96,13 +98,14 @@ def _best_window(evidence: Tensor, timing: Timing, most: Tensor) -> tuple[Tensor
     return best[:, None] // len(edges), length
 
 
-def _density(passed: Tensor) -> Tensor:
+def _density(passed: Tensor, a_cell: Tensor) -> Tensor:
     """(M,) evidence in a typical lag, from its running sums. A lull or a peak hardly changes it."""
     lags = torch.arange(passed.shape[1], device=passed.device).float().expand_as(passed)
     shares = 0.02 + 0.08 * lags[:, :13]
     reached = interpolate(passed[:, -1:] * shares, passed + 1e-6 * lags, lags)
     durations = (reached[:, 3:] - reached[:, :-3]).sort(dim=1).values[:, 4]
-    return 3 * 0.08 * passed[:, -1] / durations.clamp(min=2)
+    sparse = (_FEW * a_cell / passed[:, -1].clamp(min=1e-9)).clamp(max=1) ** 2
+    return 3 * 0.08 * passed[:, -1] / (durations.clamp(min=2) + _SPARSE * sparse)
 
 
 def _speeds(motifs: Motifs) -> tuple[Tensor, Tensor]:
