@@ -98,7 +98,9 @@ def test_one_off_events_and_silence_are_not_believed():
 def test_repeated_flashes_are_an_artefact():
     video, flashes = scene(n_motifs=0, camera=True).video.astype(float), np.arange(100, 1400, 170)
     video[flashes + 5] *= 2
-    result = with_events(nl.find_motifs(video, 1), flashes)
+    assert not nl.find_motifs(video, "auto", "auto").n_motifs
+    result = nl.find_motifs(video, 1, background="none")
+    assert len(result.events()[0]) == len(flashes)
     assert "flash or flicker" in assess(result, video).assessments[0].reason
 
 

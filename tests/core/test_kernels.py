@@ -70,7 +70,7 @@ def fast():
     result = nl.find_motifs(video, "auto", "auto")
     nl.apply_motifs(result, video, max_stretch=8)
     nl.assess(result.with_threshold(0.99), video)
-    weak = scene(spurious=0.9).video
+    weak = scene(dropout=0.6).video
     assert "afresh" in str(nl.assess(nl.find_motifs(weak, 3), weak).assessments)
     absent = scene(n_motifs=0).video
     nl.assess(nl.apply_motifs(result, absent), absent)

@@ -89,10 +89,9 @@ def test_the_phase_follows_events_that_pause_and_change_speed():
     _, position, result = paused()
     assert (result.verdicts, len(result.events()[0])) == (["sequence"], 18)
     errors = [
-        np.nanmean(np.abs(each.phase()[0] - position))
-        for each in (result, replace(result, warps=None))
+        np.nanstd(each.phase()[0] - position) for each in (result, replace(result, warps=None))
     ]
-    assert errors[0] < min(0.04, 0.7 * errors[1])
+    assert errors[0] < min(0.03, 0.5 * errors[1])
     phase = result.phase()[0]
     assert np.mean(np.isnan(phase) == np.isnan(position)) > 0.95
     assert (np.nanmin(phase), np.nanmax(phase)) == pytest.approx((0, 1), abs=0.02)

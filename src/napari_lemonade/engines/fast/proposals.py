@@ -71,7 +71,8 @@ def split(model: Model, motifs: Motifs, rng: np.random.Generator) -> Motifs:
     gain = sum(halves) - whole - math.log(2) * sizes - MOTIF_COST
 
     turns = sum_by(motif, ((motif.roll(1) == motif) & (side.roll(1) != side)).float(), count)
-    drifts = turns < one * (sizes - one) / sizes  # half as many as chance gives
+    usual = 2 * one * (sizes - one) / sizes  # as in the runs test of Wald and Wolfowitz
+    drifts = turns < (usual - 2 * usual / sizes.sqrt()).minimum(usual / 2)
     two = divisible & (gain > torch.where(drifts, _DRIFT, -2 * _UNLEARNT / sizes) * whole.abs())
     parts = (~two, side | ~side), (two, side), (two, ~side)
     return Motifs.join([motifs.keep(*part) for part in parts])

@@ -17,6 +17,7 @@ MOTIF_COST = 5.0  # nats
 _OWN, _OWN_OF_A_SEQUENCE = 0.07, 0.4
 _SEQUENCE = 3.5  # frames over which the cells spread
 _SAME_CELLS, _SAME_FIELD = 0.92, 0.75  # cosines; the second is for those of most of the field
+_SAME_ORDER = 0.95  # correlation of the cells' lags
 _SPARE_CELLS = 3  # A few cells that happen to burst in some events of a motif make no new one.
 _UNCONTESTED = 0.75  # A motif with this share of its own may have few cells.
 # Part of each event's cost is left out, or two things that follow each other would always be
@@ -35,7 +36,7 @@ def select(
     total = sum_by(matches.event, alone.votes, len(worth)).clamp(min=1e-9)
     claims = matches.by_motif(alone.votes * (worth / total)[matches.event], "amax")
     spread = matches.templates.spread * timing.tick
-    allowed = allowed & ~_has_a_stronger_twin(matches, claims, allowed & (spread <= _SEQUENCE))
+    allowed = allowed & ~_has_a_stronger_twin(matches, claims, allowed, spread > _SEQUENCE)
     # This takes many small decisions, so the host makes them.
     table = torch.cat([claims, spread[:, None], allowed[:, None]], dim=1).cpu().numpy()
     claimed, open_ = table[:, :-2].any(axis=0), table[:, -1] > 0
@@ -57,12 +58,20 @@ def select(
     return torch.as_tensor(chosen, device=allowed.device)
 
 
-def _has_a_stronger_twin(matches: Matches, claims: Tensor, assemblies: Tensor) -> Tensor:
-    """Assemblies of the same cells are one, although their events may differ in strength."""
-    cells = functional.normalize(matches.templates.of_all_cells().sum(dim=2)) * assemblies[:, None]
+def _has_a_stronger_twin(
+    matches: Matches, claims: Tensor, allowed: Tensor, ordered: Tensor
+) -> Tensor:
+    """Motifs of the same cells in the same order are one, whatever their strength or speed."""
+    spikes = matches.templates.of_all_cells()
+    cells, lag = functional.normalize(spikes.sum(dim=2)) * allowed[:, None], spikes.argmax(dim=2)
+    order = functional.normalize(cells * (lag - (cells**2 * lag).sum(dim=1, keepdim=True)))
     worth, wide = claims.sum(dim=1), cells.sum(dim=1) ** 2 > cells.shape[1] / 2
-    same = torch.where(wide & wide[:, None], _SAME_FIELD, _SAME_CELLS)
-    return ((cells @ cells.T > same) & (worth > worth[:, None])).any(dim=1)
+    same = cells @ cells.T > torch.where(wide & wide[:, None] & ~ordered, _SAME_FIELD, _SAME_CELLS)
+    # The stronger of two sequences must also match the other's events.
+    held = (claims > 0).float() @ claims.T
+    replaces = (order @ order.T > _SAME_ORDER) & (held.T > worth[:, None] / 2)
+    same &= (ordered == ordered[:, None]) & (replaces | ~ordered)
+    return (same & (worth > worth[:, None])).any(dim=1)
 
 
 class _Rivals:
