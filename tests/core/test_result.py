@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from scenes import SHARED, assert_same, fitted, judged, needs_shared, scene
+from views.made_up import made_up_result, paused_result
 
 import napari_lemonade as nl
 from napari_lemonade.recording.grid import Grid
@@ -111,6 +112,59 @@ def test_a_version_2_file_opens_whole():
     assert result.stretches()[0].tolist() == [1, 1, 1.5, 1, 1, 1, 1]
     assert (result.settings.max_stretch, result.times[100]) == ("auto", 6)
     assert result.signature.timing.shape == (1, 4)
+
+
+def test_files_of_earlier_versions_gain_lengths_and_a_phase_and_are_saved_whole(tmp_path):
+    for version in (1, 2):
+        result = nl.load_result(Path(__file__).parents[1] / f"data/version-{version}.lemonade")
+        assert (result.lengths.tolist(), result.assessments[0].periodic) == ([8], False)
+        first = result.events()[0][0]
+        np.testing.assert_allclose(
+            result.phase()[0, first : first + 8], np.linspace(0, 1, 8), atol=1e-6
+        )
+        result.save(tmp_path / "a.lemonade")
+        assert_equal(result, nl.load_result(tmp_path / "a.lemonade"))
+
+
+def test_a_version_3_file_opens_whole():
+    result = nl.load_result(Path(__file__).parents[1] / "data/version-3.lemonade")
+    assert result.event_onsets()[0].tolist() == [10, 37, 70, 95, 131, 160, 183]
+    assert (result.notes[0].name, result.verdicts, result.frame_rate) == ("hop", ["sequence"], 20)
+    assert (result.lengths.tolist(), result.warps.start.tolist()) == ([7], [69])
+    np.testing.assert_allclose(result.phase()[0, 36:43], np.linspace(0, 1, 7), atol=1e-6)
+    lags = [np.nan, 0, 1, 2, 3, 4, 5, 5.25, 5.5, 5.75, 6, np.nan]  # This event rests for 3 frames.
+    np.testing.assert_allclose(6 * result.phase()[0, 68:80], lags, atol=1e-3)
+
+
+def test_advice_never_asks_for_both_a_lower_and_a_higher_f():
+    activations = np.zeros((2, 120), np.float32)
+    activations[0, 10:100:6] = activations[1, 10:100:30] = 1
+    crowded = made_up_result(activations=activations, assessments=None)
+    assert crowded.advice == ["Motif 1 runs into its next repeat; lower F to 6 or less."]
+    assert replace(crowded, learnt_lengths=np.array([5, 5])).advice == []
+    both = replace(crowded, outgrown=(False, True))
+    assert both.advice == ["Motif 2 fills its window; raise F."]
+    unset = replace(both, settings=nl.Settings(motif_length="auto"))
+    assert unset.advice == ["Motif 2 fills its window; raise F above 10 by hand."]
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("lengths", [11, 5]),
+        ("lengths", [10, 0]),
+        ("warps/motif", [2]),
+        ("warps/start", [120]),
+        ("warps/shares", [np.linspace(1, 0, 33)]),
+    ],
+)
+def test_impossible_lengths_and_pauses_are_refused(tmp_path, name, value):
+    paused_result().save(tmp_path / "a.lemonade")
+    assert_equal(paused_result(), nl.load_result(tmp_path / "a.lemonade"))
+    with h5py.File(tmp_path / "a.lemonade", "r+") as file:
+        file[name][...] = value
+    with pytest.raises(nl.LemonadeError, match=r"its window|no length|impossible path"):
+        nl.load_result(tmp_path / "a.lemonade")
 
 
 def newer(file):

@@ -7,6 +7,7 @@ import numpy as np
 from napari_lemonade.recording.background import Background
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result import Assessment, Result
+from napari_lemonade.result.pace import KNOTS, Warps
 from napari_lemonade.result.result import default_notes
 from napari_lemonade.settings import Settings
 from napari_lemonade.video import Source
@@ -48,6 +49,31 @@ def made_up_result(**changes):
         ),
     )
     return replace(result, **changes)
+
+
+def paused_result(**changes):
+    """Motif 1 lasts 10 frames, but its event at 40 rests for 10 more before its last cell fires.
+
+    So the cells of that event peak at 42, 45 and 58. Motif 2 lasts 5 frames, and keeps a beat.
+    """
+    plain, knots = made_up_result(), np.linspace(-0.5, LENGTH - 0.5, KNOTS)
+    stretch_at = np.ones_like(plain.activations)
+    stretch_at[0, 40] = 2
+    shares = (knots + 0.5 + 10 * (knots > 6.2)) / 20
+    ordered = replace(plain.assessments[0], tests=("tested",))
+    paused = replace(
+        plain,
+        learnt_lengths=np.array([LENGTH, 5]),
+        stretch_at=stretch_at,
+        warps=Warps(np.array([0]), np.array([40]), np.float32([shares])),
+        assessments=(ordered, replace(ordered, verdict="synchronous", n_events=2, periodic=True)),
+        details={"decay_frames": 1.5},
+    )
+    return replace(paused, **changes)
+
+
+def paused_video():
+    return BASELINE + paused_result().reconstruction[:]
 
 
 def made_up_video():

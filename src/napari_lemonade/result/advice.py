@@ -37,6 +37,8 @@ def _of_motif(result: Any, motif: int, starts: Ints) -> str | None:
     if result.assessments and result.assessments[motif].verdict in ("chance", "artefact"):
         return None
     if result.outgrown[motif]:
+        if result.settings.motif_length == "auto":
+            return f"fills its window; raise F above {result.motif_length} by hand"
         return "fills its window; raise F"
     # A motif with a length of its own ends before its next repeat, whatever F is.
     if result.learnt_lengths is not None or any(result.outgrown):

@@ -144,11 +144,14 @@ def _with_lengths(file: h5py.File, result: Result) -> Result:
     lengths, warps = _array(file, "lengths", (result.n_motifs,), int), None
     if ((lengths < 0) | (lengths > result.motif_length)).any():
         raise Malformed("a motif is longer than its window")
+    if result.activations[lengths == 0].any():
+        raise Malformed("a motif with events has no length")
     if "warps" in file:
         motif = _array(file, "warps/motif", (None,), int)
         start = _array(file, "warps/start", motif.shape, int)
         warps = Warps(motif, start, _array(file, "warps/shares", (len(motif), KNOTS)))
         outside = (start < 0) | (start >= result.activations.shape[1])
+        outside |= (motif < 0) | (motif >= result.n_motifs)
         if (
             outside.any()
             or (np.diff(warps.shares) < 0).any()
