@@ -50,7 +50,9 @@ def test_a_batch_reports_the_broken_finishes_the_rest_and_skips_what_is_done(tmp
             row["prior_odds"],
             row["verdicts"],
         ]
+        assert (row["length_frames"], row["periodic"]) == (str(result.lengths[0]), "False")
     page = (out / "index.html").read_text(encoding="utf-8")
+    assert f" events of {result.lengths[0]} frames<br>" in page
     assert "=b&amp;d.tif" in page
     assert [(out / unquote(link)).is_file() for link in re.findall('href="(.*?)"', page)] == [
         True

@@ -1,12 +1,15 @@
 import csv
+import re
 
 import numpy as np
 import pytest
 import tifffile
 from scenes import assert_same, f1, fitted, scene
+from views.made_up import paused_result
 
 import napari_lemonade as nl
 from napari_lemonade.cli import main
+from napari_lemonade.cli.terminal import show_result
 
 
 @pytest.fixture(autouse=True)
@@ -27,8 +30,14 @@ def test_fit_states_what_it_read_assesses_and_saves(capsys):
     assert_same(result, fitted())
     assert result.verdicts == ["sequence", "sequence"]
     assert "[red] é: 1500 frames of 56 x 72 pixels, 30 Hz" in printed.out
-    assert "sequence" in printed.out
+    for note, starts, length in zip(result.notes, result.events(), result.lengths, strict=True):
+        assert re.search(f"{note.name} +{len(starts)} +{length} +sequence", printed.out)
     assert "Training" in printed.err
+
+
+def test_a_beat_is_printed_with_the_verdict(capsys):
+    show_result(paused_result())
+    assert re.search("Motif 2 +2 +5 +synchronous, periodic", capsys.readouterr().out)
 
 
 def test_flags_reach_the_settings():

@@ -189,7 +189,8 @@ def test_figure_format_follows_the_suffix(tmp_path, suffix, mark):
 def test_figure_marks_onsets_in_seconds_and_leaves_out_hidden_motifs():
     figure = summary_figure(RESULT.with_note(0, hidden=True))
     cells, _, _, trace = figure.axes
-    assert figure.texts[0].get_text() == "Motif 2: 2 cells, 2 events; chance, p = 0.4"
+    lasts = f"{RESULT.lengths[1]} frames ({RESULT.lengths[1] / 20:g} s)"
+    assert figure.texts[0].get_text() == f"Motif 2: 2 cells over {lasts}, 2 events; chance, p = 0.4"
     assert cells.texts[0].get_text() == "10 µm"
     assert np.ptp(cells.lines[0].get_xdata()) == pytest.approx(10 / (30 * 2.0))
     assert trace.lines[-1].get_xdata() == pytest.approx([1.4, 4.4])
@@ -214,6 +215,7 @@ def test_no_motifs_is_an_answer(tmp_path):
         "motifs.csv",
         "events.csv",
         "activations.csv",
+        "phase.csv",
         "members.csv",
         "summary.png",
         "report.html",

@@ -9,14 +9,16 @@ from napari.layers import Labels
 from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QApplication
-from views.made_up import CELLS, SHAPE, made_up_result
+from views.made_up import CELLS, SHAPE, made_up_result, paused_result, paused_video
 
+from napari_lemonade import Monitor
 from napari_lemonade.plugin.canvas.board import Board
 from napari_lemonade.plugin.canvas.tiles import Tiles
 from napari_lemonade.plugin.source.regions import labels_on_source
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result.result import default_notes
 from napari_lemonade.views.cell_map import onset_colours
+from napari_lemonade.views.raster import with_traces
 
 IN_ORDER = onset_colours(np.array([0, 0.5, 1]))[:, :3]
 
@@ -86,6 +88,26 @@ def test_a_row_marks_its_cell_and_a_cell_its_row(made_up):
     app.click_canvas((15, 24))
     assert app["motifs"].currentIndex().row() == 1
     assert raster.sheet.motifs.tolist() == [0, 0, 0, 1, 1]
+
+
+def test_the_window_shows_each_length_a_pause_and_a_beat(app, tmp_path):
+    with_traces(paused_result(), paused_video(), Monitor()).save(tmp_path / "paused.lemonade")
+    app.drop(tmp_path / "paused.lemonade")
+    first, second = (app["motifs"].topLevelItem(m) for m in range(2))
+    assert (first.text(3), first.text(4), first.toolTip(3)) == ("3", "10", "")
+    assert (second.text(1), second.text(3), second.text(4)) == ("synchronous", "2 ↻", "5")
+    assert "all that links its cells" in second.toolTip(3)
+    assert "5 frames (0.25 s)" in second.toolTip(4)
+
+    shaded = app["raster"].shading.image[0, :, 3] > 0
+    at_frames = shaded[((np.arange(120) + 0.5) * len(shaded) / 120).astype(int)]
+    assert np.flatnonzero(at_frames).tolist() == [*range(10, 20), *range(40, 60), *range(70, 80)]
+    for frame, said in ((59, "2 of 3, at 2.10 s, 2× long"), (60, "3 events")):
+        app.viewer.dims.set_current_step(0, frame)
+        assert app["event"].text() == said
+    app["plots"].setCurrentIndex(1)
+    peaks = app["events_raster"].sheet.levels.reshape(3, -1, 3).argmax(axis=1)
+    assert (peaks - peaks[0, 0]).tolist() == [[0, 3, 6]] * 3
 
 
 def test_the_raster_zooms_and_its_second_view_lines_the_events_up(made_up):

@@ -1,6 +1,7 @@
 """From a drop, through the real worker, to layers."""
 
 import csv
+import re
 from pathlib import Path
 
 import napari
@@ -56,7 +57,7 @@ def test_drop_run_threshold_step_save_reopen_and_export(app, scene, scene_file, 
 
     answer(tmp_path / "out")
     app.set(export_movies=False, export_pages=False)
-    assert app.press("export").startswith("Wrote 10 files")
+    assert app.press("export").startswith("Wrote 11 files")
     with (tmp_path / "out" / "events.csv").open() as file:
         times = [float(row["onset_s"]) for row in csv.DictReader(file) if row["motif"] == "1"]
     assert times == pytest.approx(onsets / 25)
@@ -270,7 +271,7 @@ def test_the_length_can_be_left_to_the_data_and_an_empty_motif_is_shown(app, sce
     assert app.press("run") == ""
     settings = app.result.settings
     assert (settings.motif_length, settings.max_stretch) == ("auto", 1)
-    assert f"F {app.result.motif_length} (auto)," in app["runs"].currentText()
+    assert "M 3, F auto," in app["runs"].currentText()
     app["motifs"].setCurrentItem(app["motifs"].topLevelItem(2))
     assert not app.result.motifs[2].any()
     assert "no events" in app.press("next")
@@ -283,8 +284,32 @@ def test_the_widget_starts_on_auto_and_shows_what_was_chosen(app, scene_file):
     assert app["auto_length"].isChecked()
     assert app.press("run") == ""
     count, length = app.result.n_motifs, app.result.motif_length
+    assert count > 0
     assert (app["n_motifs"].value(), app["motif_length"].value()) == (count, length) != (3, 31)
-    assert f"M {count} (auto), F {length} (auto)" in app["runs"].currentText()
+    assert f"M {count} (auto), F auto," in app["runs"].currentText()
+
+
+def test_run_on_auto_lists_each_length_and_promises_no_total_of_steps(app):
+    app.viewer.add_image(small_scene().video)
+    app.set(auto=True, auto_length=True)
+    reports, lines, status = [], [], app["status"]
+    app.widget.workspace.jobs.progressed.connect(reports.extend)
+    app.widget.workspace.jobs.progressed.connect(lambda _: lines.append(status.text()))
+    assert app.press("run") == ""
+    assert "M 2 (auto), F auto," in app["runs"].currentText()
+    listed = [int(app["motifs"].topLevelItem(m).text(4)) for m in range(2)]
+    assert listed == app.result.lengths.tolist()
+    assert max(listed) == app["motif_length"].value()
+    assert f" {listed[0]} frames" in app["reason"].text()
+    stages = list(dict.fromkeys(report.stage for report in reports))
+    in_order = ["Searching for repeats", "Training", "Testing against chance"]
+    assert [stage for stage in stages if stage in in_order] == in_order
+    shown = [line for line in lines if line.startswith("Training")]
+    assert shown
+    assert all(re.fullmatch(r"Training.*, step \d+: at least .* left", line) for line in shown)
+    training = [report for report in reports if report.stage == "Training"]
+    assert [report.done for report in training] == list(range(1, training[-1].total + 1))
+    assert all(report.done <= report.total for report in reports)
 
 
 def test_the_verdict_follows_the_threshold(app):
@@ -294,8 +319,9 @@ def test_the_verdict_follows_the_threshold(app):
     row = app["motifs"].topLevelItem(0)
     assert (row.text(1), row.text(2)) == ("sequence", "≤ 0.001")
     app.set(threshold=100)
-    app.until(lambda: app.result.verdicts[0] == "artefact")
-    assert (row.text(1), app["run"].isEnabled()) == ("artefact", True)
+    app.until(lambda: app.result.assessments[0].n_events == 1)
+    assert (row.text(1), app["run"].isEnabled()) == ("chance", True)
+    assert "too few events" in app["reason"].text()
     app["reset_threshold"].click()
     app.until(lambda: row.text(1) == "sequence")
 

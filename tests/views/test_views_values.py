@@ -3,7 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import tifffile
-from views.made_up import BASELINE, CELLS, LENGTH, SHAPE, made_up_result, made_up_video
+from views.made_up import (
+    BASELINE,
+    CELLS,
+    LENGTH,
+    SHAPE,
+    made_up_result,
+    made_up_video,
+    paused_result,
+    paused_video,
+)
 
 from napari_lemonade import LemonadeError, Monitor
 from napari_lemonade.recording.grid import Grid
@@ -77,15 +86,61 @@ def test_every_view_plays_a_slow_event_slowly():
     assert result.stretches()[0].tolist() == [1, 2, 1]
     assert result.event_onsets()[0].tolist() == [12, 44, 72]
     weights = result.activations / videos.event_brightness(result)[:, None]
-    shape, events = result.motifs[0], (result.events()[0], result.stretches()[0])
+    shape, times = result.motifs[0], result.pace.times(0, result.events()[0], np.arange(LENGTH))
     for frames in (
         result.reconstruction[:],
-        videos.ColourFrames(result.motifs, weights, result.grid, stretch_at)[:][..., 3],
-        videos.MotifFrames(shape, 0 * shape[0], *events, result.grid)[:],
+        videos.ColourFrames(result.motifs, weights, result.grid, result.pace)[:][..., 3],
+        videos.MotifFrames(shape, 0 * shape[0], times, result.grid)[:],
     ):
         assert frames[56, 15, 4] == frames[40:65, 15, 4].max() > frames[48, 15, 4]
     mean = raw.event_average(result.reconstruction, raw.whole_events(result, 0), Monitor())
     np.testing.assert_allclose(mean[:, 15, 4], 0.8 * shape[:, 15, 4], atol=1e-5)
+
+
+def test_every_view_waits_while_an_event_pauses():
+    result = paused_result()
+    weights = result.activations / videos.event_brightness(result)[:, None]
+    shape, times = result.motifs[0], result.pace.times(0, result.events()[0], np.arange(LENGTH))
+    for frames in (
+        result.reconstruction[:],
+        videos.ColourFrames(result.motifs, weights, result.grid, result.pace)[:][..., 3],
+        videos.MotifFrames(shape, 0 * shape[0], times, result.grid)[:],
+    ):
+        assert [40 + frames[40:65, y, x].argmax() for y, x, _ in CELLS[0]] == [42, 45, 58]
+    mean = raw.event_average(result.reconstruction, raw.whole_events(result, 0), Monitor())
+    np.testing.assert_allclose(mean[:, 15, 4], 0.8 * shape[:, 15, 4], atol=1e-4)
+
+
+def test_events_side_by_side_line_up_across_a_pause():
+    result = raster.with_traces(paused_result(), paused_video(), Monitor())
+    lags = raster.active_lags(result, 0, result.events()[0])
+    frames = raster.event_windows(result, 0, result.events()[0], lags)
+    levels = raster.at_frames(raster.cell_levels(result), frames)[..., result.memberships[0].cells]
+    assert lags[levels.argmax(axis=1)].tolist() == [[2, 5, 8]] * 3
+
+
+def test_events_side_by_side_do_not_show_their_neighbours():
+    result = paused_result()
+    assert raster.active_lags(result, 1, np.array([10, 15, 20])).tolist() == [0, 1, 2, 3, 4]
+    assert raster.active_lags(result, 1, np.array([10, 60])).tolist() == list(range(-3, 11))
+
+
+def test_the_key_runs_over_the_motifs_length_and_has_each_cells_colour_at_its_onset():
+    cell_map = CellMap(paused_result())
+    ramp, length = cell_map.key(0, 11)
+    assert length == 10
+    shown = [cell_map.image(0)[row, column] for row, column, _ in CELLS[0]]
+    np.testing.assert_allclose(ramp[[0, 3, 6], :3], shown, atol=2)
+
+
+def test_a_brief_motif_is_shown_without_the_rest_of_the_window():
+    result = paused_result()
+    assert [len(motif.own_frames(result, m)) for m in range(2)] == [10, 7]
+    assert len(motif.own_frames(RESULT, 1)) == LENGTH  # It has learnt no length.
+    activations = np.zeros_like(result.activations)
+    activations[1, 112] = 1
+    late = raw.whole_events(replace(result, activations=activations), 1)
+    assert late.tolist() == [list(range(112, 119))]
 
 
 def test_colours_superpose_and_are_clear_between_events():
@@ -105,9 +160,8 @@ def test_a_motif_that_is_absent_is_not_scaled_up_to_look_present():
 
 def test_motif_plays_at_its_events_and_is_never_blank():
     shape = RESULT.motifs[0]
-    frames = videos.MotifFrames(
-        shape, motif.footprint(shape), np.array([10, 40]), np.ones(2), RESULT.grid
-    )[:]
+    times = RESULT.pace.times(0, np.array([10, 40]), np.arange(LENGTH))
+    frames = videos.MotifFrames(shape, motif.footprint(shape), times, RESULT.grid)[:]
     assert np.flatnonzero(frames[:, 10, 14] == 8).tolist() == [15, 45]
     assert frames.max(axis=(1, 2)).min() > 0
 

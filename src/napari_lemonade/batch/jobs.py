@@ -31,6 +31,8 @@ class Outcome:
     p_at_floor: tuple[bool, ...] = ()
     relations: tuple[tuple[Any, ...], ...] = ()  # the rows of relations.csv
     findings: tuple[str, ...] = ()
+    lengths: tuple[int, ...] = ()
+    periodic: tuple[bool, ...] = ()
 
     @property
     def report(self) -> Path:

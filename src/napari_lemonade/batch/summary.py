@@ -9,6 +9,7 @@ from napari_lemonade.export.relations import HEADER
 from napari_lemonade.export.tables import write_csv
 from napari_lemonade.result.parts import BELIEVED
 from napari_lemonade.settings import VARIED
+from napari_lemonade.views.text import BEAT
 
 
 def write_summary(outcomes: list[Outcome], folder: Path) -> None:
@@ -31,15 +32,18 @@ def write_summary(outcomes: list[Outcome], folder: Path) -> None:
                 for p, low in zip(outcome.p_values, outcome.p_at_floor, strict=False)
             ),
             " ".join(outcome.findings),
+            " ".join(map(str, outcome.lengths)),
+            " ".join(map(str, outcome.periodic)),
         ]
         for outcome in outcomes
     ]
-    write_csv(folder / "summary.csv", [*header, "warnings", "error", "p", "relations"], rows)
+    header += ["warnings", "error", "p", "relations", "length_frames", "periodic"]
+    write_csv(folder / "summary.csv", header, rows)
     pairs = [(o.video, o.path.name, *row) for o in outcomes for row in o.relations]
     if pairs:
         write_csv(folder / "relations.csv", ("video", "result", *HEADER), pairs)
     with atomic_write(folder / "index.html") as scratch:
-        page = render("index.html", outcomes=outcomes)
+        page = render("index.html", outcomes=outcomes, believed=BELIEVED, beat=BEAT)
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 

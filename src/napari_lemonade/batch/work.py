@@ -95,6 +95,8 @@ class _Recording:
             relations=tuple(relation_rows(result, found)),
             findings=tuple(sentence(result, each) for each in ranked(found) if each.found),
             p_at_floor=tuple(a.at_floor for a in result.assessments or ()),
+            lengths=tuple(result.lengths.tolist()),
+            periodic=tuple(a.periodic for a in result.assessments or ()),
         )
 
     def _with_table(self, result: Result) -> tuple[Result, tuple[str, ...]]:

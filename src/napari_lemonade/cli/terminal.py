@@ -36,7 +36,7 @@ def show_result(result: "Result") -> None:
     for m, (note, starts) in enumerate(zip(result.notes, result.events(), strict=True)):
         found = result.assessments[m] if result.assessments else None
         tested = (label(found), p_value(found), found.reason) if found else ("not tested",)
-        cells = note.name, len(starts), result.lengths[m], *tested
+        cells = note.name, len(starts), result.lengths[m] or "", *tested
         table.add_row(*(_plain(cell, _out) for cell in cells))
     if result.n_motifs:
         _out.print(table)

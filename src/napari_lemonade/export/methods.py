@@ -11,7 +11,7 @@ import numpy as np
 from napari_lemonade.analysis.relations.null import N_SURROGATES
 from napari_lemonade.analysis.relations.relate import default_lag
 from napari_lemonade.result import Result
-from napari_lemonade.views.text import count, duration
+from napari_lemonade.views.text import beat, count, duration
 
 CITATION = (
     "Kirschbaum E, Haußmann M, Wolf S, Sonntag H, Schneider J, Elzoheiry S, Kann O, Durstewitz D, "
@@ -57,7 +57,8 @@ def _preparation(result: Result) -> Iterator[str]:
     removed = _BACKGROUNDS["none" if settings.background == "none" else signals]
     sign = ", with its sign reversed" * settings.invert
     yield f"{removed}, to give {details.get('units', 'ΔF')}{sign}."
-    if settings.engine == "fast" or result.assessments or "applied_from" in details:
+    fast = settings.engine == "fast" or settings.motif_length == "auto"
+    if fast or result.assessments or "applied_from" in details:
         kind = "cell-sized component" if signals == "cells" else "region"
         yield f"The traces of {count(details.get('rank', 0), kind)} were extracted and deconvolved."
 
@@ -69,8 +70,9 @@ def _fit(result: Result) -> Iterator[str]:
         number = "chosen from the data" if settings.n_motifs == "auto" else f"= {settings.n_motifs}"
         length = f"F = {duration(result, result.motif_length)}"
         if settings.motif_length == "auto":
-            learnt = result.learnt_lengths is not None
-            length = "F unset" if learnt else f"{length}, chosen from the data"
+            helped = " by the fast engine" * (settings.engine == "paper")
+            length = f"{length}, chosen from the data{helped}"
+            length = length if result.learnt_lengths is None else "F automatic"
         stopped = " (it was stopped early)" * bool(details.get("stopped"))
         yield (
             f"The settings were M {number}, {length}, "
@@ -85,8 +87,8 @@ def _fit(result: Result) -> Iterator[str]:
             f"{details.get('applied_with', _UNRECORDED)}."
         )
     if result.learnt_lengths is not None and len(lengths := result.lengths[result.lengths > 0]):
-        shortest = f"{lengths.min()} to " * bool(np.ptp(lengths))
-        yield f"The motifs lasted {shortest}{duration(result, lengths.max())}."
+        shortest = f"from {duration(result, lengths.min())} to " * bool(np.ptp(lengths))
+        yield f"Each motif's length was learnt: {shortest}{duration(result, lengths.max())}."
     if len(stretches := np.concatenate([[], *result.stretches()])) and np.ptp(stretches):
         yield (
             f"Events lasted {stretches.min():.2g} to {stretches.max():.2g} times as long as their "
@@ -113,15 +115,23 @@ def _tests(result: Result) -> Iterator[str]:
         elif len(names) == 1:
             yield f"{names[0]} was {test}."
         else:
-            yield f"{', '.join(names[:-1])} and {names[-1]} were each {test}."
+            yield f"{_listed(names)} were each {test}."
     if not tested and any(assessment.n_events for assessment in result.assessments):
         yield (
             f"The motifs were tested against chance by napari-lemonade {_UNRECORDED}, which did "
             "not record which of its tests ran."
         )
+    each = zip(result.notes, result.assessments, strict=True)
+    if names := [note.name for note, found in each if beat(found)]:
+        whose = "its" if len(names) == 1 else "their"
+        yield f"{_listed(names)} kept a strict beat, which may be all that links {whose} cells."
     if result.settings.n_motifs == "auto" and "applied_from" not in result.details:
         kept = "Only those that passed were kept" if result.n_motifs else "None passed"
         yield f"More motifs were sought than are reported. {kept}."
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _relations(result: Result) -> Iterator[str]:

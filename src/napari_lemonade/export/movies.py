@@ -15,6 +15,7 @@ from napari_lemonade.export.tiffs import blocks
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
 from napari_lemonade.result.reconstruction import Reconstruction
+from napari_lemonade.views.motif import own_frames
 from napari_lemonade.views.palette import rgb, tint, to_bytes
 from napari_lemonade.views.raw import display_range
 from napari_lemonade.views.videos import ColourFrames, event_brightness
@@ -34,7 +35,7 @@ def playback_rate(result: Result) -> float:
 
 
 def write_motif_movie(result: Result, motif: int, path: PathLike) -> None:
-    _encode(tint(result.motifs[motif], motif), playback_rate(result), path)
+    _encode(tint(own_frames(result, motif), motif), playback_rate(result), path)
 
 
 def write_colour_movie(result: Result, path: PathLike, monitor: Monitor) -> None:

@@ -157,18 +157,29 @@ class _Writer:
                 **_timing(clock.times),
             )
         )
+        self._module.add(
+            self._nwb.TimeSeries(
+                name="phase",
+                description="A column for each motif: how far it has got, from 0 to 1, through "
+                "any pauses and changes of speed. NaN between its events.",
+                data=self._packed(result.phase().T),
+                unit="n/a",
+                **_timing(clock.times),
+            )
+        )
         numbers = list(range(1, result.n_motifs + 1))
         columns: Columns = {
             "motif": (_MEMBERS["motif"], numbers),
             "motif_name": ("The user's name for it", [note.name for note in result.notes]),
             "decision": ("The user's decision", [note.decision for note in result.notes]),
             "threshold": ("The activation that an event reaches", result.thresholds.tolist()),
-            "length": ("The frames that a typical event lasts", result.lengths.tolist()),
+            "length_frames": ("The frames that a typical event lasts", result.lengths.tolist()),
         }
         if judged:
             columns["verdict"] = "Of the test against chance", [a.verdict for a in judged]
             columns["p_value"] = "Of that test", [a.p_value for a in judged]
-            columns["periodic"] = "Whether it keeps a strict beat", [a.periodic for a in judged]
+            beat = "Whether it keeps a strict beat, which may be all that links its cells"
+            columns["periodic"] = beat, [a.periodic for a in judged]
         table = self._table("motifs", "The motifs, strongest first", result.n_motifs)
         for name, (about, values) in columns.items():
             table.add_column(name, about, values)

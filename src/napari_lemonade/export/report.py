@@ -30,6 +30,7 @@ from napari_lemonade.settings import Settings
 from napari_lemonade.views import text
 from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.lettering import write
+from napari_lemonade.views.motif import own_frames
 from napari_lemonade.views.palette import colour, tint, to_bytes
 from napari_lemonade.views.raster import with_traces
 from napari_lemonade.views.raw import source_video, whole_events
@@ -79,6 +80,8 @@ def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> N
         if result.shifts is None
         else _png(figures.shifts_figure(result, result.shifts)),
         related=related,
+        # The releases that did not record their tests measured agreement by fresh searches.
+        restarted=any(a.n_events and not a.tests for a in result.assessments or ()),
         has_video=data is not None,
         unit=Clock.of(result).unit,
         settings=[]
@@ -104,7 +107,7 @@ def _motif(result: Result, m: int, data: Any, monitor: Monitor) -> dict[str, Any
         "assessment": result.assessments[m] if result.assessments else None,
         "verdict": text.verdict(result, m),
         "reason": text.reason(result, m, len(starts)),
-        "duration": text.duration(result, result.lengths[m]),
+        "duration": text.lasts(result, m),
         "threshold": float(result.thresholds[m]),
         "times": [f"{t:.6g}" for t in Clock.of(result).at(result.event_onsets()[m]).round(3)],
         "movie": _animation(result, m),
@@ -141,7 +144,7 @@ def _sheet(strip: figures.Strip) -> str:
 
 def _animation(result: Result, m: int) -> str:
     step = -(-max(result.motifs.shape[2:]) // 320)
-    motif = result.motifs[m, :, ::step, ::step]
+    motif = own_frames(result, m)[:, ::step, ::step]
     frames = [Image.fromarray(frame) for frame in to_bytes(motif / (motif.max() or 1)) // 8]
     for frame in frames:
         frame.putpalette(tint(np.arange(32.0), m).tobytes())

@@ -14,7 +14,7 @@ from napari_lemonade.monitor import Monitor
 from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Result
 from napari_lemonade.views import raster, text
-from napari_lemonade.views.cell_map import CellMap, onset_colours
+from napari_lemonade.views.cell_map import CellMap
 from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.palette import colour
 from napari_lemonade.views.raw import source_video
@@ -69,7 +69,11 @@ class MotifRows:
             figure.text(0.02, 1 - (y - 0.1) / figure.get_figheight(), self._title(m), **PLAIN)
             self._cells(inches(figure, 0.2, y, _MAP, _MAP), m)
             self._key(inches(figure, 0.2, y + _MAP + 0.05, _MAP, 0.09), m)
-            self._raster(inches(figure, _LEFT, y, _WIDE, 1.8), m)
+            beat = bool(self._result.assessments and text.beat(self._result.assessments[m]))
+            if beat:
+                down = (y + 0.1) / figure.get_figheight()
+                figure.text(_LEFT / WIDTH, 1 - down, text.BEAT, fontsize=8, **PLAIN)
+            self._raster(inches(figure, _LEFT, y + 0.17 * beat, _WIDE, 1.8 - 0.17 * beat), m)
             self._activation(inches(figure, _LEFT, y + 2.24, _WIDE, 0.6), m)
         return figure
 
@@ -80,7 +84,8 @@ class MotifRows:
             facts[-1] += " (at another threshold)"
         facts += [] if note.decision == "undecided" else [note.decision]
         cells = text.count(len(self._map.members[m].cells), text.unit_of(result))
-        return f"{text.short(note.name, 28)}: {cells}, {'; '.join(facts)}"
+        over = f" over {lasts}" if (lasts := text.lasts(result, m)) else ""
+        return f"{text.short(note.name, 28)}: {cells}{over}, {'; '.join(facts)}"
 
     def _doubted(self, m: int) -> bool:
         return bool(self._result.assessments and not self._result.assessments[m].believed)
@@ -104,8 +109,8 @@ class MotifRows:
             )
 
     def _key(self, axes: Axes, m: int) -> None:
-        ramp = onset_colours(np.linspace(0, 1, 64)[None], self._doubted(m))
-        axes.imshow(ramp, extent=(0, self._map.span(m) * self._clock.tick, 0, 1), aspect="auto")
+        ramp, length = self._map.key(m, 64, self._doubted(m))
+        axes.imshow(ramp[None], extent=(0, length * self._clock.tick, 0, 1), aspect="auto")
         axes.set_yticks([])
         axes.locator_params(axis="x", nbins=4)
         axes.set_xlabel(f"Onset ({self._clock.unit})", fontsize=8, labelpad=1)
@@ -119,7 +124,7 @@ class MotifRows:
             axes.text(0.5, 0.5, why if rows else "This motif has no cells.", ha="center")
             axes.set_axis_off()
             return
-        lags = raster.active_lags(members)
+        lags = raster.active_lags(result, m, self._events[m])
         frames = raster.event_windows(result, m, starts, lags).ravel()
         levels = raster.at_frames(self._levels[:, members.cells], frames)
         levels = raster.pooled(levels, np.arange(len(levels)), (0, len(levels)), _COLUMNS)
@@ -130,8 +135,7 @@ class MotifRows:
         axes.vlines(range(1, len(starts)), 0, rows, colour(m), linewidth=0.8)
         onsets = self._clock.at(result.frames_at(m, starts, result.onsets[m]))
         axes.set_xticks(np.arange(len(starts)) + 0.5, [f"{t:.6g}" for t in onsets.round(1)])
-        each = f"{len(lags) * self._clock.tick:.3g} {self._clock.unit}"
-        label = f"Event at ({self._clock.unit}); each is shown for {each}, at the motif's speed"
+        label = f"Event at ({self._clock.unit}); each is shown at the motif's speed, without pauses"
         axes.set_xlabel(label, fontsize=8, labelpad=1)
         if rows <= _MOST_NAMES:
             names = [text.short(self._map.cells.names[n], 8) for n in members.cells]

@@ -20,6 +20,7 @@ class CellMap:
 
     def __init__(self, result: Result) -> None:
         self.cells, self.members = result.cells, result.memberships
+        self._lengths = result.lengths
         self.anatomy = to_bytes(_DIM * anatomy(result))
         #: (Y, X) index into `cells` of each pixel, or -1.
         self.index: Ints = np.full(self.cells.labels.shape, -1, np.int32)
@@ -31,6 +32,12 @@ class CellMap:
     def span(self, motif: int) -> float:
         """The frames that the colours of this motif run over."""
         return float(self.members[motif].onsets.max(initial=_LEAST_SPAN))
+
+    def key(self, motif: int, steps: int, doubted: bool = False) -> tuple[NDArray[np.uint8], int]:
+        """(steps, RGBA) over the motif's length, and that. The last onset's colour goes on."""
+        length = max(int(self._lengths[motif]), 1)
+        shares = np.linspace(0, length / self.span(motif), steps).clip(max=1)
+        return onset_colours(shares, doubted), length
 
     def colours(self, motif: int, doubted: bool = False) -> NDArray[np.uint8]:
         """(N + 1, RGBA) to look `index` up in: clear for all but the members."""

@@ -1,8 +1,20 @@
 """Views of one (F, Y, X) motif."""
 
+import math
+
 import numpy as np
 
 from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.result import Result
+
+
+def own_frames(result: Result, motif: int) -> Floats:
+    """The motif until its calcium has faded, without the rest of the window that all share."""
+    if result.learnt_lengths is None:
+        return result.motifs[motif]
+    length = int(result.lengths[motif])
+    glow = min(math.ceil(result.details.get("decay_frames", length)), length)
+    return result.motifs[motif, : length + max(glow, 2)]
 
 
 def footprint(motif: Floats) -> Floats:

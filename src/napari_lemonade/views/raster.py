@@ -10,7 +10,7 @@ from scipy import sparse
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
-from napari_lemonade.result.members import Activity, Members
+from napari_lemonade.result.members import Activity
 from napari_lemonade.views.palette import to_bytes
 
 Levels = NDArray[np.uint8]
@@ -49,11 +49,16 @@ def cell_levels(result: Result) -> Levels | None:
     return levels[grid.to_grid_frames(frames)] * grid.covers(frames)[:, None]
 
 
-def active_lags(members: Members) -> Ints:
-    """The lags in which a motif's cells fire, with a margin for their rise and decay."""
-    first, last = members.extent
+def active_lags(result: Result, motif: int, starts: Ints) -> Ints:
+    """The lags for which a motif lasts, with a margin for its cells' rise and decay.
+
+    The margin stops short of the neighbours of a typical one of the events at `starts`.
+    """
+    first, last = extent = result.extents[motif]
+    spans = result.pace.frames(motif, starts, extent)
+    room = max(np.median(spans[1:, 0] - spans[:-1, 1]) - 1, 0) if len(starts) > 1 else np.inf
     margin = max(3, 0.15 * (last - first))
-    return np.arange(int(first - margin), int(last + 2 * margin))
+    return np.arange(int(first - min(margin, room)), int(last + 1 + min(2 * margin, room)))
 
 
 def event_windows(result: Result, motif: int, starts: Ints, lags: Ints) -> Ints:

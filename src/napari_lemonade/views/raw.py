@@ -12,6 +12,7 @@ from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
 from napari_lemonade.video import Video, as_video, open_video
+from napari_lemonade.views.motif import own_frames
 
 
 def source_video(result: Result, video: Any = None, beside: Path | None = None) -> Video | None:
@@ -41,8 +42,8 @@ def source_video(result: Result, video: Any = None, beside: Path | None = None) 
 
 
 def whole_events(result: Result, motif: int) -> Ints:
-    """(events, F) frames that show each lag, of the events that lie within the recording."""
-    starts, lags = result.events()[motif], np.arange(result.motif_length)
+    """(events, lags) frames that show its `own_frames`, of the events within the recording."""
+    starts, lags = result.events()[motif], np.arange(len(own_frames(result, motif)))
     frames = result.pace.frames(motif, starts, lags).clip(min=0)
     return frames[frames[:, -1] < result.activations.shape[1]]
 

@@ -6,6 +6,7 @@ from napari_lemonade.result import Assessment, Result
 from napari_lemonade.video.video import PICKS
 
 NO_MOTIFS = "No motif repeats beyond chance in this recording."
+BEAT = "It keeps a strict beat, which may be all that links its cells."
 
 
 def headline(assessments: Sequence[Assessment | None] | None, result: Result) -> str:
@@ -44,6 +45,12 @@ def duration(result: Result, frames: int) -> str:
     return f"{count(frames, 'frame')}{seconds}"
 
 
+def lasts(result: Result, motif: int) -> str:
+    """A motif's one duration, or nothing for an empty one."""
+    frames = int(result.lengths[motif])
+    return duration(result, frames) if frames else ""
+
+
 def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
@@ -65,8 +72,12 @@ def verdict(result: Result, motif: int) -> str:
 
 def label(found: Assessment) -> str:
     believed = found.field_wide and found.verdict == "synchronous"
-    beat = ", periodic" * (found.periodic and found.believed)
-    return ("synchronous, field-wide" if believed else found.verdict) + beat
+    return ("synchronous, field-wide" if believed else found.verdict) + beat(found)
+
+
+def beat(found: Assessment) -> str:
+    """What a verdict gains if it comes with the caveat `BEAT`."""
+    return ", periodic" * (found.periodic and found.believed)
 
 
 def p_value(found: Assessment) -> str:

@@ -36,7 +36,8 @@ def event_brightness(result: Result) -> Floats:
         _, row, column = np.unravel_index(motif.argmax(), motif.shape)
         course = np.pad(np.convolve(result.activations[m], motif[:, row, column]), 1)
         if course.max() > 0:
-            peaks = find_peaks(course, height=0.25 * course.max(), distance=len(motif))[0]
+            apart = max(result.pace.lengths[m], 1)
+            peaks = find_peaks(course, height=0.25 * course.max(), distance=apart)[0]
             # Where no event reaches the threshold, what is left must not be scaled up to one.
             least = result.thresholds[m] * motif.max()
             levels[m] = max(np.median(course[peaks]), least)

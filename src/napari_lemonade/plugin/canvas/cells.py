@@ -8,7 +8,6 @@ from napari_lemonade.arrays import Floats
 from napari_lemonade.plugin.canvas.board import FONT, FOOTER, HEADER, LEAST_WIDTH, Board
 from napari_lemonade.plugin.runs.run import Run
 from napari_lemonade.views import text
-from napari_lemonade.views.cell_map import onset_colours
 from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.lettering import write
 from napari_lemonade.views.palette import colour
@@ -55,7 +54,8 @@ class CellPicture:
             return "No motif repeats beyond chance.", size, _ALARM
         if all(map(run.doubted, range(run.result.n_motifs))):
             return run.headline(), size, _ALARM
-        return f"{text.short(run.result.notes[m].name, 18)}: {run.verdict(m)}", size, colour(m)
+        name = text.short(run.result.notes[m].name, 18)
+        return f"{name}: {run.verdict(m)}{run.beat(m)}", size, colour(m)
 
     def _cells(self) -> NDArray[np.uint8]:
         run, cell_map = self._run, self._run.cell_map
@@ -77,9 +77,9 @@ class CellPicture:
 
     def _key(self, image: Image.Image, y: float) -> None:
         run, dot, clock = self._run, self._dot, Clock.of(self._run.result)
-        ramp = onset_colours(np.linspace(0, 1, round(190 * dot)), run.doubted(run.selected))
+        ramp, length = run.cell_map.key(run.selected, round(190 * dot), run.doubted(run.selected))
         bar = np.repeat(ramp[None], max(1, round(18 * dot)), axis=0)
         image.paste(Image.fromarray(bar), (round(112 * dot), round(y - 9 * dot)))
-        last = f"{run.cell_map.span(run.selected) * clock.tick:.3g} {clock.unit}"
+        last = f"{length * clock.tick:.3g} {clock.unit}"
         write(image, (0, y), "Onset  0", FONT * dot)
         write(image, (312 * dot, y), last, FONT * dot)

@@ -16,6 +16,7 @@ from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.text import short
 
 _WINDOW, _EVENTS = 16, 8  # motif lengths, and events, in view at first
+_BRIEF = 30  # frames. A briefer motif is given as much room.
 _ROW = 13  # pixels that a cell's name needs
 _TIP = "Click a row to mark its cell. Scroll to zoom, with Ctrl for the rows, and drag to pan."
 
@@ -125,10 +126,13 @@ class WholeRaster(_Raster):
             self.show_sheet(sheet)
             self._name_rows()
             if moved:
-                self._run, width = run, _WINDOW * run.result.motif_length * clock.tick
+                longest = run.result.lengths[motifs].max(initial=_BRIEF)
+                self._run, width = run, _WINDOW * longest * clock.tick
                 self._look(float(clock.at(self._workspace.frame)), width, 0.5)
             self._follow()
-        self.shade({m: clock.at(run.event_spans(m, run.result.extents[m])) for m in motifs})
+        spans = {m: run.event_spans(m, run.result.extents[m]) for m in motifs}
+        # A frame is drawn from its own time to that of the next.
+        self.shade({m: clock.at(frames + np.array([0, 1])) for m, frames in spans.items()})
 
     def _frame_at(self, run: Run, x: float) -> int:
         return int(Clock.of(run.result).frame_at(x))
@@ -155,7 +159,7 @@ class EventRaster(_Raster):
         if run.levels is None or not (len(starts) and len(members.cells)):
             self.show_sheet(None)
             return
-        lags = raster.active_lags(members)
+        lags = raster.active_lags(run.result, m, starts)
         self._frames = raster.event_windows(run.result, m, starts, lags)
         self._onsets = [f"{t:.6g}" for t in clock.at(run.event_onsets(m)).round(1)]
         levels = raster.at_frames(run.levels, self._frames.ravel()).take(members.cells, axis=1)

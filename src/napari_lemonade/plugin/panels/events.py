@@ -99,5 +99,5 @@ class EventsPanel(QWidget):
             return
         onset = run.event_onsets(run.selected)[n]
         at = f"frame {onset}" if run.result.times is None else f"{run.result.times[onset]:.2f} s"
-        pace = "" if stretches[n] == 1 else f", {stretches[n]:.2g}× long"
+        pace = "" if (times := f"{stretches[n]:.2g}") == "1" else f", {times}× long"
         self._where.setText(f"{n + 1} of {len(starts)}, at {at}{pace}")

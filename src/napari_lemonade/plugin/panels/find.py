@@ -168,7 +168,11 @@ class FindPanel(QWidget):
                 self._fields.fill(main | asked.changed(), frames=True)
             chosen = {name: getattr(result, name) for name in ("n_motifs", "motif_length")}
             self._fields.show_chosen(
-                **{k: v for k, v in chosen.items() if getattr(asked, k) == "auto"}
+                **{
+                    k: v
+                    for k, v in chosen.items()
+                    if getattr(asked, k) == "auto" and result.n_motifs
+                }
             )
         self._asked = None
         self._describe()

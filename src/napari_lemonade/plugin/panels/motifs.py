@@ -4,14 +4,15 @@ from functools import partial
 
 from qtpy.QtCore import QSignalBlocker, QSize, Qt
 from qtpy.QtGui import QColor, QIcon, QPixmap
-from qtpy.QtWidgets import QTreeWidget, QTreeWidgetItem, QWidget
+from qtpy.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 
 from napari_lemonade.plugin.panels.controls import Text, button, listing, row, stack
+from napari_lemonade.plugin.runs.run import Run
 from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.views import text
 from napari_lemonade.views.palette import colour
 
-_NAME, _VERDICT, _P, _EVENTS, _DECISION = range(5)
+_NAME, _VERDICT, _P, _EVENTS, _LENGTH, _DECISION = range(6)
 _ICON, _ROW, _MOST_ROWS = 12, 24, 5
 _MARKS = {"accepted": "✓", "rejected": "✗", "undecided": ""}
 
@@ -22,7 +23,13 @@ class MotifsPanel(QWidget):
         self._workspace = workspace
         self._items: list[QTreeWidgetItem] = []
         tip = "Double-click a motif to rename it. Untick it to hide it."
-        self._list = tree = listing("motifs", ["Motif", "Verdict", "p", "Events", ""], tip, 1)
+        titles = ["Motif", "Verdict", "p", "Events", "Frames", ""]
+        self._list = tree = listing("motifs", titles, tip, 1)
+        if header := tree.header():  # Qt would leave room for a sorting arrow, which names need.
+            for column in (_EVENTS, _LENGTH):
+                header.setSectionResizeMode(column, QHeaderView.ResizeMode.Fixed)
+                width = tree.fontMetrics().horizontalAdvance(titles[column])
+                header.resizeSection(column, width + 10)
         tree.setIconSize(QSize(_ICON, _ICON))
         tree.setEditTriggers(QTreeWidget.EditTrigger.NoEditTriggers)
         stack(self, tree)
@@ -62,15 +69,20 @@ class MotifsPanel(QWidget):
                 item.setIcon(_NAME, _swatch(m, run.doubted(m)))
                 item.setText(_VERDICT, run.verdict(m))
                 item.setText(_P, text.p_value(found) if found else "")
-                item.setText(_EVENTS, str(len(run.events[m])))
+                item.setText(_EVENTS, _events(run, m))
+                item.setToolTip(_EVENTS, run.beat(m) and f"Periodic. {text.BEAT}")
+                item.setText(_LENGTH, str(result.lengths[m] or ""))
+                lasts = text.lasts(result, m)
+                item.setToolTip(_LENGTH, lasts and f"A typical event lasts {lasts}.")
                 item.setText(_DECISION, _MARKS[note.decision])
+            undecided = all(note.decision == "undecided" for note in result.notes)
+            self._list.setColumnHidden(_DECISION, undecided)
             self._list.setCurrentItem(self._items[run.selected])
 
     def _count(self) -> None:
         run = self._workspace.current
-        number = len(run.events[run.selected])
         with QSignalBlocker(self._list):
-            self._items[run.selected].setText(_EVENTS, str(number))
+            self._items[run.selected].setText(_EVENTS, _events(run, run.selected))
 
     def _select(self, item: QTreeWidgetItem | None) -> None:
         if item is not None:
@@ -111,6 +123,10 @@ class ReasonPanel(QWidget):
         run = self._workspace.current
         undo = run.result.notes[run.selected].decision == decision
         self._workspace.set_note(run.selected, decision="undecided" if undo else decision)
+
+
+def _events(run: Run, motif: int) -> str:
+    return f"{len(run.events[motif])}{' ↻' * bool(run.beat(motif))}"
 
 
 def _swatch(motif: int, doubted: bool) -> QIcon:

@@ -25,7 +25,7 @@ class ProgressPanel(QWidget):
         super().__init__()
         self._workspace, self._jobs = workspace, workspace.jobs
         self._losses: list[tuple[int, float]] = []
-        self._device = self._part = ""
+        self._training_on, self._part = OnDevice("", 0, 0), ""
         self._stage, self._since = "", (0.0, 0)
         self._message, self._status, self._bar = Text("message"), Text("status"), QProgressBar()
         self._bar.setTextVisible(False)
@@ -85,7 +85,7 @@ class ProgressPanel(QWidget):
     def _show(self, reports: list[Progress]) -> None:
         for report in reports:
             if isinstance(report, OnDevice):
-                self._device = report.device
+                self._training_on = report
             if isinstance(report, Part):
                 self._part = f"{report.stage}. "
             if report.loss is not None:
@@ -112,9 +112,13 @@ class ProgressPanel(QWidget):
         if left is None and made and elapsed > 1:
             left = elapsed / made * (report.total - report.done)
         text = self._part if isinstance(report, Part) else self._part + report.stage
+        least = report.loss is not None and self._training_on.open_ended
         if report.loss is not None:
-            text += f" on {self._device}, step {report.done} of {report.total}"
-        return f"{text}…" if left is None else f"{text}: {_duration(left)} left"
+            text += f" on {self._training_on.device}" * bool(self._training_on.device)
+            text += f", step {report.done}" + f" of {report.total}" * (not least)
+        return (
+            f"{text}…" if left is None else f"{text}: {'at least ' * least}{_duration(left)} left"
+        )
 
     def _toggle_pause(self) -> None:
         if (monitor := self._jobs.monitor) is not None:

@@ -99,5 +99,7 @@ def _title(run: Run) -> str:
     if "applied_from" in result.details:
         return f"{label}: applied to {recording(result)}"
     m, f = (" (auto)" * (asked == "auto") for asked in (settings.n_motifs, settings.motif_length))
-    numbers = f"M {result.n_motifs}{m}, F {result.motif_length}{f}, ã {settings.prior_odds:g}"
+    # Where each motif has a length of its own, "auto" has chosen no F.
+    most = "auto" if f and result.learnt_lengths is not None else f"{result.motif_length}{f}"
+    numbers = f"M {result.n_motifs}{m}, F {most}, ã {settings.prior_odds:g}"
     return f"{label}: {recording(result)}; {numbers}, β {settings.beta_kl:g}"

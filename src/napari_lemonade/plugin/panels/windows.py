@@ -9,6 +9,7 @@ from napari_lemonade.plugin.panels.controls import button, pixmap, row, stack
 from napari_lemonade.plugin.panels.files import FIGURES, ask_file
 from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.result import Result
+from napari_lemonade.views.motif import own_frames
 from napari_lemonade.views.palette import tint
 from napari_lemonade.views.text import lag, short
 
@@ -43,8 +44,8 @@ class PlayerWindow(QDialog):
         super().__init__(parent)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle(short(result.notes[motif].name))
-        self._frames = tint(result.motifs[motif], motif)
-        self._times = [lag(result, motif, frame) for frame in range(result.motif_length)]
+        self._frames = tint(own_frames(result, motif), motif)
+        self._times = [lag(result, motif, frame) for frame in range(len(self._frames))]
         self.picture, self._time, self._timer = QLabel(), QLabel(), QTimer(self)
         self.picture.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._time.setMinimumWidth(70)

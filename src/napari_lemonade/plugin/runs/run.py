@@ -84,6 +84,10 @@ class Run:
             return "testing…" if self.testing else "not tested"
         return "field-wide" if found.field_wide and found.believed else found.verdict
 
+    def beat(self, motif: int) -> str:
+        """What follows the verdict, where there is room for it."""
+        return text.beat(found) if (found := self.assessment(motif)) else ""
+
     def headline(self) -> str:
         return text.headline([self.assessment(m) for m in range(self.result.n_motifs)], self.result)
 
@@ -131,7 +135,7 @@ class Run:
     def event_onsets(self, motif: int) -> Ints:
         return self.result.frames_at(motif, self.events[motif], self.onsets[motif])
 
-    def event_spans(self, motif: int, lags: Floats) -> Ints:
+    def event_spans(self, motif: int, lags: Ints) -> Ints:
         """(events, 2) frames at which each event reaches these two lags."""
         starts = self.events[motif]
         return self.result.pace.frames(motif, starts, lags)

@@ -30,9 +30,14 @@ class Request:
 
 @dataclass(frozen=True)
 class OnDevice(Progress):
-    """Says where the training will run, which is known only once torch has loaded."""
+    """Says where the training will run, which is known only once torch has loaded.
+
+    `device` is empty where it depends on the size of the job, which is known only later still.
+    Training that is `open_ended` adds steps for as long as it finds more.
+    """
 
     device: str = ""
+    open_ended: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,10 @@ def fit(request: Request, monitor: Monitor) -> Result:
     from napari_lemonade.model.device import pick_device
 
     settings = request.settings
-    monitor.report(OnDevice("Starting", 0, 0, device=str(pick_device(settings.device)[0])))
+    device = str(pick_device(settings.device)[0])
+    fast = settings.engine == "fast"
+    undecided = fast and settings.device == "auto" and device != "cpu"
+    monitor.report(OnDevice("Starting", 0, 0, device="" if undecided else device, open_ended=fast))
     return nl.find_motifs(
         request.video,
         region=request.region,
