@@ -15,8 +15,8 @@ from napari_lemonade.recording.background import fill_gaps
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.threads import side_by_side
 
-# Averaging frames keeps calcium and cancels noise, so this many show the cells of any video.
-BINNED_FRAMES = 600
+# Averaging frames cancels noise, but dilutes transients that are briefer than a bin.
+BINNED_FRAMES = 3600
 _BINNED_PIXELS = 2**28  # 1 GB
 _SAMPLE = 10
 _NOISE_PAIRS = 256  # Pairs of frames that measure a pixel's noise, to about 5%.

@@ -9,13 +9,15 @@ from scipy import sparse
 class Components:
     """(K, pixels) `footprints` on the grid, in the source's units, and whether they are cells.
 
-    `silent` ones turned out to hold no activity. They were fitted beside the others, so they are
-    needed to get the same traces again.
+    `silent` ones are background, such as scraps of neuropil and vessels. They were fitted beside
+    the others, so they are needed to get the same traces again. `radius` is that of a typical
+    soma, in pixels of the grid. Regions have none, and nor have the files of releases 1 and 2.
     """
 
     footprints: sparse.csr_array
     cell_sized: bool
     silent: sparse.csr_array | None = None
+    radius: float | None = None
 
     @property
     def traced(self) -> sparse.csr_array:

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage, sparse
 from scipy.optimize import linear_sum_assignment
 
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.recording.components import Components
 from napari_lemonade.recording.grid import Grid
+from napari_lemonade.recording.shapes import Shapes
 
 _EDGE = 0.3  # of a footprint's peak
 _SAME_CELL = 0.3  # Dice overlap
@@ -37,6 +39,8 @@ class Cells:
         (N,) index of the component that holds its activity.
     centres
         (N, 2) y and x, always within the cell.
+    kinds
+        (N,) "soma", "process" or "region".
     """
 
     labels: Ints
@@ -44,10 +48,12 @@ class Cells:
     names: tuple[str, ...]
     components: Ints
     centres: Floats
+    kinds: NDArray[np.str_]
 
     @classmethod
     def of(cls, components: Components, grid: Grid, rois: Rois | None = None) -> "Cells":
-        labels = grid.enlarge(_labelled(components.footprints, grid.shape[1:]))
+        footprints, kinds = _outlined(components, grid.shape[1:])
+        labels = grid.enlarge(_labelled(footprints, grid.shape[1:]))
         numbers = np.unique(labels[labels > 0])
         owners, names = numbers - 1, [str(number) for number in numbers]
         if rois is not None:
@@ -62,7 +68,7 @@ class Cells:
             numbers, owners = np.r_[theirs, renumbered[spare]], np.r_[ours, spare] - 1
             names = [rois.names.get(int(n), str(n)) for n in theirs]
             names += [f"unmatched {n}" for n in spare]
-        return cls(labels, numbers, tuple(names), owners, _centres(labels, numbers))
+        return cls(labels, numbers, tuple(names), owners, centres_of(labels, numbers), kinds[owners])
 
 
 def pixels_by_label(labels: Ints) -> dict[int, tuple[Ints, ...]]:
@@ -96,6 +102,20 @@ def bright_spots(motifs: Floats) -> tuple[Components, Floats]:
         highest = np.maximum.accumulate(courses.clip(min=0), axis=0)
         rises[:] = np.diff(highest, axis=0, prepend=0) / (highest.max(initial=0) or 1)
     return Components(means, True), spikes
+
+
+def _outlined(
+    components: Components, field: tuple[int, ...]
+) -> tuple[sparse.csr_array, NDArray[np.str_]]:
+    """The footprints to outline, and their kinds. A soma is outlined without its dendrites."""
+    footprints, count = components.footprints, components.footprints.shape[0]
+    if not components.cell_sized or not count:
+        return footprints, np.full(count, "region")
+    shapes = Shapes.of(footprints, field)
+    somata = shapes.are_somata(components.radius or shapes.typical_radius(shapes.radii**2))
+    if components.radius:
+        footprints = shapes.tidied(footprints, field, somata)
+    return footprints, np.where(somata, "soma", "process")
 
 
 def _labelled(footprints: sparse.csr_array, shape: tuple[int, ...]) -> Ints:
@@ -135,7 +155,7 @@ def _match(theirs: Ints, ours: Ints, one_to_one: bool) -> tuple[Ints, Ints]:
     return a[rows[kept]], b[columns[kept]]
 
 
-def _centres(labels: Ints, numbers: Ints) -> Floats:
+def centres_of(labels: Ints, numbers: Ints) -> Floats:
     places = pixels_by_label(labels)
     centres = np.empty((len(numbers), 2))
     for centre, number in zip(centres, numbers, strict=True):

@@ -204,7 +204,10 @@ def _read_signature(file: h5py.File, about: dict[str, Any], grid: Grid, count: i
     if active > shape[0]:
         raise Malformed("its templates have more components than it has footprints")
     stated = about["signature"]
-    components = Components(traced[:active], bool(stated["cell_sized"]), traced[active:])
+    radius = None if stated.get("radius") is None else float(stated["radius"])
+    if radius is not None and not 0.5 <= radius <= 1000:
+        raise Malformed("its cells have an impossible size")
+    components = Components(traced[:active], bool(stated["cell_sized"]), traced[active:], radius)
     signature = Signature(components, templates, float(stated["tolerance"]))
     if "timing" not in file["signature"]:
         return signature

@@ -19,6 +19,7 @@ from napari_lemonade.recording.components import Components
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.recording.motion import Motion
 from napari_lemonade.result.advice import advise
+from napari_lemonade.result.cell_table import cell_table
 from napari_lemonade.result.cells import Cells, Rois, bright_spots
 from napari_lemonade.result.events import find_events
 from napari_lemonade.result.members import Activity, Members, reliability
@@ -222,6 +223,16 @@ class Result:
     def cell_labels(self) -> Ints:
         """(Y, X) on the source's pixels, as in ``members()["cell"]``. 0 is no cell."""
         return self.cells.labels
+
+    def cell_table(self) -> "pd.DataFrame":
+        """A row for each cell, whether or not it is a member of a motif.
+
+        `cell`, `y` and `x` are as in `members`. `kind` is soma, process or region, and `area` is in
+        source pixels. `snr` is its largest transient over the noise of one frame, and `rate` its
+        spikes per second, or per frame where the frame rate is unknown. `used` is whether it
+        took part in the search: one of your own cells in which none was found does not.
+        """
+        return cell_table(self)
 
     @cached_property
     def memberships(self) -> tuple[Members, ...]:

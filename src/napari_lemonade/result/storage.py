@@ -63,6 +63,7 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
     if signature is not None:
         components = signature.components
         about["signature"] = {"cell_sized": components.cell_sized, "tolerance": signature.tolerance}
+        about["signature"]["radius"] = components.radius
         if signature.timing is not None:
             arrays |= {"signature/timing": signature.timing, "signature/unit": signature.unit}
         arrays["signature/templates"] = signature.templates

@@ -83,7 +83,8 @@ class Judge:
         events, evidence, outcome = self._events[m], self._evidence[m], self._outcomes[m]
         spread = self._members[m].spread / self._result.grid.temporal_bin
         in_order = is_ordered(self._by_order[m], spread)
-        field_wide = evidence.field_wide and not (in_order and significant(evidence.selective))
+        apart = spread > 2 * evidence.tolerance + 1 or significant(evidence.selective)
+        field_wide = evidence.field_wide and not (in_order and apart)
         verdict, reason = self._verdict(m, in_order, field_wide)
         found = Assessment(
             outcome.p_value,

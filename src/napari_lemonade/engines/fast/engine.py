@@ -26,7 +26,7 @@ from napari_lemonade.threads import one_blas_thread
 
 THRESHOLD = 0.4  # of the spikes in a motif's template
 _METHOD = (
-    "Its fast engine was used, which has no neural network. It models the deconvolved traces as "
+    "The fast engine was used, which has no neural network. It models the deconvolved traces as "
     "Poisson spikes, with a template and a length for each motif and the paper's latent for each "
     "event, and is fitted by variational expectation-maximisation."
 )

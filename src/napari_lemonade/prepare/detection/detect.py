@@ -1,65 +1,71 @@
 """From the binned movie to spatial components, of the size that the recording's signals have."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.monitor import Monitor
-from napari_lemonade.prepare.bases import bin_frames, blur, separable
+from napari_lemonade.prepare.bases import blur, linear_basis, project_out, separable
 from napari_lemonade.prepare.detection.hotspots import score_maps
-from napari_lemonade.prepare.detection.local import has_cells, local_components
+from napari_lemonade.prepare.detection.local import local_components
 from napari_lemonade.prepare.detection.regional import regional_components
+from napari_lemonade.prepare.detection.size import cell_radius
+from napari_lemonade.prepare.extraction.deconvolve import BASELINE_FRAMES
 from napari_lemonade.prepare.nuisance.neuropil import FieldModes
 from napari_lemonade.prepare.survey import Survey
 
 _SKEW = 0.6  # of a pixel's noise, that is left after averaging
 _CROWDED = 3.0  # times the power of the median frame
-_LONGEST = 12  # frames
+_LONGEST, _SLOWEST = 12, 30  # frames in a bin: for few photons, and for slow calcium
+_FEWEST = 300  # bins
+
+
+def averaged(binned: Floats, frames_each: int, skew: float) -> tuple[Floats, int]:
+    """The `binned` movie in bins that last about as long as calcium, and the old bins in each.
+
+    Few photons give noise with a `skew`, which looks like spots. Then the bins may be longer.
+    """
+    detail = _detail(binned)
+    detail -= detail.mean(axis=0)
+    project_out(detail, linear_basis(len(binned), max(20, BASELINE_FRAMES / frames_each)))
+    lasting = min(_lifetime(detail), _SLOWEST / frames_each, len(binned) / _FEWEST)
+    few_photons = min((skew / _SKEW) ** 2, _LONGEST / frames_each, len(binned) / 100)
+    size = max(1, int(lasting), int(few_photons))
+    for t in range(len(binned) // size if size > 1 else 0):  # in place, since it may be large
+        binned[t] = binned[t * size : (t + 1) * size].mean(axis=0)
+    return binned[: len(binned) // size], size
 
 
 def find_components(
     binned: Floats,
-    frames_each: int,
     survey: Survey,
+    skew: float,
     modes: FieldModes,
     background: str,
     monitor: Monitor,
-) -> tuple[sparse.csr_array, bool]:
-    """(K, pixels) footprints, and whether they are cell-sized. `binned` is used up."""
+) -> tuple[sparse.csr_array, float | None]:
+    """(K, pixels) footprints, and the radius of a soma, or None for regions. `binned` is used up."""
     valid = survey.valid
     if background == "regions":
-        return regional_components(binned, valid), False
+        return regional_components(binned, valid), None
     subtract_modes(binned, modes.courses[:, modes.field_wide], modes.patterns[modes.field_wide])
-    # Few photons make noise that looks like spots. Calcium outlasts it, so more is averaged.
-    most = max(1, min(_LONGEST // frames_each, len(binned) // 100))
-    size = int(np.clip((survey.skew / _SKEW) ** 2, 1, most))
-    if size > 1:
-        binned, modes = (
-            bin_frames(binned, size),
-            replace(modes, courses=bin_frames(modes.courses, size)),
-        )
-    skew = survey.skew / np.sqrt(size)
     # Where most cells fire at once they cannot be told apart, so such frames count for less.
     flat = binned.reshape(len(binned), -1)
     power = np.einsum("tp,tp->t", flat[:, ::7], flat[:, ::7]) + np.float32(1e-20)
     scales = np.minimum(_CROWDED * np.median(power) / power, 1)
     for t in np.flatnonzero(scales < 1):
         binned[t] *= scales[t]
-    memory = _memory(binned, valid)
+    memory = _memory(_detail(binned))
     _forget(binned, memory)
     scores = score_maps(binned, valid, skew)
     field = modes.courses * scales[:, None]
     _forget(field, memory)
-    if background == "cells" or has_cells(binned, valid, scores, np.linalg.qr(field)[0]):
-        footprints = local_components(binned, valid, scores, skew, monitor)
-        if footprints.shape[0]:
-            return footprints, True
+    if radius := cell_radius(binned, survey, scores, np.linalg.qr(field)[0], background == "cells"):
+        return local_components(binned, valid, radius, skew, monitor), radius
     _remember(binned, memory)
     binned /= scales[:, None, None]
     subtract_modes(binned, -modes.courses[:, modes.field_wide], modes.patterns[modes.field_wide])
-    return regional_components(binned, valid), False
+    return regional_components(binned, valid), None
 
 
 def subtract_modes(binned: Floats, courses: Floats, patterns: Floats) -> None:
@@ -68,19 +74,30 @@ def subtract_modes(binned: Floats, courses: Floats, patterns: Floats) -> None:
         flat[first : first + step] -= courses[first : first + step] @ patterns
 
 
-def _memory(binned: Floats, valid: Bools) -> float:
-    """The frame-to-frame correlation of cell-sized detail at a typical place.
-
-    It is near 0 where there is only noise between cells, and high in dense, slowly active tissue.
-    """
+def _detail(binned: Floats) -> Floats:
+    """(T, places) courses of cell-sized detail, at a few hundred places."""
     spots = []
     for sigma in (1.5, 4.0):
         rows, columns = (
             blur(np.arange(2.0, n, max(3, n // 20)), np.arange(float(n)), sigma)
-            for n in valid.shape
+            for n in binned.shape[1:]
         )
         spots.append(separable(binned, rows, columns))
-    detail = (spots[0] - spots[1]).reshape(len(binned), -1)
+    return (spots[0] - spots[1]).reshape(len(binned), -1)
+
+
+def _lifetime(detail: Floats) -> float:
+    """The bins over which calcium falls to 1/e. Averaging over so many shows it best."""
+    one, two = (np.vdot(detail[lag:], detail[:-lag]) for lag in (1, 2))
+    clear = one > 5 * np.vdot(detail, detail) / np.sqrt(detail.size)
+    return float(-1 / np.log(np.clip(two / one, 0.01, 0.99))) if clear else np.inf
+
+
+def _memory(detail: Floats) -> float:
+    """The frame-to-frame correlation at a typical place.
+
+    It is near 0 where there is only noise between cells, and high in dense, slowly active tissue.
+    """
     power = np.sum(detail**2, axis=0)
     live = power > 1e-6 * power.max(initial=0)
     if not live.any():

@@ -13,11 +13,14 @@ from napari_lemonade.prepare.bases import Blur, blur
 from napari_lemonade.threads import side_by_side
 
 # Blur and sample spacing of each level. A spot is one level minus the next.
-_LEVELS = ((0.8, 1), (2.0, 2), (4.2, 4), (9.0, 8), (19.0, 16))
-_LARGE_FIELD = 384  # From this many pixels a side, cells may be large enough for the fourth level.
+_LEVELS = ((0.8, 1), (2.0, 2), (4.2, 4), (9.0, 8), (19.0, 16), (40.0, 32))
+_ROOM = 12  # A wide level is used if the field is this many times its blur.
+_WIDEST = 0.8  # radii
+_PAIRS = 40  # of frames, that measure the noise
+_NEARBY, _LOW, _HIGH = 2.5, 0.6, 3  # Local noise: its blur, and its limits in typical ones.
 _QUIET = 3.0  # Excursions count by how far they exceed this many standard deviations.
 _TAIL = 0.25  # Cornish-Fisher's stretch of 4.5 deviations, for unit skew and a blur of one pixel
-_FALSE_SPOTS = 3  # expected of pure noise, per level. One costs little; a missed cell costs more.
+_FALSE_SPOTS = 15  # expected of pure noise, per level. One costs little; a missed cell costs more.
 
 
 @dataclass(frozen=True)
@@ -27,13 +30,17 @@ class Hotspot:
     sigma: float
     score: float
 
+    def suits(self, radius: float) -> bool:
+        return self.sigma <= _widest(radius)
 
-def score_maps(binned: Floats, valid: Bools, skew: float) -> list[Floats]:
+
+def score_maps(binned: Floats, valid: Bools, skew: float, radius: float = np.inf) -> list[Floats]:
     """For each level, the energy of each place's upward excursions, beyond what noise gives.
 
     A pixel's noise has this `skew`, which lengthens its upper tail, and which blurring dilutes.
     """
-    levels = _LEVELS if min(valid.shape) >= _LARGE_FIELD else _LEVELS[:-1]
+    widest = min(_widest(radius), max(_LEVELS[2][0], min(valid.shape) / _ROOM))
+    levels = _LEVELS[: 1 + sum(sigma <= widest for sigma, _ in _LEVELS[:-1])]
     places = [[np.arange(0.0, n, step) for n in valid.shape] for _, step in levels]
     downs = [
         Blur(
@@ -67,7 +74,7 @@ def score_maps(binned: Floats, valid: Bools, skew: float) -> list[Floats]:
             fine -= up(coarse)
         return means[:-1]
 
-    starts = np.linspace(0, len(binned) - 2, min(24, len(binned) - 1)).astype(int)
+    starts = np.linspace(0, len(binned) - 2, min(_PAIRS, len(binned) - 1)).astype(int)
     noises = [
         _noise(steps, share[0] > 0.5) * np.float32(1 + _TAIL * skew / sigma)
         for steps, share, (sigma, _) in zip(
@@ -109,6 +116,11 @@ def find_hotspots(scores: list[Floats], floors: list[Floats] | None = None) -> l
     return sorted(found, key=lambda spot: -spot.score)
 
 
+def _widest(radius: float) -> float:
+    """The most blur at which somata of this `radius` are sought."""
+    return max(_LEVELS[1][0], _WIDEST * radius)
+
+
 def _soften(frames: Floats) -> Floats:
     """The first level's blur: (1, 2, 1) along each axis, by shifted sums of the flat array."""
     for axis, shift in ((2, 1), (1, frames.shape[2])):
@@ -123,8 +135,10 @@ def _soften(frames: Floats) -> Floats:
 
 
 def _noise(steps: Floats, inside: Bools) -> Floats:
-    """One level's noise: that of its quieter places, and more at the edges, which average less."""
-    size = np.abs(steps).mean(axis=0) * np.float32(np.sqrt(np.pi) / 2)
+    """One level's noise near each place. The edges average less, and so have more."""
+    size = np.partition(np.abs(steps), len(steps) // 2, axis=0)[len(steps) // 2] / 0.954
     typical = max(float(np.median(size[inside] if inside.any() else size)), 1e-3)
+    near, share = (ndimage.gaussian_filter(v, _NEARBY) for v in (size * inside, 1.0 * inside))
+    local = np.clip(near / np.maximum(share, 1e-3), _LOW * typical, _HIGH * typical)
     interior = ndimage.binary_erosion(inside)
-    return np.where(interior, typical, np.where(inside, 1.5 * typical, 1e6)).astype(np.float32)
+    return np.where(interior, local, np.where(inside, 1.3 * local, 1e6)).astype(np.float32)

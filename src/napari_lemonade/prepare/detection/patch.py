@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
-from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.arrays import Bools, Floats, Ints
 from napari_lemonade.prepare.bases import blur
 from napari_lemonade.prepare.detection.hotspots import Hotspot
 from napari_lemonade.prepare.extraction.deconvolve import step_noise
 
+_REACH = 2.2  # radii
 _CLEAN = 7  # A footprint that peaks this far above its noise is left as it is.
 _SKIRT = 0.07  # A footprint ends where it falls below this share of its peak.
 
@@ -22,10 +23,33 @@ class Patch:
     trace: Floats
     spill: float  # how far the rim of the window follows the peak
 
+    @property
+    def box(self) -> Ints:
+        """The window's first row and column, and those after its last."""
+        return np.array([*(side.start for side in self.window), *(s.stop for s in self.window)])
 
-def fit_patch(binned: Floats, valid: Bools, spot: Hotspot) -> Patch | None:
-    """The one component that best explains a hotspot, if there still is one."""
-    reach = round(5 + 2.2 * spot.sigma)
+
+def as_matrix(patches: list[Patch], field: tuple[int, ...]) -> sparse.csr_array:
+    """(K, pixels) footprints."""
+    index = np.arange(field[0] * field[1]).reshape(field)
+    pixels = [index[patch.window][patch.shape > 0] for patch in patches]
+    values = [patch.shape[patch.shape > 0] for patch in patches]
+    return sparse.csr_array(
+        (
+            np.concatenate([np.empty(0, np.float32), *values]),
+            np.concatenate([np.empty(0, int), *pixels]),
+            np.cumsum([0, *map(len, pixels)]),
+        ),
+        shape=(len(patches), index.size),
+    )
+
+
+def fit_patch(binned: Floats, valid: Bools, spot: Hotspot, radius: float = 0) -> Patch | None:
+    """The one component that best explains a hotspot, if there still is one.
+
+    It has room for a soma of this `radius`.
+    """
+    reach = round(max(5 + 2.2 * spot.sigma, _REACH * radius))
     rows, columns = (
         slice(max(0, at - reach), min(n, at + reach + 1))
         for at, n in zip((spot.row, spot.column), valid.shape, strict=True)

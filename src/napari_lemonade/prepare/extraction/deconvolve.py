@@ -21,6 +21,7 @@ _ECHO = 0.15
 _NOISE_DIP = 2.7  # What `_dip` gives for white noise, which is no reason to silence anything.
 _WEAK = 4.0  # standard errors of memory, below which a trace takes the usual decay
 _DWARFED = 0.15  # Nor than this share of its bursts.
+_HUGE = 1.5  # times the size that an eighth of its other spikes reach
 _POPULATION = 10  # components
 _SLOWEST = 0.97
 Fit = tuple[Floats, float, float, float, float, bool]
@@ -31,12 +32,14 @@ class Deconvolved:
     """(T, K) `spikes`, where a component's typical spike sums to 1, and its `decay` per frame.
 
     `active` marks the components that hold more than noise, and spike more than once.
+    `clarity` is each one's second largest spike, over the least that noise and dips cannot give.
     `crowded` marks the frames around those in which most of them spike.
     """
 
     spikes: Floats
     decay: Floats
     active: Bools
+    clarity: Floats
     crowded: Bools
     fits: dict[int, Fit]
 
@@ -67,11 +70,11 @@ def deconvolve(traces: Floats, known: dict[int, Fit] | None = None) -> Deconvolv
     unit = np.maximum(typical, least)
     crowded = _crowded(spikes, unit)
     if crowded.any():  # Bursts are no measure of a spike, for a cell that also fires outside them.
-        own, again = np.transpose([_sizes(each * ~crowded) for each in spikes])
+        own, again = np.transpose(list(map(_sizes, spikes * ~crowded, least)))
         unit = np.where(again > least, np.maximum(own, np.maximum(least, _DWARFED * unit)), unit)
     unit = np.maximum(unit, _ECHO * np.median(second[lively]) if lively.any() else 0)
     spikes /= unit[:, None]
-    return Deconvolved(spikes.T, decay, lively & (second > 0.4 * unit), crowded, fits)
+    return Deconvolved(spikes.T, decay, lively & (second > 0.4 * unit), second / least, crowded, fits)
 
 
 def _deconvolve(trace: Floats, usual: float) -> Fit:
@@ -86,11 +89,11 @@ def _deconvolve(trace: Floats, usual: float) -> Fit:
 
     detectable = noise * np.sqrt(1 - keep**2)
     rise = _nonnegative_fit(trace - _PENALTY * detectable / (1 + keep), keep)
-    typical, second = _sizes(rise)
     dip = np.sqrt(
         max(_dip(trace, keep) ** 2 - (_NOISE_DIP * noise) ** 2 * (0.2 + (1 - keep) ** 2), 0)
     )
     least = max(_FAINTEST * detectable, _OVER_DIPS * dip)
+    typical, second = _sizes(rise, least)
     return (
         rise.astype(np.float32),
         keep,
@@ -119,10 +122,12 @@ def _usual_fall(traces: Floats) -> float:
     return float(pooled[2:].sum() / max(pooled[1:-1].sum(), 1e-12))
 
 
-def _sizes(rise: Floats) -> tuple[float, float]:
+def _sizes(rise: Floats, least: float) -> tuple[float, float]:
     """The typical and the second largest spike."""
     sums = 3 * ndimage.uniform_filter1d(rise, 3)
     sizes = np.sort(np.append(sums[find_peaks(sums, distance=3)[0]], 0))
+    if (clear := np.count_nonzero(sizes > least)) > 1:  # A huge one must not dwarf the others.
+        sizes = np.minimum(sizes, max(_HUGE * sizes[-2 - clear // 8 :][0], 2 * least))
     energy = np.cumsum(sizes**2)
     return sizes[np.searchsorted(energy, 0.4 * energy[-1])], sizes[-2:][0]
 

@@ -11,7 +11,8 @@ from napari_lemonade.arrays import Floats
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare import notices
 from napari_lemonade.prepare.bases import bin_frames, linear_basis, project_out
-from napari_lemonade.prepare.detection.detect import find_components, subtract_modes
+from napari_lemonade.prepare.detection.classify import are_cells
+from napari_lemonade.prepare.detection.detect import averaged, find_components, subtract_modes
 from napari_lemonade.prepare.extraction.deconvolve import (
     BASELINE_FRAMES,
     deconvolve,
@@ -20,12 +21,13 @@ from napari_lemonade.prepare.extraction.deconvolve import (
 )
 from napari_lemonade.prepare.extraction.join import join
 from napari_lemonade.prepare.extraction.trace import field_courses, trace
-from napari_lemonade.prepare.extraction.unmix import Unmixer
+from napari_lemonade.prepare.extraction.unmix import USUAL_RADIUS, Unmixer
 from napari_lemonade.prepare.nuisance.neuropil import field_modes
 from napari_lemonade.prepare.nuisance.stripes import stripe_patterns
 from napari_lemonade.prepare.survey import Survey, binned_shape
 from napari_lemonade.recording.components import Components
 from napari_lemonade.recording.grid import Grid
+from napari_lemonade.recording.shapes import Shapes
 from napari_lemonade.settings import MIN_REPEATS, Settings
 
 _CLEAR = 5.0  # standard deviations
@@ -61,6 +63,8 @@ def extract(
     """
     sign, size = np.float32(-1 if settings.invert else 1), binned_shape(grid)[1]
     weight, removing = sign * survey.valid / survey.noise, settings.background != "none"
+    binned, more = averaged(binned, size, survey.skew)
+    size, skew = size * more, survey.skew / np.sqrt(more)
     binned -= survey.mean
     binned *= weight
     drift = linear_basis(len(binned), max(20, BASELINE_FRAMES / size))
@@ -70,15 +74,17 @@ def extract(
     modes = field_modes(binned, survey.valid)
     warnings = notices.of_stripes(len(stripes)) + notices.of_direction(binned, settings.invert)
     if known is None:
-        shapes, cell_sized = find_components(
-            binned, size, survey, modes, settings.background, monitor
+        shapes, radius = find_components(
+            binned, survey, skew, modes, settings.background, monitor
         )
     else:
-        shapes, cell_sized = _scaled(known.traced, np.abs(weight)), known.cell_sized
+        shapes, radius = _scaled(known.traced, np.abs(weight)), known.radius
+        radius = radius or (USUAL_RADIUS if known.cell_sized else None)
 
+    cell_sized = radius is not None
     smooth = cell_sized and removing
-    filters = modes.filters if smooth else np.empty((0, 0), np.float32)
-    unmixer = Unmixer(shapes, survey.valid, smooth, stripes)
+    filters = modes.filters_for(weight.shape,radius) if smooth else np.empty((0, 0), np.float32)
+    unmixer = Unmixer(shapes, survey.valid, radius if smooth else None, stripes)
     traced = trace(data, grid, survey, weight, unmixer, filters, lasting, monitor)
     # What follows the instrument, or a signal that spans the field, has leaked into the traces.
     # Without a smooth field, the frame's mean stands for the flicker.
@@ -105,10 +111,16 @@ def extract(
         mix, used_up = join(shapes, weight.shape, traces, deconvolved)
     if mix is not None:  # Solved afresh, to give just what tracing the joined components would.
         shapes, traced.readings[:, :count] = mix @ shapes, traced.readings[:, :count] @ mix.T
-        traces = calcium(Unmixer(shapes, survey.valid, smooth, stripes), traced.readings)
+        traces = calcium(Unmixer(shapes, survey.valid, radius if smooth else None, stripes), traced.readings)
         deconvolved = deconvolve(traces)
-    kept = deconvolved.active & ~used_up
-    kept = kept | ~kept.any() if known is None else np.arange(count) < known.footprints.shape[0]
+    if known is not None:
+        kept = np.arange(count) < known.footprints.shape[0]
+    elif radius is None:
+        kept = deconvolved.active | ~deconvolved.active.any()
+    else:
+        outlines = Shapes.of(_scaled(shapes, survey.noise), weight.shape)
+        kept = ~used_up & are_cells(shapes, outlines, radius, traces, deconvolved, sign * survey.mean)
+        kept[deconvolved.clarity.argmax()] |= not kept.any()
     silent = _scaled(shapes[np.flatnonzero(~kept)], survey.noise)
     traces, shapes = np.ascontiguousarray(traces[:, kept]), shapes[np.flatnonzero(kept)]
 
@@ -118,7 +130,7 @@ def extract(
     patterns = (patterns * sign * survey.noise).astype(np.float32)
     patterns[: traced.knots] += survey.mean
     return Extracted(
-        Components(_scaled(shapes, survey.noise), cell_sized, silent),
+        Components(_scaled(shapes, survey.noise), cell_sized, silent, radius),
         traces,
         np.ascontiguousarray(deconvolved.spikes[:, kept]),
         deconvolved.decay[kept],

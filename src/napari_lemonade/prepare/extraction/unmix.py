@@ -4,22 +4,28 @@ import numpy as np
 from scipy import sparse
 
 from napari_lemonade.arrays import Bools, Floats
-from napari_lemonade.prepare.bases import splines
+from napari_lemonade.prepare.bases import separable, splines
 from napari_lemonade.prepare.extraction.overlaps import Overlaps
 from napari_lemonade.threads import side_by_side
 
-FIELD_SPACING = 32  # Pixels between the smooth field's knots: three times a cell's width.
-_MOST_KNOTS = 24  # per axis
+# The smooth field has knots this many radii of a soma apart, within limits in pixels and per axis.
+_SPACING, _FINEST, _MOST_KNOTS = 5.0, 12, 32
+USUAL_RADIUS = 32 / _SPACING  # where the cells' own is not known
 
 
-def field_bases(shape: tuple[int, ...]) -> tuple[Floats, Floats]:
-    """The smooth field's basis along rows and along columns."""
-    rows, columns = (splines(n, max(FIELD_SPACING, n / _MOST_KNOTS)) for n in shape)
+def field_bases(shape: tuple[int, ...], radius: float) -> tuple[Floats, Floats]:
+    """The basis along rows and along columns of a field that is smooth beside such cells."""
+    rows, columns = (splines(n, max(_SPACING * radius, _FINEST, n / _MOST_KNOTS)) for n in shape)
     return rows, columns
 
 
+def remove_field(frames: Floats, valid: Bools, radius: float) -> None:
+    """Subtract the smooth field from `frames`, in place."""
+    Unmixer(sparse.csr_array((0, valid.size), dtype=np.float32), valid, radius).peel(frames)
+
+
 class Unmixer:
-    """Fits frames with (K, pixels) `footprints` and, if `smooth`, a smooth field, together.
+    """Fits frames with (K, pixels) `footprints` and, given their `radius`, a smooth field.
 
     (R, pixels) `stripes` are fitted too, and count as the first part of the field.
 
@@ -31,15 +37,15 @@ class Unmixer:
         self,
         footprints: sparse.csr_array,
         valid: Bools,
-        smooth: bool,
+        radius: float | None,
         stripes: Floats | None = None,
     ) -> None:
         self._valid, self._count, self._footprints = valid, footprints.shape[0], footprints
         self.n_stripes = 0 if stripes is None else len(stripes)
         if self.n_stripes:
             footprints = sparse.vstack([footprints, sparse.csr_array(stripes)], format="csr")
-        rows, columns = field_bases(valid.shape)
-        self._rows, self._columns = (rows, columns) if smooth else (rows[:, :0], columns[:, :0])
+        rows, columns = field_bases(valid.shape, radius or USUAL_RADIUS)
+        self._rows, self._columns = (rows, columns) if radius else (rows[:, :0], columns[:, :0])
         self.overlaps = Overlaps(footprints, self._rows, self._columns)
         self._inverse = np.linalg.inv(self._gram(footprints)).astype(np.float32)
 
@@ -50,16 +56,17 @@ class Unmixer:
 
     def peel(self, frames: Floats) -> Floats:
         """Subtract the best fit from contiguous `frames`, in place, and return its traces."""
-        step = max(32, 2**22 // self._valid.size)
+        step, few = max(32, 2**22 // self._valid.size), max(1, 2**16 // self._valid.size)
 
         def subtract(first: int) -> Floats:
             part = frames[first : first + step]
             traces, field = self.solve(self.overlaps(part))
             knots = field.reshape(len(part), self._rows.shape[1], self._columns.shape[1])
-            for frame, weights, trace in zip(part, knots, traces, strict=True):
-                fit = self._rows @ weights @ self._columns.T
-                fit += (by_pixel @ trace).reshape(fit.shape)
-                frame -= fit if whole else fit * self._valid
+            for at in range(0, len(part), few):
+                fit = separable(knots[at : at + few], self._rows, self._columns)
+                if self._count:
+                    fit += (by_pixel @ traces[at : at + few].T).T.reshape(fit.shape)
+                part[at : at + few] -= fit if whole else fit * self._valid
             return traces
 
         by_pixel, whole = self._footprints.T, self._valid.all()

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.prepare.bases import separable
-from napari_lemonade.prepare.extraction.unmix import field_bases
+from napari_lemonade.prepare.extraction.unmix import USUAL_RADIUS, field_bases
 
 _MOST = 10
 # A wide signal moves the median pixel by at least this share of its root mean square over pixels.
@@ -28,10 +28,15 @@ class FieldModes:
     patterns: Floats
     field_wide: Bools
 
+    def filters_for(self, shape: tuple[int, ...], radius: float) -> Floats:
+        """`filters`, for the smooth field that goes with cells of this `radius`."""
+        pairs = zip(field_bases(shape, radius), field_bases(shape, USUAL_RADIUS), strict=True)
+        return np.kron(*(new.T @ old for new, old in pairs)) @ self.filters
+
 
 def field_modes(binned: Floats, valid: Bools) -> FieldModes:
     """The modes of a `binned` that is detrended, and in units of noise."""
-    rows, columns = field_bases(valid.shape)
+    rows, columns = field_bases(valid.shape, USUAL_RADIUS)
     field = separable(binned, rows.T, columns.T).reshape(len(binned), -1)
     courses, _, filters = np.linalg.svd(field, full_matrices=False)
     most = min(_MOST, len(binned) // 8 + 1)

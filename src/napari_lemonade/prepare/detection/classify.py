@@ -1,0 +1,82 @@
+"""Which components are cells. The others are neuropil, vessels and scraps.
+
+No one measure tells them apart, so a few are weighed together, by a logistic regression.
+benchmarks/classifier.py fits its weights.
+"""
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.signal import lfilter
+
+from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.prepare.extraction.deconvolve import Deconvolved, step_noise
+from napari_lemonade.recording.shapes import Shapes
+
+#: Log odds of being a cell, for a unit of each of the `measures`.
+WEIGHTS = {
+    "constant": 1.8,
+    "transients": 2.8,
+    "brightness": 5.0,
+    "outshone": -0.7,
+    "unrest": -6.3,
+    "anatomy": 0.6,
+    "roundness": 1.7,
+    "odd size": -2.5,
+}
+_PROCESS = 2.0  # log odds that a process gets, in place of those for a soma's shape
+_BRIGHT = 0.9  # quantile of the somata
+
+
+def are_cells(
+    footprints: sparse.csr_array,
+    shapes: Shapes,
+    radius: float,
+    traces: Floats,
+    found: Deconvolved,
+    mean: Floats,
+) -> Bools:
+    """From K components, their (T, K) `traces`, and the `mean` image. Somata have this `radius`."""
+    somata, each = shapes.are_somata(radius), measures(footprints, shapes, radius, traces, found, mean)
+    odds = {name: WEIGHTS[name] * values for name, values in each.items()}
+    shape = np.where(somata, odds.pop("roundness") + odds.pop("odd size"), _PROCESS)
+    return np.asarray(shape + sum(odds.values()) > 0)
+
+
+def measures(
+    footprints: sparse.csr_array,
+    shapes: Shapes,
+    radius: float,
+    traces: Floats,
+    found: Deconvolved,
+    mean: Floats,
+) -> dict[str, Floats]:
+    """(K,) values, most of them logarithms of a ratio."""
+    peaks, dips = np.transpose(
+        list(map(_extremes, traces.T, np.minimum(found.decay, np.median(found.decay))))
+    )
+    somata = shapes.are_somata(radius)
+    overlap = footprints @ footprints.T
+    scale = 1 / np.sqrt(overlap.diagonal() + 1e-30)
+    neighbours = np.maximum(scale * (overlap @ (scale * peaks)) - peaks, 0)
+    detail = ndimage.gaussian_filter(mean, radius / 2) - ndimage.gaussian_filter(mean, 1.5 * radius)
+    contrast = footprints @ detail.ravel() / (footprints.sum(axis=1) * np.abs(detail).mean() + 1e-30)
+    bright = np.quantile(peaks[somata] if somata.any() else peaks, _BRIGHT)
+    return {
+        "constant": np.ones_like(peaks),
+        "transients": np.log10(found.clarity + 0.01),
+        "brightness": np.log10(np.minimum(peaks / bright, 1.5)),
+        "outshone": np.log10(neighbours / peaks + 0.03),
+        # Calcium does not dip. Where most traces do, the tissue itself is restless.
+        "unrest": np.full_like(peaks, np.log10(np.median(dips))),
+        "anatomy": np.arcsinh(contrast),
+        "roundness": -np.log(1.01 - shapes.roundness),
+        "odd size": np.log2(shapes.radii / radius) ** 2,
+    }
+
+
+def _extremes(trace: Floats, keep: float) -> tuple[float, float]:
+    """How far a filter that is matched to calcium rises and falls, in deviations of the noise."""
+    noise = max(step_noise(np.abs(np.diff(trace))), 0.01 * float(trace.std()), 1e-9)
+    matched = lfilter([np.sqrt(1 - keep**2) / noise], [1, -keep], trace[::-1])
+    rest = np.median(matched[:: 1 + len(matched) // 1000])
+    return max(matched.max() - rest, 1), max(rest - matched.min(), 1)
