@@ -10,7 +10,7 @@ from napari_lemonade.arrays import Bools, Floats
 _RADII = 2 ** np.arange(0, 5.3, 1 / 6)  # pixels
 _AREAS = np.pi**1.5 / np.sqrt(8) * _RADII**2  # the sum of squares of a soft disc
 _AROUND = 2.5  # radii, beyond which a soma's dendrites do not count against it
-_BODY = 1.3  # radii
+_BODY = 1.15  # radii
 _ROUND, _CLEARLY_ROUND = 0.72, 0.8
 _SMALLEST, _LARGEST = 0.6, 1.9  # of a typical soma's radius
 
@@ -49,18 +49,22 @@ class Shapes:
     def tidied(
         self, footprints: sparse.csr_array, field: tuple[int, ...], somata: Bools
     ) -> sparse.csr_array:
-        """These `footprints` for drawing: the `somata` are smooth, filled, and cut to size."""
+        """These `footprints`, smoothed for drawing. The `somata` are filled and cut to size."""
         tidy = footprints.copy()
-        for k in np.flatnonzero(somata):
+        for k in np.flatnonzero(np.diff(tidy.indptr)):
             span = slice(*tidy.indptr[k : k + 2])
             places = np.array(np.divmod(tidy.indices[span], field[1]))
             corner = places.min(axis=1, keepdims=True)
             image = np.zeros(np.ptp(places, axis=1) + 1, np.float32)
             image[*places - corner] = tidy.data[span]
-            smooth = ndimage.gaussian_filter(image, self.radii[k] / 6, mode="constant")
-            distance = np.hypot(*places - self.centres[k, :, None]) / self.radii[k]
-            values = smooth[*places - corner] * (distance < _BODY)
-            tidy.data[span] = np.maximum(values, 0.5 * values.max() * (distance < 0.6))
+            smooth = ndimage.gaussian_filter(image, min(self.radii[k] / 5, 2), mode="constant")
+            values = smooth[*places - corner]
+            if somata[k]:
+                distance = np.hypot(*places - self.centres[k, :, None]) / self.radii[k]
+                values = np.maximum(
+                    values * (distance < _BODY), values.max() / 2 * (distance < 0.6)
+                )
+            tidy.data[span] = values
         return tidy
 
 
@@ -82,4 +86,9 @@ def _disc(places: Floats, values: Floats) -> tuple[float, float, float, float]:
         weights = values * np.sqrt(discs[best])
         centre = places @ weights / weights.sum()
     nearby = values[squares < (_AROUND * _RADII[best]) ** 2]
-    return centre[0], centre[1], _RADII[best], min(likeness[best] / (np.linalg.norm(nearby) + 1e-30), 1)
+    return (
+        centre[0],
+        centre[1],
+        _RADII[best],
+        min(likeness[best] / (np.linalg.norm(nearby) + 1e-30), 1),
+    )

@@ -68,7 +68,9 @@ class Cells:
             numbers, owners = np.r_[theirs, renumbered[spare]], np.r_[ours, spare] - 1
             names = [rois.names.get(int(n), str(n)) for n in theirs]
             names += [f"unmatched {n}" for n in spare]
-        return cls(labels, numbers, tuple(names), owners, centres_of(labels, numbers), kinds[owners])
+        return cls(
+            labels, numbers, tuple(names), owners, centres_of(labels, numbers), kinds[owners]
+        )
 
 
 def pixels_by_label(labels: Ints) -> dict[int, tuple[Ints, ...]]:

@@ -85,6 +85,9 @@ class Hits:
 
     def foreseen(self, entries: Tensor) -> Tensor:
         """For each spike that hits one of the (K, L) `entries`, the share of events that do."""
-        cells, shares = self._spikes.cell[self._spike, None], entries * self.counts / (len(self.rates) + 1)
+        cells, shares = (
+            self._spikes.cell[self._spike, None],
+            entries * self.counts / (len(self.rates) + 1),
+        )
         best = (shares[cells, self._near] * self._inside).amax(dim=1)
         return torch.zeros_like(self._spikes.count).scatter_reduce_(0, self._spike, best, "amax")

@@ -14,16 +14,19 @@ from napari_lemonade.recording.shapes import Shapes
 
 #: Log odds of being a cell, for a unit of each of the `measures`.
 WEIGHTS = {
-    "constant": 1.8,
-    "transients": 2.8,
-    "brightness": 5.0,
+    "constant": 2.2,
+    "transients": 2.3,
+    "spikes": 1.1,
+    "brightness": 4.7,
     "outshone": -0.7,
-    "unrest": -6.3,
-    "anatomy": 0.6,
-    "roundness": 1.7,
-    "odd size": -2.5,
+    "unrest": -6.4,
+    "anatomy": 0.5,
+    "roundness": 1.2,
+    "odd size": -2.3,
 }
-_PROCESS = 2.0  # log odds that a process gets, in place of those for a soma's shape
+_PROCESS = 1.0  # log odds that a process gets, in place of those for a soma's shape
+_MANY = 30  # spikes. More say no more.
+_RESTLESS = 8.0  # deviations. Deeper dips come from crosstalk between clear cells.
 _BRIGHT = 0.9  # quantile of the somata
 
 
@@ -36,7 +39,10 @@ def are_cells(
     mean: Floats,
 ) -> Bools:
     """From K components, their (T, K) `traces`, and the `mean` image. Somata have this `radius`."""
-    somata, each = shapes.are_somata(radius), measures(footprints, shapes, radius, traces, found, mean)
+    somata, each = (
+        shapes.are_somata(radius),
+        measures(footprints, shapes, radius, traces, found, mean),
+    )
     odds = {name: WEIGHTS[name] * values for name, values in each.items()}
     shape = np.where(somata, odds.pop("roundness") + odds.pop("odd size"), _PROCESS)
     return np.asarray(shape + sum(odds.values()) > 0)
@@ -59,15 +65,18 @@ def measures(
     scale = 1 / np.sqrt(overlap.diagonal() + 1e-30)
     neighbours = np.maximum(scale * (overlap @ (scale * peaks)) - peaks, 0)
     detail = ndimage.gaussian_filter(mean, radius / 2) - ndimage.gaussian_filter(mean, 1.5 * radius)
-    contrast = footprints @ detail.ravel() / (footprints.sum(axis=1) * np.abs(detail).mean() + 1e-30)
+    contrast = (
+        footprints @ detail.ravel() / (footprints.sum(axis=1) * np.abs(detail).mean() + 1e-30)
+    )
     bright = np.quantile(peaks[somata] if somata.any() else peaks, _BRIGHT)
     return {
         "constant": np.ones_like(peaks),
         "transients": np.log10(found.clarity + 0.01),
+        "spikes": np.log10(np.minimum(np.sum(found.spikes > 0.5, axis=0), _MANY) + 1),
         "brightness": np.log10(np.minimum(peaks / bright, 1.5)),
         "outshone": np.log10(neighbours / peaks + 0.03),
         # Calcium does not dip. Where most traces do, the tissue itself is restless.
-        "unrest": np.full_like(peaks, np.log10(np.median(dips))),
+        "unrest": np.full_like(peaks, np.log10(min(np.median(dips), _RESTLESS))),
         "anatomy": np.arcsinh(contrast),
         "roundness": -np.log(1.01 - shapes.roundness),
         "odd size": np.log2(shapes.radii / radius) ** 2,

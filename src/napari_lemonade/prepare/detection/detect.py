@@ -28,7 +28,7 @@ def averaged(binned: Floats, frames_each: int, skew: float) -> tuple[Floats, int
     detail = _detail(binned)
     detail -= detail.mean(axis=0)
     project_out(detail, linear_basis(len(binned), max(20, BASELINE_FRAMES / frames_each)))
-    lasting = min(_lifetime(detail), _SLOWEST / frames_each, len(binned) / _FEWEST)
+    lasting = min(1.25 * _lifetime(detail) + 0.5, _SLOWEST / frames_each, len(binned) / _FEWEST)
     few_photons = min((skew / _SKEW) ** 2, _LONGEST / frames_each, len(binned) / 100)
     size = max(1, int(lasting), int(few_photons))
     for t in range(len(binned) // size if size > 1 else 0):  # in place, since it may be large
@@ -61,7 +61,7 @@ def find_components(
     field = modes.courses * scales[:, None]
     _forget(field, memory)
     if radius := cell_radius(binned, survey, scores, np.linalg.qr(field)[0], background == "cells"):
-        return local_components(binned, valid, radius, skew, monitor), radius
+        return local_components(binned, valid, scores, radius, skew, monitor), radius
     _remember(binned, memory)
     binned /= scales[:, None, None]
     subtract_modes(binned, -modes.courses[:, modes.field_wide], modes.patterns[modes.field_wide])
@@ -87,7 +87,7 @@ def _detail(binned: Floats) -> Floats:
 
 
 def _lifetime(detail: Floats) -> float:
-    """The bins over which calcium falls to 1/e. Averaging over so many shows it best."""
+    """The bins over which calcium falls to 1/e. Averaging over 1.25 times as many shows it best."""
     one, two = (np.vdot(detail[lag:], detail[:-lag]) for lag in (1, 2))
     clear = one > 5 * np.vdot(detail, detail) / np.sqrt(detail.size)
     return float(-1 / np.log(np.clip(two / one, 0.01, 0.99))) if clear else np.inf

@@ -20,7 +20,7 @@ _PAIRS = 40  # of frames, that measure the noise
 _NEARBY, _LOW, _HIGH = 2.5, 0.6, 3  # Local noise: its blur, and its limits in typical ones.
 _QUIET = 3.0  # Excursions count by how far they exceed this many standard deviations.
 _TAIL = 0.25  # Cornish-Fisher's stretch of 4.5 deviations, for unit skew and a blur of one pixel
-_FALSE_SPOTS = 15  # expected of pure noise, per level. One costs little; a missed cell costs more.
+_FALSE_SPOTS = 5  # expected of pure noise, per level. One costs little; a missed cell costs more.
 
 
 @dataclass(frozen=True)
@@ -30,16 +30,13 @@ class Hotspot:
     sigma: float
     score: float
 
-    def suits(self, radius: float) -> bool:
-        return self.sigma <= _widest(radius)
-
 
 def score_maps(binned: Floats, valid: Bools, skew: float, radius: float = np.inf) -> list[Floats]:
     """For each level, the energy of each place's upward excursions, beyond what noise gives.
 
     A pixel's noise has this `skew`, which lengthens its upper tail, and which blurring dilutes.
     """
-    widest = min(_widest(radius), max(_LEVELS[2][0], min(valid.shape) / _ROOM))
+    widest = min(widest_blur(radius), max(_LEVELS[2][0], min(valid.shape) / _ROOM))
     levels = _LEVELS[: 1 + sum(sigma <= widest for sigma, _ in _LEVELS[:-1])]
     places = [[np.arange(0.0, n, step) for n in valid.shape] for _, step in levels]
     downs = [
@@ -116,7 +113,7 @@ def find_hotspots(scores: list[Floats], floors: list[Floats] | None = None) -> l
     return sorted(found, key=lambda spot: -spot.score)
 
 
-def _widest(radius: float) -> float:
+def widest_blur(radius: float) -> float:
     """The most blur at which somata of this `radius` are sought."""
     return max(_LEVELS[1][0], _WIDEST * radius)
 

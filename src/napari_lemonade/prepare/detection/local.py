@@ -3,14 +3,17 @@
 It finds generously. A component may be a cell, a part of one, or a scrap of neuropil.
 """
 
+from dataclasses import replace
+from itertools import compress
+
 import numpy as np
 from scipy import ndimage, sparse
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.monitor import Monitor
-from napari_lemonade.prepare.detection.hotspots import find_hotspots, score_maps
+from napari_lemonade.prepare.detection.hotspots import find_hotspots, score_maps, widest_blur
 from napari_lemonade.prepare.detection.patch import Patch, as_matrix, fit_patch, refit, subtract
-from napari_lemonade.prepare.extraction.unmix import Unmixer, remove_field
+from napari_lemonade.prepare.extraction.unmix import Unmixer, redundant
 
 MAX_COMPONENTS = 8000
 _PIXELS_EACH = 16  # The field holds at most one component for this many pixels.
@@ -23,19 +26,21 @@ def most_components(pixels: int) -> int:
 
 
 def local_components(
-    binned: Floats, valid: Bools, radius: float, skew: float, monitor: Monitor
+    binned: Floats, valid: Bools, scores: list[Floats], radius: float, skew: float, monitor: Monitor
 ) -> sparse.csr_array:
     """(K, pixels) footprints of the detrended `binned`, which is left as their residual.
 
     Somata have about this `radius`, and what is much wider is background.
     """
     most = most_components(int(valid.sum()))
-    remove_field(binned, valid, radius)
+    Unmixer(as_matrix([], valid.shape), valid, radius).peel(binned)  # the smooth field alone
     patches: list[Patch] = []
     floors = None
     for round_ in range(_ROUNDS):
-        scores = score_maps(binned, valid, skew, radius)
-        spots = find_hotspots(scores, floors)
+        scores = score_maps(binned, valid, skew, radius) if round_ else scores
+        spots = [
+            spot for spot in find_hotspots(scores, floors) if spot.sigma <= widest_blur(radius)
+        ]
         floors = [_MISFIT * ndimage.maximum_filter(score, 7) for score in scores]
         taken, before = np.zeros(valid.shape), len(patches)  # the size of what covers each pixel
         boxes = np.zeros((most, 4), int)
@@ -77,6 +82,11 @@ def _is_misfit(patch: Patch, neighbours: list[Floats]) -> bool:
 
 def _refine(residual: Floats, valid: Bools, patches: list[Patch], radius: float) -> list[Patch]:
     """Refit all traces together, then each footprint in turn, keeping `residual` up to date."""
+    strengths = np.array([np.linalg.norm(patch.trace) for patch in patches])
+    spare = redundant(as_matrix(patches, valid.shape), strengths)
+    for patch in compress(patches, spare):
+        subtract(residual, replace(patch, shape=-patch.shape))
+    patches = list(compress(patches, ~spare))
     changes = Unmixer(as_matrix(patches, valid.shape), valid, radius).peel(residual)
     kept = []
     for patch, change in zip(patches, changes.T, strict=True):

@@ -12,7 +12,9 @@ from napari_lemonade.prepare.detection.hotspots import Hotspot
 from napari_lemonade.prepare.extraction.deconvolve import step_noise
 
 _REACH = 2.2  # radii
-_CLEAN = 7  # A footprint that peaks this far above its noise is left as it is.
+# Somata are peaks after so many radii of blur, so many apart, and this share of the highest.
+_SOMA_BLUR, _APART, _RIVAL = 0.45, 0.7, 0.3
+_CLEAN = 10  # A footprint that peaks this far above its noise is left as it is.
 _SKIRT = 0.07  # A footprint ends where it falls below this share of its peak.
 
 
@@ -72,6 +74,8 @@ def fit_patch(binned: Floats, valid: Bools, spot: Hotspot, radius: float = 0) ->
         image = (weights @ data).reshape(shape.shape)
         surround = np.median(image[rim])
         shape = _trim(image - surround, distance <= max(1.5, spot.sigma), 2 * _SKIRT) * inside
+        if radius and shape.any():
+            shape *= _own_soma(shape, (spot.row - rows.start, spot.column - columns.start), radius)
         if not shape.any():
             return None
         spill = abs(surround) / shape.max()
@@ -141,6 +145,18 @@ def _trim(image: Floats, core: Bools, skirt: float) -> Floats:
     level = max(skirt * smooth.flat[top], 1.5 * np.sqrt(np.mean(dips**2)) if dips.size else 0)
     hills = ndimage.label(smooth > min(level, 0.5 * smooth.flat[top]))[0]
     return np.where(hills == hills.flat[top], np.maximum(image, 0), np.float32(0))
+
+
+def _own_soma(image: Floats, at: tuple[int, int], radius: float) -> Bools:
+    """Where `image` shows several somata that fire together, the pixels of the one `at` a place."""
+    smooth = _blur(image, _SOMA_BLUR * radius)
+    highest = ndimage.maximum_filter(smooth, 2 * round(_APART * radius) + 1)
+    tops = np.argwhere((smooth == highest) & (smooth > _RIVAL * smooth.max()))
+    if len(tops) < 2:
+        return np.ones(image.shape, bool)
+    offsets = np.indices(image.shape) - tops[..., None, None]
+    nearest = np.sum(offsets**2, axis=1).argmin(axis=0)
+    return np.asarray(nearest == nearest[at])
 
 
 def _denoised(image: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_lemonade.arrays import Floats
-from napari_lemonade.prepare.detection.hotspots import Hotspot, find_hotspots
+from napari_lemonade.prepare.detection.hotspots import Hotspot, find_hotspots, widest_blur
 from napari_lemonade.prepare.detection.patch import Patch, as_matrix, fit_patch
 from napari_lemonade.prepare.survey import Survey
 from napari_lemonade.recording.shapes import Shapes
@@ -39,7 +39,8 @@ def cell_radius(
     heights = np.array([patch.trace.max() / patch.shape.sum() for patch in patches])
     weights = heights**2 * shapes.radii * np.where(cells, 1, 1e-3)
     radius = shapes.typical_radius(weights)
-    votes = np.array([spot.score * spot.suits(radius) for spot, _ in found]) * heights
+    votes = np.array([spot.score * (spot.sigma <= widest_blur(radius)) for spot, _ in found])
+    votes *= heights
     return radius if surely or votes @ cells > _ENOUGH * votes.sum() else None
 
 

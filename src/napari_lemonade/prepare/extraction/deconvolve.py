@@ -22,6 +22,7 @@ _NOISE_DIP = 2.7  # What `_dip` gives for white noise, which is no reason to sil
 _WEAK = 4.0  # standard errors of memory, below which a trace takes the usual decay
 _DWARFED = 0.15  # Nor than this share of its bursts.
 _HUGE = 1.5  # times the size that an eighth of its other spikes reach
+_ONCE = 0.4  # A lone spike shows as much as two of this share of its size.
 _POPULATION = 10  # components
 _SLOWEST = 0.97
 Fit = tuple[Floats, float, float, float, float, bool]
@@ -74,7 +75,8 @@ def deconvolve(traces: Floats, known: dict[int, Fit] | None = None) -> Deconvolv
         unit = np.where(again > least, np.maximum(own, np.maximum(least, _DWARFED * unit)), unit)
     unit = np.maximum(unit, _ECHO * np.median(second[lively]) if lively.any() else 0)
     spikes /= unit[:, None]
-    return Deconvolved(spikes.T, decay, lively & (second > 0.4 * unit), second / least, crowded, fits)
+    clarity = np.maximum(second, _ONCE * unit * spikes.max(axis=1)) / least
+    return Deconvolved(spikes.T, decay, lively & (second > 0.4 * unit), clarity, crowded, fits)
 
 
 def _deconvolve(trace: Floats, usual: float) -> Fit:

@@ -21,7 +21,7 @@ from napari_lemonade.prepare.extraction.deconvolve import (
 )
 from napari_lemonade.prepare.extraction.join import join
 from napari_lemonade.prepare.extraction.trace import field_courses, trace
-from napari_lemonade.prepare.extraction.unmix import USUAL_RADIUS, Unmixer
+from napari_lemonade.prepare.extraction.unmix import USUAL_RADIUS, Unmixer, redundant
 from napari_lemonade.prepare.nuisance.neuropil import field_modes
 from napari_lemonade.prepare.nuisance.stripes import stripe_patterns
 from napari_lemonade.prepare.survey import Survey, binned_shape
@@ -74,16 +74,14 @@ def extract(
     modes = field_modes(binned, survey.valid)
     warnings = notices.of_stripes(len(stripes)) + notices.of_direction(binned, settings.invert)
     if known is None:
-        shapes, radius = find_components(
-            binned, survey, skew, modes, settings.background, monitor
-        )
+        shapes, radius = find_components(binned, survey, skew, modes, settings.background, monitor)
     else:
         shapes, radius = _scaled(known.traced, np.abs(weight)), known.radius
         radius = radius or (USUAL_RADIUS if known.cell_sized else None)
 
     cell_sized = radius is not None
     smooth = cell_sized and removing
-    filters = modes.filters_for(weight.shape,radius) if smooth else np.empty((0, 0), np.float32)
+    filters = modes.filters_for(weight.shape, radius) if smooth else np.empty((0, 0), np.float32)
     unmixer = Unmixer(shapes, survey.valid, radius if smooth else None, stripes)
     traced = trace(data, grid, survey, weight, unmixer, filters, lasting, monitor)
     # What follows the instrument, or a signal that spans the field, has leaked into the traces.
@@ -111,7 +109,14 @@ def extract(
         mix, used_up = join(shapes, weight.shape, traces, deconvolved)
     if mix is not None:  # Solved afresh, to give just what tracing the joined components would.
         shapes, traced.readings[:, :count] = mix @ shapes, traced.readings[:, :count] @ mix.T
-        traces = calcium(Unmixer(shapes, survey.valid, radius if smooth else None, stripes), traced.readings)
+        sizes = np.sqrt(shapes.power(2).sum(axis=1))
+        strengths = np.where(used_up, 0.1, 1) * traced.readings[:, :count].std(axis=0) / sizes
+        needed = np.flatnonzero(~redundant(shapes, strengths))
+        shapes, used_up = shapes[needed], used_up[needed]
+        readings = np.hstack([traced.readings[:, needed], traced.readings[:, count:]])
+        traces = calcium(
+            Unmixer(shapes, survey.valid, radius if smooth else None, stripes), readings
+        )
         deconvolved = deconvolve(traces)
     if known is not None:
         kept = np.arange(count) < known.footprints.shape[0]
@@ -119,7 +124,9 @@ def extract(
         kept = deconvolved.active | ~deconvolved.active.any()
     else:
         outlines = Shapes.of(_scaled(shapes, survey.noise), weight.shape)
-        kept = ~used_up & are_cells(shapes, outlines, radius, traces, deconvolved, sign * survey.mean)
+        kept = ~used_up & are_cells(
+            shapes, outlines, radius, traces, deconvolved, sign * survey.mean
+        )
         kept[deconvolved.clarity.argmax()] |= not kept.any()
     silent = _scaled(shapes[np.flatnonzero(~kept)], survey.noise)
     traces, shapes = np.ascontiguousarray(traces[:, kept]), shapes[np.flatnonzero(kept)]

@@ -9,8 +9,11 @@ from napari_lemonade.prepare.extraction.overlaps import Overlaps
 from napari_lemonade.threads import side_by_side
 
 # The smooth field has knots this many radii of a soma apart, within limits in pixels and per axis.
-_SPACING, _FINEST, _MOST_KNOTS = 5.0, 12, 32
+_SPACING, _FINEST, _MOST_KNOTS = 8.0, 16, 32
 USUAL_RADIUS = 32 / _SPACING  # where the cells' own is not known
+# The cosine that two footprints may have: if they are as strong, its power of their ratio, and at
+# the least.
+_TWINS, _SLOPE, _LEAST = 0.88, 0.5, 0.3
 
 
 def field_bases(shape: tuple[int, ...], radius: float) -> tuple[Floats, Floats]:
@@ -19,9 +22,20 @@ def field_bases(shape: tuple[int, ...], radius: float) -> tuple[Floats, Floats]:
     return rows, columns
 
 
-def remove_field(frames: Floats, valid: Bools, radius: float) -> None:
-    """Subtract the smooth field from `frames`, in place."""
-    Unmixer(sparse.csr_array((0, valid.size), dtype=np.float32), valid, radius).peel(frames)
+def redundant(footprints: sparse.csr_array, strengths: Floats) -> Bools:
+    """Which lie on a stronger one. Fitted beside it, they would take its signal and add noise.
+
+    The weaker one is, the less it may overlap.
+    """
+    pairs = (footprints @ footprints.T).tocoo()
+    norms, spare = np.sqrt(pairs.diagonal()) + 1e-30, np.zeros(len(strengths), bool)
+    ratio = strengths[pairs.col] / (strengths[pairs.row] + 1e-30)
+    limit = np.maximum(_TWINS * ratio**_SLOPE, _LEAST)
+    covers = (ratio < 1) & (pairs.data > limit * norms[pairs.row] * norms[pairs.col])
+    stronger, weaker = pairs.row[covers], pairs.col[covers]
+    for n in np.argsort(-strengths[stronger], kind="stable"):
+        spare[weaker[n]] |= not spare[stronger[n]]
+    return spare
 
 
 class Unmixer:
