@@ -14,20 +14,22 @@ from napari_lemonade.recording.shapes import Shapes
 
 #: Log odds of being a cell, for a unit of each of the `measures`.
 WEIGHTS = {
-    "constant": 2.2,
-    "transients": 2.3,
-    "spikes": 1.1,
-    "brightness": 4.7,
+    "constant": -1.1,
+    "over the scraps": 6.9,
+    "over its dips": 0.7,
+    "spikes": 0.7,
     "outshone": -0.7,
-    "unrest": -6.4,
+    "unrest": -7.7,
     "anatomy": 0.5,
-    "roundness": 1.2,
-    "odd size": -2.3,
+    "roundness": 1.7,
+    "odd size": -1.8,
 }
-_PROCESS = 1.0  # log odds that a process gets, in place of those for a soma's shape
+_PROCESS = 2.0  # log odds that a process gets, in place of those for a soma's shape
 _MANY = 30  # spikes. More say no more.
 _RESTLESS = 8.0  # deviations. Deeper dips come from crosstalk between clear cells.
-_BRIGHT = 0.9  # quantile of the somata
+# Scraps are taken to peak at no more than this share of the bright cells, since they may be
+# dendrites. Five more are assumed, at what noise reaches.
+_SCRAPS, _NOISE = 1 / 3, [5.0] * 5
 
 
 def are_cells(
@@ -68,12 +70,13 @@ def measures(
     contrast = (
         footprints @ detail.ravel() / (footprints.sum(axis=1) * np.abs(detail).mean() + 1e-30)
     )
-    bright = np.quantile(peaks[somata] if somata.any() else peaks, _BRIGHT)
+    bright = max(np.quantile(some, 0.9) for some in (peaks, np.append(peaks[somata], 0)))
+    scraps = min(np.median([*peaks[~somata], *_NOISE]), max(_SCRAPS * bright, _NOISE[0]))
     return {
         "constant": np.ones_like(peaks),
-        "transients": np.log10(found.clarity + 0.01),
+        "over the scraps": np.log10(peaks / scraps),
+        "over its dips": np.log10(found.clarity + 0.01),
         "spikes": np.log10(np.minimum(np.sum(found.spikes > 0.5, axis=0), _MANY) + 1),
-        "brightness": np.log10(np.minimum(peaks / bright, 1.5)),
         "outshone": np.log10(neighbours / peaks + 0.03),
         # Calcium does not dip. Where most traces do, the tissue itself is restless.
         "unrest": np.full_like(peaks, np.log10(min(np.median(dips), _RESTLESS))),

@@ -61,7 +61,9 @@ def find_components(
     field = modes.courses * scales[:, None]
     _forget(field, memory)
     if radius := cell_radius(binned, survey, scores, np.linalg.qr(field)[0], background == "cells"):
-        return local_components(binned, valid, scores, radius, skew, monitor), radius
+        footprints, radius = local_components(binned, valid, scores, radius, skew, monitor)
+        if footprints.shape[0]:
+            return footprints, radius
     _remember(binned, memory)
     binned /= scales[:, None, None]
     subtract_modes(binned, -modes.courses[:, modes.field_wide], modes.patterns[modes.field_wide])

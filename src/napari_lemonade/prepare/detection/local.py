@@ -14,6 +14,7 @@ from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare.detection.hotspots import find_hotspots, score_maps, widest_blur
 from napari_lemonade.prepare.detection.patch import Patch, as_matrix, fit_patch, refit, subtract
 from napari_lemonade.prepare.extraction.unmix import Unmixer, redundant
+from napari_lemonade.recording.shapes import Shapes
 
 MAX_COMPONENTS = 8000
 _PIXELS_EACH = 16  # The field holds at most one component for this many pixels.
@@ -27,10 +28,11 @@ def most_components(pixels: int) -> int:
 
 def local_components(
     binned: Floats, valid: Bools, scores: list[Floats], radius: float, skew: float, monitor: Monitor
-) -> sparse.csr_array:
+) -> tuple[sparse.csr_array, float]:
     """(K, pixels) footprints of the detrended `binned`, which is left as their residual.
 
-    Somata have about this `radius`, and what is much wider is background.
+    Somata have about this `radius`, and what is much wider is background. It comes back as
+    the components show it.
     """
     most = most_components(int(valid.sum()))
     Unmixer(as_matrix([], valid.shape), valid, radius).peel(binned)  # the smooth field alone
@@ -65,7 +67,14 @@ def local_components(
         if len(patches) == before:
             break
         patches = _refine(binned, valid, patches, radius)
-    return as_matrix(patches, valid.shape)
+    footprints = as_matrix(patches, valid.shape)
+    if not patches:
+        return footprints, radius
+    peaks, shapes = np.array([p.trace.max() for p in patches]), Shapes.of(footprints, valid.shape)
+    alike = np.abs(np.log2(shapes.radii / radius)) < 1
+    return footprints, shapes.typical_radius(
+        alike * np.minimum(peaks, np.quantile(peaks, 0.9)) ** 2
+    )
 
 
 def _is_misfit(patch: Patch, neighbours: list[Floats]) -> bool:
