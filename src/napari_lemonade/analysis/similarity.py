@@ -101,3 +101,10 @@ def member_scores(members: Any, footprints: Floats, motifs: Floats) -> tuple[flo
         scores.append((len(hits) / found, len(hits) / true, order))
     precision, recall, order = np.mean(scores, axis=0).tolist()
     return precision, recall, order
+
+
+def centre_scores(found: Floats, true: Floats, within: float = 3.0) -> tuple[float, float, float]:
+    """Precision, recall and F1 of (N, 2) centres, paired one to one `within` so many pixels."""
+    far = np.linalg.norm(true[:, None] - found, axis=2) > within
+    hits = int(np.sum(~far[linear_sum_assignment(far)]))
+    return hits / max(len(found), 1), hits / len(true), 2 * hits / (len(found) + len(true))

@@ -36,6 +36,8 @@ class Compressed:
     ----------
     traces
         (T, K) calcium, at rest at zero and free of background.
+    raw
+        (T, K) light in each one's pixels, in the same units, with only its mean taken off.
     spikes
         (T, K) `traces` with their `decay` undone. A typical spike sums to 1.
     uncorrected
@@ -47,6 +49,7 @@ class Compressed:
     grid: Grid
     components: Components
     traces: Floats
+    raw: Floats
     spikes: Floats
     decay: Floats
     background: Background
@@ -120,6 +123,7 @@ def compress(
         grid,
         found.components,
         found.traces,
+        found.raw,
         found.spikes,
         found.decay,
         Background(found.courses, found.patterns, gain, np.flatnonzero(survey.blank)),

@@ -46,6 +46,15 @@ def of_direction(binned: Floats, inverted: bool) -> Notices:
     return (f"The transients point down, and only those that point up are analysed. {remedy}",)
 
 
+def of_crowding(count: int, most: int) -> Notices:
+    if count < 0.95 * most:  # A few are dropped after the search has stopped.
+        return ()
+    return (
+        f"The search for cells stopped at its limit of {most} components, so the faintest cells "
+        "may be missing. Analyse one region of the field at a time.",
+    )
+
+
 def of_stripes(count: int) -> Notices:
     return ("Stripes or ripple from the instrument were removed as background.",) * bool(count)
 

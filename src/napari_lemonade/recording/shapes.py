@@ -77,7 +77,7 @@ def _disc(places: Floats, values: Floats) -> tuple[float, float, float, float]:
     starts = places[:, np.argsort(-values)[: len(values) // 2 + 1 : len(values) // 40 + 1]]
     near = np.sum((starts[..., None] - places[:, None]) ** 2, axis=0) < max(0.6 * reach, 2)
     centre = starts[:, np.argmax(near @ values)]
-    radii = _RADII[: np.count_nonzero(_RADII**2 < 3 * reach) + 1, None]
+    radii = _RADII[: np.count_nonzero(3 * reach > _RADII**2) + 1, None]
     for _ in range(4):
         squares = np.sum((places - centre[:, None]) ** 2, axis=0)
         discs = np.exp(-np.minimum((squares / radii**2) ** 2, 30))

@@ -11,6 +11,7 @@ _MOVES = 0.15  # pixels
 _BRIGHTENS = 0.5  # of the motif's own brightness. Neuropil is dimmer than the cells that drive it.
 _FASTER = 0.2, 0.45  # what the background, and a component, must lose in a frame beyond the cells
 _BRIEF = 0.25  # Where cells lose this much in a frame, a sudden end proves nothing.
+_RISE, _RAW = 2, 0.3  # frames that calcium takes to rise, and the share that the pixels must show
 _MOST_CELLS = 20
 _SLOW = 0.7  # correlation of the activation with itself two motif lengths later
 
@@ -28,6 +29,8 @@ def artefact(
         return "The image moves at its events: motion. Set register to 'auto'."
     if not ordered and _is_flash(video, motif.max(axis=0), starts, length):
         return "The whole background changes at its events: a flash or flicker."
+    if not _brightens(video, starts, length):
+        return "Its cells get no brighter in the recording: a change of contrast, or motion."
     if _lacks_decay(video, starts, length):
         return "It ends without the decay of calcium: light or a pattern from the instrument."
     return None
@@ -41,6 +44,21 @@ def _is_flash(video: Compressed, picture: Floats, starts: Ints, length: int) -> 
     beneath = background.courses @ overlap / np.sum(picture**2)
     mean = beneath[_frames(starts, length, len(beneath))].mean(axis=0)
     return _swing(beneath, starts, length) > _BRIGHTENS and _falls(mean, _loss(video) + _FASTER[0])
+
+
+def _brightens(video: Compressed, starts: Ints, length: int) -> bool:
+    """Whether the cells' own pixels rise when they spike, and not only against their background."""
+    frames = np.clip(starts[:, None] + np.arange(-_RISE, length + _RISE), 0, len(video.raw) - 1)
+    spikes = video.spikes[frames[:, _RISE:-_RISE]].mean(axis=0)
+    weights = np.maximum(spikes - video.spikes.mean(axis=0), 0) ** 2
+
+    def rise(traces: Floats) -> Floats:
+        mean = traces[frames].mean(axis=0)
+        return np.sum(weights * (mean[_RISE + 1 : 1 - _RISE] - mean[: -2 * _RISE]), axis=0)
+
+    unmixed = rise(video.traces)
+    shares = rise(video.raw)[unmixed > 0] / unmixed[unmixed > 0]
+    return not len(shares) or np.average(shares > _RAW, weights=weights.sum(0)[unmixed > 0]) > 0.5
 
 
 def _lacks_decay(video: Compressed, starts: Ints, length: int) -> bool:

@@ -16,7 +16,7 @@ MOTIF_COST = 5.0  # nats
 # sequences that share most of their cells in the same order are one.
 _OWN, _OWN_OF_A_SEQUENCE = 0.07, 0.4
 _SEQUENCE = 3.5  # frames over which the cells spread
-_SAME_CELLS, _SAME_FIELD = 0.92, 0.75  # cosines; the second is for those of most of the field
+_SAME_CELLS, _SAME_FIELD = 0.98, 0.75  # cosines; the second is for those of most of the field
 _SAME_ORDER = 0.95  # correlation of the cells' lags
 _SPARE_CELLS = 3  # A few cells that happen to burst in some events of a motif make no new one.
 _UNCONTESTED = 0.75  # A motif with this share of its own may have few cells.
@@ -69,7 +69,7 @@ def _has_a_stronger_twin(
     same = cells @ cells.T > torch.where(wide & wide[:, None] & ~ordered, _SAME_FIELD, _SAME_CELLS)
     # The stronger of two sequences must also match the other's events.
     held = (claims > 0).float() @ claims.T
-    replaces = (order @ order.T > _SAME_ORDER) & (held.T > worth[:, None] / 2)
+    replaces = (order @ order.T > _SAME_ORDER) & (worth[:, None] / 2 < held.T)
     same &= (ordered == ordered[:, None]) & (replaces | ~ordered)
     return (same & (worth > worth[:, None])).any(dim=1)
 

@@ -30,6 +30,7 @@ _RESTLESS = 8.0  # deviations. Deeper dips come from crosstalk between clear cel
 # Scraps are taken to peak at no more than this share of the bright cells, since they may be
 # dendrites. Five more are assumed, at what noise reaches.
 _SCRAPS, _NOISE = 1 / 3, [5.0] * 5
+_SWING = 1.35
 
 
 def are_cells(
@@ -72,6 +73,7 @@ def measures(
     )
     bright = max(np.quantile(some, 0.9) for some in (peaks, np.append(peaks[somata], 0)))
     scraps = min(np.median([*peaks[~somata], *_NOISE]), max(_SCRAPS * bright, _NOISE[0]))
+    scraps = max(scraps, _SWING * np.median(dips))  # What dips so far also rises so far.
     return {
         "constant": np.ones_like(peaks),
         "over the scraps": np.log10(peaks / scraps),

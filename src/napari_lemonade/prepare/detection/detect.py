@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.arrays import Floats
 from napari_lemonade.monitor import Monitor
-from napari_lemonade.prepare.bases import blur, linear_basis, project_out, separable
+from napari_lemonade.prepare.bases import bin_frames, blur, linear_basis, project_out, separable
 from napari_lemonade.prepare.detection.hotspots import score_maps
 from napari_lemonade.prepare.detection.local import local_components
 from napari_lemonade.prepare.detection.regional import regional_components
@@ -17,6 +17,7 @@ from napari_lemonade.prepare.survey import Survey
 _SKEW = 0.6  # of a pixel's noise, that is left after averaging
 _CROWDED = 3.0  # times the power of the median frame
 _LONGEST, _SLOWEST = 12, 30  # frames in a bin: for few photons, and for slow calcium
+_CLEAR, _AS_WELL = 4.0, 0.8  # standard deviations, and the share of the best that is as good
 _FEWEST = 300  # bins
 
 
@@ -28,9 +29,9 @@ def averaged(binned: Floats, frames_each: int, skew: float) -> tuple[Floats, int
     detail = _detail(binned)
     detail -= detail.mean(axis=0)
     project_out(detail, linear_basis(len(binned), max(20, BASELINE_FRAMES / frames_each)))
-    lasting = min(1.25 * _lifetime(detail) + 0.5, _SLOWEST / frames_each, len(binned) / _FEWEST)
+    lasting = _best_bin(detail, min(_SLOWEST // frames_each, len(binned) // _FEWEST))
     few_photons = min((skew / _SKEW) ** 2, _LONGEST / frames_each, len(binned) / 100)
-    size = max(1, int(lasting), int(few_photons))
+    size = max(1, lasting, int(few_photons))
     for t in range(len(binned) // size if size > 1 else 0):  # in place, since it may be large
         binned[t] = binned[t * size : (t + 1) * size].mean(axis=0)
     return binned[: len(binned) // size], size
@@ -44,7 +45,7 @@ def find_components(
     background: str,
     monitor: Monitor,
 ) -> tuple[sparse.csr_array, float | None]:
-    """(K, pixels) footprints, and the radius of a soma, or None for regions. `binned` is used up."""
+    """(K, pixels) footprints, and a soma's radius, or None for regions. `binned` is used up."""
     valid = survey.valid
     if background == "regions":
         return regional_components(binned, valid), None
@@ -88,11 +89,15 @@ def _detail(binned: Floats) -> Floats:
     return (spots[0] - spots[1]).reshape(len(binned), -1)
 
 
-def _lifetime(detail: Floats) -> float:
-    """The bins over which calcium falls to 1/e. Averaging over 1.25 times as many shows it best."""
-    one, two = (np.vdot(detail[lag:], detail[:-lag]) for lag in (1, 2))
-    clear = one > 5 * np.vdot(detail, detail) / np.sqrt(detail.size)
-    return float(-1 / np.log(np.clip(two / one, 0.01, 0.99))) if clear else np.inf
+def _best_bin(detail: Floats, most: int) -> int:
+    """The most rows, up to `most`, over whose mean the transients stand out about as well."""
+    sizes, merits = [n for n in (1, 2, 3, 4, 6, 9, 15, 30) if n <= max(most, 1)], []
+    for size in sizes:
+        means = bin_frames(detail, size)
+        noise = np.median(np.abs(np.diff(means[:300], axis=0)), axis=0) / 0.954
+        clear = means / np.maximum(noise, np.median(noise) + 1e-30) - _CLEAR
+        merits.append(np.sum(np.maximum(clear, 0).max(axis=0)))
+    return max(n for n, merit in zip(sizes, merits, strict=True) if merit >= _AS_WELL * max(merits))
 
 
 def _memory(detail: Floats) -> float:

@@ -13,6 +13,7 @@ from napari_lemonade.prepare import notices
 from napari_lemonade.prepare.bases import bin_frames, linear_basis, project_out
 from napari_lemonade.prepare.detection.classify import are_cells
 from napari_lemonade.prepare.detection.detect import averaged, find_components, subtract_modes
+from napari_lemonade.prepare.detection.local import MAX_COMPONENTS
 from napari_lemonade.prepare.extraction.deconvolve import (
     BASELINE_FRAMES,
     deconvolve,
@@ -39,6 +40,7 @@ class Extracted:
 
     components: Components
     traces: Floats
+    raw: Floats
     spikes: Floats
     decay: Floats
     courses: Floats
@@ -79,10 +81,9 @@ def extract(
         shapes, radius = _scaled(known.traced, np.abs(weight)), known.radius
         radius = radius or (USUAL_RADIUS if known.cell_sized else None)
 
-    cell_sized = radius is not None
-    smooth = cell_sized and removing
-    filters = modes.filters_for(weight.shape, radius) if smooth else np.empty((0, 0), np.float32)
-    unmixer = Unmixer(shapes, survey.valid, radius if smooth else None, stripes)
+    smooth = radius if removing else None  # the size of the cells, where a field is fitted too
+    filters = modes.filters_for(weight.shape, smooth) if smooth else np.empty((0, 0), np.float32)
+    unmixer = Unmixer(shapes, survey.valid, smooth, stripes)
     traced = trace(data, grid, survey, weight, unmixer, filters, lasting, monitor)
     # What follows the instrument, or a signal that spans the field, has leaked into the traces.
     # Without a smooth field, the frame's mean stands for the flicker.
@@ -93,43 +94,42 @@ def extract(
     if smooth:
         first = len(leaking) - len(modes.field_wide)
         leaking[first:] = modes.field_wide & ~np.array([_is_calcium(c) for c in courses.T[first:]])
+    light, others = np.split(traced.readings, [shapes.shape[0]], axis=1)
 
-    def calcium(unmixer: Unmixer, readings: Floats) -> Floats:
-        fitted, leaks = field_courses(unmixer, readings, filters), courses.copy()
+    def calcium(unmixer: Unmixer, light: Floats) -> Floats:
+        readings, leaks = np.hstack([light, others]), courses.copy()
+        fitted = field_courses(unmixer, readings, filters)
         leaks[:, traced.knots + lasting.shape[1] :][:, : fitted.shape[1]] = fitted
         traces = unmixer.solve(readings)[0]
         traces = traces - _leak(traces, leaks[:, leaking])
         return traces - resting_level(traces)
 
-    traces = calcium(unmixer, traced.readings)
-    deconvolved, count = deconvolve(traces), shapes.shape[0]
+    traces = calcium(unmixer, light)
+    deconvolved = deconvolve(traces)
     unjoined = shapes, traces, deconvolved.decay
-    mix, used_up = None, np.zeros(count, bool)
-    if known is None and cell_sized:
-        mix, used_up = join(shapes, weight.shape, traces, deconvolved)
-    if mix is not None:  # Solved afresh, to give just what tracing the joined components would.
-        shapes, traced.readings[:, :count] = mix @ shapes, traced.readings[:, :count] @ mix.T
-        sizes = np.sqrt(shapes.power(2).sum(axis=1))
-        strengths = np.where(used_up, 0.1, 1) * traced.readings[:, :count].std(axis=0) / sizes
-        needed = np.flatnonzero(~redundant(shapes, strengths))
-        shapes, used_up = shapes[needed], used_up[needed]
-        readings = np.hstack([traced.readings[:, needed], traced.readings[:, count:]])
-        traces = calcium(
-            Unmixer(shapes, survey.valid, radius if smooth else None, stripes), readings
-        )
-        deconvolved = deconvolve(traces)
     if known is not None:
-        kept = np.arange(count) < known.footprints.shape[0]
+        kept = np.arange(shapes.shape[0]) < known.footprints.shape[0]
     elif radius is None:
         kept = deconvolved.active | ~deconvolved.active.any()
     else:
-        outlines = Shapes.of(_scaled(shapes, survey.noise), weight.shape)
-        kept = ~used_up & are_cells(
-            shapes, outlines, radius, traces, deconvolved, sign * survey.mean
+        warnings += notices.of_crowding(shapes.shape[0], MAX_COMPONENTS)
+        mix, used_up = join(shapes, weight.shape, traces, deconvolved)
+        if mix is not None:  # Solved afresh, to give just what tracing the joined ones would.
+            shapes, light = mix @ shapes, light @ mix.T
+            strengths = light.std(axis=0) / np.sqrt(shapes.power(2).sum(axis=1))
+            needed = np.flatnonzero(~redundant(shapes, np.where(used_up, 0.1, 1) * strengths))
+            shapes, light, used_up = shapes[needed], light[:, needed], used_up[needed]
+            traces = calcium(Unmixer(shapes, survey.valid, smooth, stripes), light)
+            deconvolved = deconvolve(traces)
+        outlines, anatomy = (
+            Shapes.of(_scaled(shapes, survey.noise), weight.shape),
+            sign * survey.mean,
         )
-        kept[deconvolved.clarity.argmax()] |= not kept.any()
+        kept = ~used_up & are_cells(shapes, outlines, radius, traces, deconvolved, anatomy)
+        kept[deconvolved.clarity.argmax()] |= not kept.any()  # The model needs one.
     silent = _scaled(shapes[np.flatnonzero(~kept)], survey.noise)
     traces, shapes = np.ascontiguousarray(traces[:, kept]), shapes[np.flatnonzero(kept)]
+    raw = light[:, kept] / shapes.power(2).sum(axis=1).clip(min=1e-30)
 
     sample = courses[traced.sampled].astype(float)
     rest = traced.overlaps[: courses.shape[1]] - (sample.T @ traces[traced.sampled]) @ shapes
@@ -137,8 +137,9 @@ def extract(
     patterns = (patterns * sign * survey.noise).astype(np.float32)
     patterns[: traced.knots] += survey.mean
     return Extracted(
-        Components(_scaled(shapes, survey.noise), cell_sized, silent, radius),
+        Components(_scaled(shapes, survey.noise), radius is not None, silent, radius),
         traces,
+        raw.astype(np.float32),
         np.ascontiguousarray(deconvolved.spikes[:, kept]),
         deconvolved.decay[kept],
         courses,
