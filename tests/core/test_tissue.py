@@ -133,14 +133,14 @@ def test_the_limit_on_components_gives_a_warning(monkeypatch):
 
 
 def test_a_motif_whose_cells_get_no_brighter_is_an_artefact():
-    rng, centres = np.random.default_rng(4), lattice(4, 64)
-    spikes, starts = 1.0 * (rng.random((1200, 16)) < 0.006), spread_onsets(rng, 1200, 10, 40)
-    spikes[starts[:, None], [0, 3, 5, 10, 12, 15]] = 1
-    video, dimming = 10 + film(rng, spikes, discs(centres, 4, 64)), np.zeros((1200, 1))
+    rng, centres = np.random.default_rng(4), lattice(6, 96)
+    spikes, starts = 1.0 * (rng.random((1200, 36)) < 0.006), spread_onsets(rng, 1200, 10, 40)
+    spikes[starts[:, None], [0, 2, 7, 12, 14]] = 1
+    video, dimming = 10 + film(rng, spikes, discs(centres, 4, 96)), np.zeros((1200, 1))
     result = nl.find_motifs(video, "auto", "auto")
     assert result.verdicts == ["synchronous"]
-    dimming[starts] = 1  # All else darkens, and the cells only keep their light.
-    video -= film(rng, dimming, np.ones((1, 64, 64)), noise=0)
+    dimming[starts] = 1  # Their corner darkens, and the cells only keep their light.
+    video -= film(rng, dimming, 1.2 * discs([(20, 20)], 42, 96), noise=0)
     (found,) = nl.assess(result, video).assessments
     assert (found.verdict, "no brighter" in found.reason) == ("artefact", True)
 

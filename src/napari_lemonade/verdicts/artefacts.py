@@ -27,10 +27,10 @@ def artefact(
     shifts = () if video.uncorrected is None else video.uncorrected.T
     if any(_swing(shift, starts, length) > _MOVES for shift in shifts):
         return "The image moves at its events: motion. Set register to 'auto'."
-    if not ordered and _is_flash(video, motif.max(axis=0), starts, length):
-        return "The whole background changes at its events: a flash or flicker."
     if not _brightens(video, starts, length):
         return "Its cells get no brighter in the recording: a change of contrast, or motion."
+    if not ordered and _is_flash(video, motif.max(axis=0), starts, length):
+        return "The whole background changes at its events: a flash or flicker."
     if _lacks_decay(video, starts, length):
         return "It ends without the decay of calcium: light or a pattern from the instrument."
     return None

@@ -17,7 +17,7 @@ _MARGIN = LAGS // 2  # lags that are looked at on each side
 _BROAD = 5.0  # jitters. Firing that is as blurred as this has no place in the motif's timing.
 # Each lag costs this share of a typical one's evidence. Before the motif's middle it costs double,
 # since events are timed at their start.
-_PRICE = 0.17
+_PRICE = 0.23
 # So few cells may fire close together by chance. Their motif is taken to be so many lags looser.
 _FEW, _SPARSE = 7.0, 5.0
 _GAP, _GAP_CELLS = 0.1, 0.5  # A lull may cost this share of the evidence, and so many cells'.

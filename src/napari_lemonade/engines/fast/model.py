@@ -27,7 +27,7 @@ from napari_lemonade.settings import AUTO_STRETCH, MIN_REPEATS, Settings
 
 _ALWAYS = 0.85  # of the events
 _MUCH_WEAKER = 0.6
-_LUCK = 2.0  # nats that an event gains merely by being chosen from among all moments
+_LUCK = 1.5  # nats that an event gains merely by being chosen from among all moments
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,9 @@ _FAINTEST = 0.85  # A candidate's votes must make up for this share of its templ
 # times what an event needs, and this far around.
 _NEAR, _SURPLUS, _AROUND = 0.6, 1.2, 0.75
 _FINE = 1024  # Votes are added up as whole multiples of one over this, which is exact.
-_APART = 0.34  # of a sequence's length, between two of its events. An assembly's never overlap.
+# Of a sequence's length, between two of its events: if they vary in speed, and if not. Those of an
+# assembly never overlap.
+_APART = 0.34, 0.6
 
 
 def scan(
@@ -49,7 +51,8 @@ def scan(
     chance = chance.scatter_(1, templates.slot, cell_rate * tick[:, None])[..., None]
     votes = _votes(spikes, templates, chance, tick, first, n_places)
     size = templates.spikes.sum(dim=(2, 3))[owner, templates.fold_at(owner, times)]
-    reach = (torch.where(ordered, _APART, 1) * timing.length / tick).round().clamp(min=2)[owner]
+    apart = torch.where(loose, *_APART)
+    reach = (torch.where(ordered, apart, 1) * timing.length / tick).round().clamp(min=2)[owner]
 
     def peaks(sums: Tensor, cost: float) -> tuple[Tensor, Tensor]:
         at = _peaks(sums - _FAINTEST * size[: len(sums)], reach)

@@ -14,15 +14,14 @@ from napari_lemonade.recording.shapes import Shapes
 
 #: Log odds of being a cell, for a unit of each of the `measures`.
 WEIGHTS = {
-    "constant": -1.1,
-    "over the scraps": 6.9,
-    "over its dips": 0.7,
-    "spikes": 0.7,
-    "outshone": -0.7,
-    "unrest": -7.7,
+    "constant": -1.7,
+    "over the scraps": 7.7,
+    "spikes": 1.5,
+    "outshone": -1.1,
+    "unrest": -7.5,
     "anatomy": 0.5,
     "roundness": 1.7,
-    "odd size": -1.8,
+    "odd size": -3.1,
 }
 _PROCESS = 2.0  # log odds that a process gets, in place of those for a soma's shape
 _MANY = 30  # spikes. More say no more.
@@ -77,7 +76,6 @@ def measures(
     return {
         "constant": np.ones_like(peaks),
         "over the scraps": np.log10(peaks / scraps),
-        "over its dips": np.log10(found.clarity + 0.01),
         "spikes": np.log10(np.minimum(np.sum(found.spikes > 0.5, axis=0), _MANY) + 1),
         "outshone": np.log10(neighbours / peaks + 0.03),
         # Calcium does not dip. Where most traces do, the tissue itself is restless.

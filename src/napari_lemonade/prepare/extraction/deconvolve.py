@@ -22,7 +22,6 @@ _NOISE_DIP = 2.7  # What `_dip` gives for white noise, which is no reason to sil
 _WEAK = 4.0  # standard errors of memory, below which a trace takes the usual decay
 _DWARFED = 0.15  # Nor than this share of its bursts.
 _HUGE = 1.5  # times the size that an eighth of its other spikes reach
-_ONCE = 0.4  # A lone spike shows as much as two of this share of its size.
 _POPULATION = 10  # components
 _SLOWEST = 0.97
 Fit = tuple[Floats, float, float, float, float, bool]
@@ -33,14 +32,12 @@ class Deconvolved:
     """(T, K) `spikes`, where a component's typical spike sums to 1, and its `decay` per frame.
 
     `active` marks the components that hold more than noise, and spike more than once.
-    `clarity` is each one's second largest spike, over the least that noise and dips cannot give.
     `crowded` marks the frames around those in which most of them spike.
     """
 
     spikes: Floats
     decay: Floats
     active: Bools
-    clarity: Floats
     crowded: Bools
     fits: dict[int, Fit]
 
@@ -75,8 +72,7 @@ def deconvolve(traces: Floats, known: dict[int, Fit] | None = None) -> Deconvolv
         unit = np.where(again > least, np.maximum(own, np.maximum(least, _DWARFED * unit)), unit)
     unit = np.maximum(unit, _ECHO * np.median(second[lively]) if lively.any() else 0)
     spikes /= unit[:, None]
-    clarity = np.maximum(second, _ONCE * unit * spikes.max(axis=1)) / least
-    return Deconvolved(spikes.T, decay, lively & (second > 0.4 * unit), clarity, crowded, fits)
+    return Deconvolved(spikes.T, decay, lively & (second > 0.4 * unit), crowded, fits)
 
 
 def _deconvolve(trace: Floats, usual: float) -> Fit:

@@ -126,7 +126,7 @@ def extract(
             sign * survey.mean,
         )
         kept = ~used_up & are_cells(shapes, outlines, radius, traces, deconvolved, anatomy)
-        kept[deconvolved.clarity.argmax()] |= not kept.any()  # The model needs one.
+        kept[traces.std(axis=0).argmax()] |= not kept.any()  # The model needs one.
     silent = _scaled(shapes[np.flatnonzero(~kept)], survey.noise)
     traces, shapes = np.ascontiguousarray(traces[:, kept]), shapes[np.flatnonzero(kept)]
     raw = light[:, kept] / shapes.power(2).sum(axis=1).clip(min=1e-30)
