@@ -217,6 +217,7 @@ def test_no_motifs_is_an_answer(tmp_path):
         "activations.csv",
         "phase.csv",
         "members.csv",
+        "cells.csv",
         "summary.png",
         "report.html",
     ]

@@ -85,6 +85,7 @@ def _writers(
             writers["relations.csv"] = partial(write_relations, result, monitor=monitor)
     if "cells" in kinds:
         writers["members.csv"] = partial(tables.write_members, result)
+        writers["cells.csv"] = partial(tables.write_cells, result)
         if len(result.cells.numbers):
             writers["cells.tif"] = partial(tiffs.write_cell_labels, result)
             writers["RoiSet.zip"] = partial(rois.write_roi_set, result)

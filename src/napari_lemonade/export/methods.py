@@ -61,6 +61,11 @@ def _preparation(result: Result) -> Iterator[str]:
     if fast or result.assessments or "applied_from" in details:
         kind = "cell-sized component" if signals == "cells" else "region"
         yield f"The traces of {count(details.get('rank', 0), kind)} were extracted and deconvolved."
+        if result.signature and result.signature.components.radius:
+            yield (
+                "They were those that a logistic regression on shape and activity took for somata "
+                "or processes. The others were fitted as background."
+            )
 
 
 def _fit(result: Result) -> Iterator[str]:

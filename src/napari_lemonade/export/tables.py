@@ -91,6 +91,11 @@ def write_members(result: Result, path: PathLike) -> None:
     write_frame(table.round(4), path)
 
 
+def write_cells(result: Result, path: PathLike) -> None:
+    """One row for each cell."""
+    write_frame(result.cell_table().round(4), path)
+
+
 def write_frame(table: "pd.DataFrame", path: PathLike) -> None:
     cells = table.astype(object).where(table.notna(), None)
     write_csv(path, list(table.columns), cells.itertuples(index=False))

@@ -12,6 +12,7 @@ _EACH = 8  # hotspots of each size
 _ALONE = 0.06  # A lone cell's surroundings follow it by less than this share.
 _OF_THE_FIELD = 0.6  # of its variance, from which a course is that of the field
 _SHOWS = 0.7  # correlation with the mean image
+_SURE = 50.0  # A hotspot with a lower score may be noise.
 _ENOUGH = 0.45
 
 
@@ -37,10 +38,10 @@ def cell_radius(
     shapes = Shapes.of(as_matrix(patches, valid.shape), valid.shape)
     # Haze has more light in all than a cell has, but less in each pixel.
     heights = np.array([patch.trace.max() / patch.shape.sum() for patch in patches])
-    weights = heights**2 * shapes.radii * np.where(cells, 1, 1e-3)
+    strengths = np.array([spot.score for spot, _ in found])
+    weights = heights**2 * shapes.radii * np.where(cells, 1, 1e-3) * strengths / (strengths + _SURE)
     radius = shapes.typical_radius(weights)
-    votes = np.array([spot.score * (spot.sigma <= widest_blur(radius)) for spot, _ in found])
-    votes *= heights
+    votes = strengths * heights * [spot.sigma <= widest_blur(radius) for spot, _ in found]
     return radius if surely or votes @ cells > _ENOUGH * votes.sum() else None
 
 
