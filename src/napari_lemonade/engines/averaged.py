@@ -5,9 +5,10 @@ import torch
 
 from napari_lemonade.arrays import Bools, Ints
 from napari_lemonade.engines.fast.encoding import templates_by_frame
-from napari_lemonade.engines.fast.engine import model_of, one_thread, outgrown
+from napari_lemonade.engines.fast.engine import model_of, outgrown
 from napari_lemonade.engines.fast.model import Model
 from napari_lemonade.engines.fast.parts import Events, Motifs, Timing
+from napari_lemonade.model.device import one_thread
 from napari_lemonade.prepare.compress import Compressed
 from napari_lemonade.result.parts import Signature, spike_area
 from napari_lemonade.settings import MIN_REPEATS, Settings

@@ -12,6 +12,7 @@ from typing import TypeVar
 import torch
 
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
+from napari_lemonade.threads import one_blas_thread
 
 T = TypeVar("T")
 # Frames times cells. Below this, a step takes less time on the CPU than starting its kernels would.
@@ -32,17 +33,17 @@ def available_devices() -> list[str]:
 
 
 def on_device(
-    name: str, job: Callable[[torch.device], T], size: float = math.inf
+    name: str, job: Callable[[torch.device], T], size: float = math.inf, quiet: bool = False
 ) -> tuple[T, tuple[str, ...]]:
     """Run `job` on the device called `name`. Return its outcome, and the warnings that were issued.
 
     With "auto", a job whose `size` is too small to gain stays on the CPU, and one that fails on a
-    GPU is run again there.
+    GPU is run again there. If `quiet`, the caller issues the warnings.
     """
     device, notices = pick_device(name)
     if name == "auto" and size < _SMALL_JOB:
         device = torch.device("cpu")
-    for notice in notices:
+    for notice in () if quiet else notices:
         warnings.warn(notice, LemonadeWarning, stacklevel=3)
     try:
         return job(device), notices
@@ -54,7 +55,8 @@ def on_device(
         if name != "auto":
             raise LemonadeError(f"{failure}. Set device to 'auto' or 'cpu'.") from error
     notice = f"{failure}, so it goes on with the CPU. Set device to 'cpu' to start there."
-    warnings.warn(notice, LemonadeWarning, stacklevel=3)
+    if not quiet:
+        warnings.warn(notice, LemonadeWarning, stacklevel=3)
     return job(torch.device("cpu")), (*notices, notice)
 
 
@@ -112,6 +114,18 @@ def _fault(device: str) -> str | None:
 
 def _first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0] or type(error).__name__
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Without gradients, and on one thread, so that sums do not depend on the number of cores."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with one_blas_thread(), torch.no_grad():
+            yield
+    finally:
+        torch.set_num_threads(before)
 
 
 @contextmanager

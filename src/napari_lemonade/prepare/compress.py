@@ -1,31 +1,34 @@
 """The compressed video: a few passes over a recording leave a few hundred traces."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import torch
 
 from napari_lemonade.arrays import Floats
+from napari_lemonade.model.device import name_here, on_device, one_thread
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare import notices
-from napari_lemonade.prepare.bases import bin_frames
 from napari_lemonade.prepare.extraction.extract import Extracted, extract
 from napari_lemonade.prepare.nuisance.interruptions import Interruptions, find_interruptions
+from napari_lemonade.prepare.registration.courses import motion_courses
 from napari_lemonade.prepare.registration.fields import field_offset
-from napari_lemonade.prepare.registration.register import with_reference
-from napari_lemonade.prepare.registration.steady import Corrections, steady
+from napari_lemonade.prepare.registration.steady import steady
+from napari_lemonade.prepare.source import Source
 from napari_lemonade.prepare.survey import Survey
 from napari_lemonade.recording.background import Background
 from napari_lemonade.recording.components import Components
 from napari_lemonade.recording.grid import Grid
-from napari_lemonade.recording.motion import Motion, steadied
+from napari_lemonade.recording.motion import Motion
 from napari_lemonade.settings import Settings
-from napari_lemonade.threads import one_blas_thread
 
 #: The settings that a compressed video depends on, beside its grid.
 PREPARATION = ("dff", "background", "invert", "register", "bad_frames")
 _IN_PLACE = 0.6  # pixels by which a known field may be off
+_PIXELS_A_CELL = 100  # for the size of a job, which is in frames times cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +74,6 @@ class Compressed:
         return np.ascontiguousarray(flat).reshape(shape) * np.abs(self.background.gain)
 
 
-@one_blas_thread()
 def compress(
     data: Any,
     grid: Grid,
@@ -80,36 +82,54 @@ def compress(
     known: Components | None = None,
     anatomy: Floats | None = None,
 ) -> Compressed:
-    """Steady `data`, find its components, and trace them. A still, clean video is read twice.
+    """Steady `data`, find its components, and trace them. A clean video is read twice.
 
     Components that are `known` are traced instead, once the field is where their `anatomy` was.
     """
+
+    def job(device: torch.device) -> Compressed:
+        return _compress(Source(data, grid, device), settings, monitor, known, anatomy)
+
+    size = math.prod(grid.shape) / _PIXELS_A_CELL
+    found, fallbacks = on_device(name_here(settings.device), job, size, quiet=True)
+    return replace(found, warnings=(*fallbacks, *found.warnings))
+
+
+@one_thread()
+def _compress(
+    raw: Source,
+    settings: Settings,
+    monitor: Monitor,
+    known: Components | None,
+    anatomy: Floats | None,
+) -> Compressed:
+    grid = raw.grid
     left_out = settings.left_out(grid.source_shape[0])
-    made, survey, binned = steady(data, grid, settings.register, left_out, monitor)
+    made, survey, binned = steady(raw, settings.register, left_out, monitor)
     dff, warnings = notices.use_dff(survey, settings.dff)
     if known is not None:
         offset = _offset(known, anatomy, survey, binned)
         warnings += notices.of_field(offset, settings.register, _IN_PLACE)
         if offset is not None and np.hypot(*offset) > _IN_PLACE and settings.register != "off":
-            made = _moved(made, data, grid, offset * grid.spatial_bin)
+            made = made.moved(raw, offset * grid.spatial_bin, monitor)
             del binned
-            survey, binned = made.survey(data, grid, monitor)
+            survey, binned = made.survey(raw, monitor)
 
-    source, moving = steadied(data, made.motion), _motion_courses(made.motion, grid)
+    source, moving = replace(raw, motion=made.motion), motion_courses(made.motion, grid)
     found = extract(source, grid, survey, binned, moving, settings, monitor, known)
     del binned  # It was used up.
     pauses = Interruptions.none(grid.shape[0])
     if settings.background != "none":
-        pauses = _interruptions(found, made.motion, grid)
+        pauses = _interruptions(found, survey)
     if pauses:
         # Only components of their own show all of them, as they did in the fit.
         if known is not None:
-            survey, binned = made.survey(data, grid, monitor)
+            survey, binned = made.survey(raw, monitor)
             fresh = extract(source, grid, survey, binned, moving, settings, monitor)
             del binned
-            pauses = _interruptions(fresh, made.motion, grid)
+            pauses = _interruptions(fresh, survey)
         made = replace(made, damaged=made.damaged | grid.to_source_mask(pauses.bridged))
-        survey, binned = made.survey(data, grid, monitor)
+        survey, binned = made.survey(raw, monitor)
         lasting = np.hstack([moving, pauses.courses])
         found = extract(source, grid, survey, binned, lasting, settings, monitor, known)
 
@@ -131,23 +151,19 @@ def compress(
         uncorrected,
         dff,
         survey.denoised,
-        (*survey.warnings, *warnings, *notices.of_corrections(made, pauses), *found.warnings),
+        (
+            *survey.warnings,
+            *warnings,
+            *notices.of_corrections(made, pauses, settings.register),
+            *found.warnings,
+        ),
     )
 
 
-def _motion_courses(motion: Motion | None, grid: Grid) -> Floats:
-    """Tissue that slides behind a lens's rim changes with the shifts, even once it is steadied."""
-    if motion is None or not motion.fixed.size:
-        return np.empty((grid.shape[0], 0), np.float32)
-    y, x = bin_frames(motion.shifts[grid.start[0] : grid.stop[0]], grid.temporal_bin).T
-    return np.stack([y, x, y * y, x * x, y * x], axis=1)
-
-
-def _interruptions(found: Extracted, motion: Motion | None, grid: Grid) -> Interruptions:
-    """Judged by the components that stay in the frame. The others do vanish suddenly."""
+def _interruptions(found: Extracted, survey: Survey) -> Interruptions:
+    """Judged by the components that stay in view. The others do vanish suddenly."""
     footprints, traces, decay = found.unjoined
-    if motion is not None:
-        lost = ~grid.shrink(motion.always_seen()[None])[0].astype(bool).ravel()
+    if (lost := survey.in_view.ravel() < 1).any():
         weights = abs(footprints)
         stay = weights @ lost.astype(np.float32) < 0.1 * weights.sum(axis=1)
         traces, decay = traces[:, stay], decay[stay]
@@ -164,11 +180,3 @@ def _offset(
     activity = binned[:: max(1, len(binned) // 200)].std(axis=0) / survey.noise
     before = np.stack([cells if anatomy is None else anatomy, cells]).astype(np.float32)
     return field_offset(before, np.stack([survey.mean, activity]))
-
-
-def _moved(made: Corrections, data: Any, grid: Grid, offset: Floats) -> Corrections:
-    motion = made.motion or Motion.none(grid.source_shape)
-    motion = replace(motion, shifts=(motion.shifts + offset).astype(np.float32))
-    return replace(
-        made, motion=with_reference(data, motion, np.arange(grid.start[0], grid.stop[0]))
-    )

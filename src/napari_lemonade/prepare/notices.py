@@ -5,7 +5,7 @@ import numpy as np
 from napari_lemonade.arrays import Floats
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.prepare.nuisance.interruptions import Interruptions
-from napari_lemonade.prepare.registration.align import band_pass, shrink
+from napari_lemonade.prepare.registration.detail import band_passed
 from napari_lemonade.prepare.registration.steady import Corrections
 from napari_lemonade.prepare.survey import Survey
 
@@ -35,8 +35,7 @@ def gain(survey: Survey, dff: bool) -> Floats:
 
 def of_direction(binned: Floats, inverted: bool) -> Notices:
     """From the centred `binned` movie, with the sign that the settings give it."""
-    frames = shrink(binned[:: max(1, len(binned) // 40)], max(1, min(binned.shape[1:]) // 100))
-    band = band_pass(frames)
+    band = band_passed(binned[:: max(1, len(binned) // 40)], max(1, min(binned.shape[1:]) // 100))
     band -= np.median(band, axis=0)
     far = 4 * np.median(np.abs(band[:, ::3, ::3])) / 0.675
     up, down = (np.sum(np.maximum(side - far, 0) ** 2) for side in (band, -band))
@@ -59,13 +58,19 @@ def of_stripes(count: int) -> Notices:
     return ("Stripes or ripple from the instrument were removed as background.",) * bool(count)
 
 
-def of_corrections(made: Corrections, pauses: Interruptions) -> Notices:
+def of_corrections(made: Corrections, pauses: Interruptions, mode: str) -> Notices:
     lines = []
     if made.uncorrected is not None:
         size = np.sqrt(np.mean(np.sum(made.uncorrected**2, axis=1)))
         lines.append(
             f"The image moves, by about {size:.1f} pixels. Motion can hide motifs or pose as one: "
             "set register to 'auto', or register the video first."
+        )
+    if made.left:
+        remedy = "Set register to 'auto', and give" if mode in ("rigid", "off") else "Give"
+        lines.append(
+            "The image moves in a way that was not corrected, which can hide motifs or pose as "
+            f"one. {remedy} the raw video if this one has had its background subtracted."
         )
     if count := np.count_nonzero(made.damaged & ~made.left_out):
         lines.append(

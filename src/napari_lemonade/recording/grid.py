@@ -68,7 +68,8 @@ class Grid:
         return tuple((b - a) // n for a, b, n in zip(self.start, self.stop, self.bins, strict=True))
 
     @property
-    def _box(self) -> tuple[slice, slice]:
+    def box(self) -> tuple[slice, slice]:
+        """The source's rows and columns that are analysed."""
         return slice(self.start[1], self.stop[1]), slice(self.start[2], self.stop[2])
 
     def inside(self) -> Bools:
@@ -79,14 +80,14 @@ class Grid:
 
     def shrink(self, images: NDArray[Any]) -> NDArray[np.float32]:
         """Crop and bin (N, Y, X) source images to the grid. The result may be a view."""
-        return self._bin_pixels(np.asarray(images)[(slice(None), *self._box)])
+        return self._bin_pixels(np.asarray(images)[(slice(None), *self.box)])
 
     def enlarge(self, images: NDArray[Any]) -> NDArray[Any]:
         """Put (..., Y, X) grid images on the source's pixels, with zeros outside the crop."""
         if images.shape[-2:] == self.source_shape[1:]:
             return images
         out = np.zeros((*images.shape[:-2], *self.source_shape[1:]), images.dtype)
-        out[(..., *self._box)] = images.repeat(self.spatial_bin, -2).repeat(self.spatial_bin, -1)
+        out[(..., *self.box)] = images.repeat(self.spatial_bin, -2).repeat(self.spatial_bin, -1)
         return out
 
     def to_source_frames(self, frames: NDArray[Any]) -> NDArray[Any]:
@@ -119,6 +120,12 @@ class Grid:
 
         Frames are float32, or still integers if unbinned. They may be views: don't write to them.
         """
+        for first, raw in self.unbinned_blocks(data):
+            as_it_is = raw.dtype.kind in "iu" and raw.itemsize <= 2 and max(self.bins) == 1
+            yield first, raw if as_it_is else self._bin_frames(self._bin_pixels(raw))
+
+    def unbinned_blocks(self, data: Any) -> Iterator[tuple[int, NDArray[Any]]]:
+        """`blocks`, with the source's frames and pixels that go into each, as they are."""
         n_frames, pixels = self.shape[0], self.shape[1] * self.shape[2] * self.spatial_bin**2
         fitting = BLOCK_PIXELS // (pixels * self.temporal_bin)
         block = max(2, fitting, min(2 * fitting, 32))  # Each block costs a few frames' work.
@@ -126,10 +133,13 @@ class Grid:
         stride = chunk * max(1, block // chunk) if chunk > 1 else block
         for first in range(0, n_frames, stride):
             raw = self._crop(data, first, min(first + stride, n_frames))
-            for offset in range(0, len(raw) // self.temporal_bin, block):
-                part = raw[offset * self.temporal_bin : (offset + block) * self.temporal_bin]
-                as_it_is = part.dtype.kind in "iu" and part.itemsize <= 2 and max(self.bins) == 1
-                yield first + offset, part if as_it_is else self._bin_frames(self._bin_pixels(part))
+            for at in range(0, len(raw) // self.temporal_bin, block):
+                yield first + at, raw[at * self.temporal_bin : (at + block) * self.temporal_bin]
+
+    def uncropped(self) -> "Grid":
+        """The same frames, with all of the source's pixels."""
+        start, stop = (self.start[0], 0, 0), (self.stop[0], *self.source_shape[1:])
+        return Grid(self.source_shape, start, stop, self.temporal_bin)
 
     def read(self, data: Any, first: int, stop: int) -> NDArray[np.float32]:
         """The grid frames from `first` up to `stop`."""
@@ -137,7 +147,7 @@ class Grid:
 
     def _crop(self, data: Any, first: int, stop: int) -> NDArray[Any]:
         span = self.to_source_frames(np.array([first, stop]))
-        return np.asarray(data[(slice(int(span[0]), int(span[1])), *self._box)])
+        return np.asarray(data[(slice(int(span[0]), int(span[1])), *self.box)])
 
     def _bin_frames(self, frames: NDArray[np.float32]) -> NDArray[np.float32]:
         if self.temporal_bin == 1:

@@ -1,18 +1,23 @@
-"""How a recording moved, and the recording with that undone."""
+"""How a recording moved, and the recording with that undone.
+
+This is the way of viewing, a frame at a time and without PyTorch. The passes that analyse a
+recording use `prepare.registration.undo`, which gives the same frames.
+"""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.arrays import Bools, Floats, Ints
 from napari_lemonade.lazy import LazyFrames
 from napari_lemonade.threads import side_by_side
 
-_BESIDE = 16  # rows or columns whose brightness is given to a strip that has left the frame
+_PATCH, _MOST_PATCHES = 32, 6  # pixels a side at the least, and patches along a side
+_LATTICE = 64  # pixels along a side that measure the brightness of a frame
 _PIECE = 2**20  # pixels that one thread steadies at a time
 
 
@@ -24,77 +29,98 @@ class Motion:
     ----------
     shifts
         (T, 2) of the whole frame.
+    angles
+        (T,) radians by which it has turned about its centre, from y towards x.
     warps
         (T, 2, n, m) more at the corners of the patches, which span the frame. Empty if rigid.
     line_offsets
         (T,) of the odd rows, along the row.
     reference
-        (Y, X) mean steadied image. It stands in for what has left the frame.
+        (Y, X) mean steadied image. It stands in for the tissue that a frame does not show.
     fixed
-        (Y, X) the part of the image that stays with the camera: a lens's rim and haze. Or empty.
+        (Y, X) the part of the image that stays with the camera, as dust and haze do. Or empty.
+    hidden
+        (Y, X) the camera's pixels that never show tissue, as in black corners. Or empty.
     """
 
     shifts: Floats
+    angles: Floats
     warps: Floats
     line_offsets: Floats
     reference: Floats
     fixed: Floats
+    hidden: Bools
 
     @classmethod
     def none(cls, shape: tuple[int, ...]) -> "Motion":
         """For a (T, Y, X) recording."""
-        shapes = (shape[0], 2), (shape[0], 2, 0, 0), shape[:1], shape[1:], (0, 0)
-        return cls(*(np.zeros(each, np.float32) for each in shapes))
+        count, zeros = shape[0], partial(np.zeros, dtype=np.float32)
+        series = zeros((count, 2)), zeros(count), zeros((count, 2, 0, 0)), zeros(count)
+        return cls(*series, zeros(shape[1:]), zeros((0, 0)), np.zeros((0, 0), bool))
 
     @property
     def size(self) -> float:
         """The root mean square of the shifts."""
         return float(np.sqrt(np.mean(np.sum(self.shifts**2, axis=1))))
 
-    def always_seen(self) -> Bools:
-        """The (Y, X) pixels that hardly ever leave the frame."""
-        low, high = np.quantile(self.shifts, [0.001, 0.999], axis=0)
-        places = np.moveaxis(np.indices(self.reference.shape), 0, -1)
-        return (
-            np.sum(
-                (places + low < -0.5) | (places + high > np.array(self.reference.shape) - 0.5), 2
-            )
-            == 0
-        )
+    @cached_property
+    def stand_ins(self) -> tuple[Ints, Ints]:
+        """The flat indices of the hidden pixels, and of the nearest to each that is not."""
+        nearest = ndimage.distance_transform_edt(self.hidden, None, False, True)
+        shown = np.ravel_multi_index(tuple(nearest[:, self.hidden]), self.hidden.shape)
+        return np.flatnonzero(self.hidden), shown
+
+    def bends(self, frames: Any) -> Floats:
+        """(N, 2, n, m) displacements of the corners beyond the shifts, in these `frames`."""
+        return with_turns(self.warps[frames], self.angles[frames], self.reference.shape)
 
     def describe(self) -> str:
         """Such as "rigid motion of 1.2 pixels RMS"."""
+        degrees, offset = np.degrees(abs(self.angles).max()), abs(self.line_offsets).max()
         kinds = (
             (self.shifts, f"rigid motion of {self.size:.2g} pixels RMS"),
+            (self.angles, f"rotation by up to {degrees:.2g} degrees"),
             (self.warps, "deformation, by patches"),
-            (
-                self.line_offsets,
-                f"a line offset of up to {abs(self.line_offsets).max():.2g} pixels",
-            ),
+            (self.line_offsets, f"a line offset of up to {offset:.2g} pixels"),
         )
         return " and ".join(text for values, text in kinds if values.any())
 
     def undo(self, frame: NDArray[Any], t: int) -> Floats:
         """Source frame `t`, steadied."""
-        image = np.asarray(frame, np.float32)
+        image = np.array(frame, np.float32, order="C")
+        if self.hidden.size:
+            image.flat[self.stand_ins[0]] = image.flat[self.stand_ins[1]]
         if self.line_offsets[t]:
-            image = image.copy()
             image[1::2] = translate(image[1::2], (0, self.line_offsets[t]))
-        shift, reference = self.shifts[t], self.reference
-        if not (shift.any() or self.warps[t].any()):
+        shift, bend, some = self.shifts[t], self.bends([t])[0], lattice(image.shape)
+        if not (shift.any() or bend.any() or self.hidden.size):
             return image
+        reference, stays = self.reference, np.float32(0)
         if self.fixed.size:
-            seen = np.isfinite(image[::4, ::4])
-            gain = image[::4, ::4][seen].sum() / (self.fixed[::4, ::4][seen].sum() or 1)
-            stays = gain * self.fixed
+            known = np.isfinite(image[some])
+            stays = image[some][known].sum() / (self.fixed[some][known].sum() or 1) * self.fixed
             image, reference = image - stays, reference - self.fixed
-        if self.warps[t].any():
-            image = deform(image, shift[:, None, None] + self.warps[t])
+
+        y, x = np.indices(image.shape, np.float32, sparse=True)
+        if bend.any():
+            rows, columns = map(corner_weights, image.shape, bend.shape[1:])
+            down, across = rows @ (bend + shift[:, None, None]) @ columns.T
+            y, x = y + down, x + across
+            move = partial(ndimage.map_coordinates, coordinates=[y, x], order=1, mode="nearest")
         else:
-            image = translate(image, shift.tolist())
-        _fill_strip(image, reference, shift[0])
-        _fill_strip(image.T, reference.T, shift[1])
-        return image + stays if self.fixed.size else image
+            y, x = y + shift[0], x + shift[1]
+            move = partial(translate, shift=shift.tolist())
+        image, seen = move(image), in_frame(y, image.shape[0]) & in_frame(x, image.shape[1])
+        if self.hidden.size:
+            seen &= move(self.hidden.astype(np.float32)) < 0.5
+
+        rows, columns = map(corner_weights, image.shape, corners(image.shape))
+        change = image[some] - reference[some]
+        known = (seen[some] & np.isfinite(change)).astype(np.float32)
+        change = np.where(known, change, np.float32(0))
+        level = levels(change[None], known[None], rows[some[0]], columns[some[1]])[0]
+        np.copyto(image, reference + rows @ level @ columns.T, where=~seen)
+        return image + stays
 
 
 class Steadied(LazyFrames):
@@ -142,27 +168,60 @@ def translate(image: Floats, shift: Any) -> Floats:
             flat = flat[step:]
             continue
         taps = np.ndarray((4, size), np.float32, flat, strides=(4 * step, 4))
-        flat = np.einsum("k,kn->n", _cubic(part), taps)
+        flat = np.einsum("k,kn->n", cubic(part), taps)
     return flat[: height * stride].reshape(height, stride)[:, :width]
 
 
-def deform(image: Floats, warp: Floats) -> Floats:
-    """What lies at each pixel plus its displacement, interpolated from (2, n, m) `warp`."""
-    rows, columns = map(corner_weights, image.shape, warp.shape[1:])
-    places = rows @ warp @ columns.T
-    places[0] += np.arange(image.shape[0])[:, None]
-    places[1] += np.arange(image.shape[1])
-    return ndimage.map_coordinates(image, places, order=1, mode="nearest")
+def in_frame(places: Any, length: int) -> Any:
+    """Which of these `places`, an array or a tensor, lie on a side of this `length`."""
+    return (places >= -0.5) & (places <= length - 0.5)
 
 
+def lattice(field: tuple[int, ...]) -> tuple[slice, ...]:
+    """Enough of a frame's pixels to measure its brightness."""
+    return tuple(slice(None, None, max(1, n // _LATTICE)) for n in field)
+
+
+def levels(change: Any, seen: Any, rows: Any, columns: Any) -> Any:
+    """The mean of (N, Y, X) `change` where it is `seen`, near each corner of `rows` and `columns`.
+
+    It is clipped, so that an active cell lends little. All four are arrays, or all tensors.
+    """
+
+    def mean(values: Any) -> Any:
+        return ((values * seen).sum((1, 2)) / (seen.sum((1, 2)) + 1e-3))[:, None, None]
+
+    usual = mean(change)
+    spread = mean(abs(change - usual))
+    local = (change - usual).clip(-2 * spread, 2 * spread) * seen
+    return usual + (rows.T @ local @ columns) / (rows.T @ seen @ columns + 4)
+
+
+def with_turns(warps: Floats, angles: Floats, field: tuple[int, ...]) -> Floats:
+    """(N, 2, n, m) `warps`, which may be empty, plus what turning by `angles` does to corners."""
+    if not (warps.size or angles.any()):
+        return np.zeros((len(angles), 2, 2, 2), np.float32)
+    knots = warps.shape[2:] if warps.size else (2, 2)
+    y, x = (np.linspace(-0.5, 0.5, k) * (n - 1) for k, n in zip(knots, field, strict=True))
+    cos, sin = np.cos(angles)[:, None, None] - 1, np.sin(angles)[:, None, None]
+    turns = np.stack([cos * y[:, None] - sin * x, sin * y[:, None] + cos * x], axis=1)
+    return (turns + warps if warps.size else turns).astype(np.float32)
+
+
+def corners(field: tuple[int, ...]) -> tuple[int, ...]:
+    """The corners of the patches along each side of a source frame."""
+    return tuple(1 + min(max(round(n / _PATCH), 1), _MOST_PATCHES) for n in field)
+
+
+@lru_cache(32)
 def corner_weights(length: int, count: int) -> Floats:
     """(length, count) weights that interpolate between `count` evenly spaced corners."""
     at = partial(np.interp, np.linspace(0, count - 1, length), np.arange(count))
     return np.stack([at(one) for one in np.eye(count)], axis=1).astype(np.float32)
 
 
-def _cubic(part: float) -> Floats:
-    """Keys' weights of the four pixels around a place that is `part` of the way between two."""
+def cubic(part: Any) -> Floats:
+    """Keys' (4, ...) weights of the pixels around a place that is `part` of the way between two."""
     rest = 1 - part
     outer = -0.5 * part * rest * rest, -0.5 * part * part * rest
     inner = 1 + part * part * (1.5 * part - 2.5), 1 + rest * rest * (1.5 * rest - 2.5)
@@ -177,13 +236,3 @@ def _extended(image: Floats, top: int, bottom: int, left: int, right: int) -> Fl
     body[:, :left], body[:, left + width :] = image[:, :1], image[:, -1:]
     out[:top], out[top + height :] = body[0], body[-1]
     return out
-
-
-def _fill_strip(image: Floats, reference: Floats, shift: float) -> None:
-    """Put the reference in the rows that `shift` has taken out of the frame."""
-    if shift > 0:
-        image, reference = image[::-1], reference[::-1]
-    if lost := min(round(abs(float(shift))), len(image) - 1):
-        beside = np.s_[lost : lost + _BESIDE : 2, :: 1 + image.shape[1] // 64]
-        change = (image[beside] - reference[beside]).ravel()
-        image[:lost] = reference[:lost] + np.partition(change, len(change) // 2)[len(change) // 2]

@@ -179,15 +179,21 @@ def _read_background(file: h5py.File, grid: Grid) -> Background:
 
 
 def _read_motion(file: h5py.File, shape: tuple[int, ...]) -> Motion:
+    none, later = Motion.none(shape), "motion/angles" in file  # Format 2 lacks two.
     motion = Motion(
         _array(file, "motion/shifts", (shape[0], 2)),
+        _array(file, "motion/angles", shape[:1]) if later else none.angles,
         _array(file, "motion/warps", (shape[0], 2, None, None)),
         _array(file, "motion/line_offsets", shape[:1]),
         _array(file, "motion/reference", shape[1:]),
         _array(file, "motion/fixed", (None, None)),
+        _array(file, "motion/hidden", (None, None), bool) if later else none.hidden,
     )
-    if motion.fixed.size and motion.fixed.shape != shape[1:]:
-        raise Malformed(f"'motion/fixed' has the shape {motion.fixed.shape}")
+    for name, image in (("fixed", motion.fixed), ("hidden", motion.hidden)):
+        if image.size and image.shape != shape[1:]:
+            raise Malformed(f"'motion/{name}' has the shape {image.shape}")
+    if motion.hidden.size and motion.hidden.all():
+        raise Malformed("'motion/hidden' hides every pixel")
     parts = motion.shifts, motion.warps, motion.line_offsets
     if max(np.abs(part).max(initial=0) for part in parts) > max(shape[1:]):
         raise Malformed("a frame has moved by more than its size")

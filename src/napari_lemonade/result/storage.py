@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from importlib.metadata import version
 from typing import Any
 
@@ -50,7 +50,10 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
     if background is not None:
         arrays |= {f"background/{name}": value for name, value in vars(background).items()}
     if result.motion is not None:
-        arrays |= {f"motion/{name}": value for name, value in vars(result.motion).items()}
+        arrays |= {
+            f"motion/{f.name}": getattr(result.motion, f.name) for f in fields(result.motion)
+        }
+        arrays["motion/hidden"] = result.motion.hidden.astype(np.uint8)
     if (activity := result.activity) is not None:
         arrays["activity/traces"] = activity.traces
         if activity.spikes is not None:

@@ -7,9 +7,9 @@ import torch
 
 from napari_lemonade.engines.assemble import activity_of, with_warnings
 from napari_lemonade.engines.averaged import averaged_signature
-from napari_lemonade.engines.fast.engine import job_size, model_of, one_thread
+from napari_lemonade.engines.fast.engine import job_size, model_of
 from napari_lemonade.errors import LemonadeError
-from napari_lemonade.model.device import name_here, on_device
+from napari_lemonade.model.device import name_here, on_device, one_thread
 from napari_lemonade.monitor import Decided, Monitor
 from napari_lemonade.prepare.cache import compress_once
 from napari_lemonade.prepare.compress import Compressed

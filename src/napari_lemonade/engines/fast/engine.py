@@ -1,7 +1,5 @@
 """The fast engine from end to end: search, train, and encode the recording."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +13,7 @@ from napari_lemonade.engines.fast.spikes import Spikes
 from napari_lemonade.engines.fast.training import Training
 from napari_lemonade.engines.fitted import Fitted
 from napari_lemonade.model.checkpoint import Checkpoint
+from napari_lemonade.model.device import one_thread
 from napari_lemonade.model.loop import train
 from napari_lemonade.monitor import Monitor, Progress
 from napari_lemonade.prepare.compress import Compressed
@@ -22,7 +21,6 @@ from napari_lemonade.result.events import find_events
 from napari_lemonade.result.pace import Pace
 from napari_lemonade.result.parts import Signature
 from napari_lemonade.settings import Settings
-from napari_lemonade.threads import one_blas_thread
 
 THRESHOLD = 0.4  # of the spikes in a motif's template
 _METHOD = (
@@ -32,18 +30,6 @@ _METHOD = (
 )
 _MAIN, _ROOM, _IF_NONE = 3, 1.25, 12  # motifs that decide an F, room for calcium, and frames
 _CUT = 1.15  # A motif that would grow this much, and by two frames, has been cut by F.
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Without gradients, and on one thread, so that sums do not depend on the number of cores."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with one_blas_thread(), torch.no_grad():
-            yield
-    finally:
-        torch.set_num_threads(before)
 
 
 def job_size(video: Compressed) -> int:

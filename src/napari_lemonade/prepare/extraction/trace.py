@@ -1,23 +1,24 @@
 """The second pass over a recording: the course of each component, and of the background."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import torch
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare.bases import linear_basis
 from napari_lemonade.prepare.extraction.deconvolve import BASELINE_FRAMES
 from napari_lemonade.prepare.extraction.unmix import Unmixer
+from napari_lemonade.prepare.source import Piece, Source
 from napari_lemonade.prepare.survey import Survey
-from napari_lemonade.recording.background import fill_gaps
+from napari_lemonade.prepare.tensors import LONG_PIECE, tensor
 from napari_lemonade.recording.grid import Grid
-from napari_lemonade.threads import side_by_side
 
 _MOST_KNOTS = 12  # of each pixel's baseline
 _SAMPLE = 1000  # frames, at the least, that the background's patterns are fitted to
+_AT_ONCE = 8  # of those frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class Traced:
 
 
 def trace(
-    data: Any,
+    source: Source,
     grid: Grid,
     survey: Survey,
     weight: Floats,
@@ -47,50 +48,63 @@ def trace(
     lasting: Floats,
     monitor: Monitor,
 ) -> Traced:
-    """Read `data` once. `weight` takes pixels to units of noise, and `modes` filter the field.
+    """Read the `source` once. `weight` takes pixels to units of noise. `modes` filter the field.
 
     `lasting` are (T, R) courses that are known already.
     """
     n_frames = grid.shape[0]
     baseline = linear_basis(n_frames, max(BASELINE_FRAMES, n_frames / _MOST_KNOTS))
-    every = 1 + min(weight.shape) // 64
-    even = (weight[::every].ravel() / max(survey.valid[::every].sum(), 1)).astype(np.float32)
     sampled = ~survey.blank & (np.arange(n_frames) % max(1, n_frames // _SAMPLE) == 0)
+    device, every = source.device, 1 + min(weight.shape) // 64
+    overlaps_of, seen = unmixer.overlaps.on(device, survey.mean, weight), max(survey.valid[::every].sum(), 1)
+    scale, mean = tensor(weight, device), tensor(survey.mean, device)
 
-    def read(piece: tuple[int, NDArray[Any]]) -> tuple[Floats, ...]:
-        first, raw = piece
-        block, here = fill_gaps(raw)[0], slice(first, first + len(raw))
-        readings = unmixer.overlaps(block, survey.mean, weight)
-        level = (block[:, ::every] - survey.mean[::every]).reshape(len(block), -1) @ even
-        fitted = field_courses(unmixer, readings, modes)
-        courses = np.hstack([baseline[here], lasting[here], fitted, level[:, None]])
-        kept = block[sampled[here]].astype(np.float32, copy=False)
-        kept -= survey.mean
-        kept *= weight
-        return readings, courses, courses[sampled[here]], kept.reshape(-1, weight.size)
+    def read(pieces: Iterator[Piece]) -> tuple[torch.Tensor, ...]:
+        parts = []
+        for piece in pieces:
+            frames, chosen = piece.frames, np.flatnonzero(sampled[piece.times]).tolist()
+            level = ((frames[:, ::every].float() - mean[::every]) * scale[::every]).sum((1, 2))
+            kept = torch.empty(len(chosen), *weight.shape, device=device)
+            if chosen:
+                torch.stack([frames[t] for t in chosen], out=kept).sub_(mean).mul_(scale)
+            parts.append((overlaps_of(frames), level, kept.flatten(1)))
+        return tuple(torch.cat(part) for part in zip(*parts, strict=True))
 
-    parts, waiting, done = [], [], 0
-    count = baseline.shape[1] + lasting.shape[1] + unmixer.n_stripes + modes.shape[1] + 1
-    overlaps = np.zeros((count, weight.size), np.float32)
-    for *series, courses, frames in side_by_side(read, grid.blocks(data)):
-        parts.append(series)
-        waiting.append((courses, frames))
-        done += len(series[0])
+    to_field = _field_filters(unmixer, modes)
+    readings = np.empty((n_frames, len(to_field)), np.float32)
+    courses = np.hstack([baseline, lasting, np.zeros((n_frames, to_field.shape[1] + 1))])
+    courses, first = courses.astype(np.float32), baseline.shape[1] + lasting.shape[1]
+    overlaps = torch.zeros(courses.shape[1], weight.size, device=device)
+    waiting, added, done = [], 0, 0
+    for found, level, kept in source.read(read, LONG_PIECE):
+        here, done = slice(done, done + len(found)), done + len(found)
         monitor.advance("Tracing components", done, n_frames)
-        if done == n_frames or sum(len(c) for c, _ in waiting) >= len(overlaps):
-            courses, frames = (np.concatenate(part) for part in zip(*waiting, strict=True))
-            overlaps += courses.T @ frames  # Not for each block, as this rewrites all of it.
-            waiting.clear()
-    readings, courses = (np.concatenate(part) for part in zip(*parts, strict=True))
+        readings[here], courses[here, -1] = found.cpu().numpy(), level.cpu().numpy() / seen
+        courses[here, first:-1] = readings[here] @ to_field
+        waiting.append(kept)
+        count = np.count_nonzero(sampled[added:done])
+        if count >= (1 if done == n_frames else _AT_ONCE):  # It rewrites all of `overlaps`.
+            chosen = courses[added:done][sampled[added:done]]
+            overlaps.addmm_(tensor(chosen.T, device), torch.cat(waiting))
+            waiting, added = [], done
     for columns in (readings, courses[:, baseline.shape[1] :]):
         _bridge(columns, survey.blank)
-    return Traced(readings, courses, baseline.shape[1], sampled, overlaps)
+    return Traced(readings, courses, baseline.shape[1], sampled, overlaps.cpu().numpy())
 
 
 def field_courses(unmixer: Unmixer, readings: Floats, modes: Floats) -> Floats:
     """Those of the stripes, and of the smooth field's `modes`."""
     stripes, field = np.split(unmixer.solve(readings)[1], [unmixer.n_stripes], axis=1)
     return np.hstack([stripes, field @ modes])
+
+
+def _field_filters(unmixer: Unmixer, modes: Floats) -> Floats:
+    """The matrix that takes readings to `field_courses`. That of `Unmixer.solve` is symmetric."""
+    stripes = unmixer.n_stripes
+    wanted = np.zeros((stripes + modes.shape[1], unmixer.overlaps.size), np.float32)
+    field = wanted[:, wanted.shape[1] - stripes - len(modes) :]
+    field[:stripes, :stripes], field[stripes:, stripes:] = np.eye(stripes), modes.T
+    return np.hstack(unmixer.solve(wanted)).T
 
 
 def _bridge(series: Floats, blank: Bools) -> None:

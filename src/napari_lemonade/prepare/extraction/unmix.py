@@ -5,7 +5,6 @@ from scipy import sparse
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.prepare.bases import separable, splines
-from napari_lemonade.prepare.extraction.overlaps import Overlaps
 from napari_lemonade.threads import side_by_side
 
 # The smooth field has knots this many radii of a soma apart, within limits in pixels and per axis.
@@ -60,6 +59,9 @@ class Unmixer:
             footprints = sparse.vstack([footprints, sparse.csr_array(stripes)], format="csr")
         rows, columns = field_bases(valid.shape, radius or USUAL_RADIUS)
         self._rows, self._columns = (rows, columns) if radius else (rows[:, :0], columns[:, :0])
+        # It needs PyTorch, and the widget imports this file to tell the size of a job.
+        from napari_lemonade.prepare.extraction.overlaps import Overlaps
+
         self.overlaps = Overlaps(footprints, self._rows, self._columns)
         self._inverse = np.linalg.inv(self._gram(footprints)).astype(np.float32)
 

@@ -1,173 +1,222 @@
-"""Aligning frames to a reference: by cross-correlation, and then by Gauss-Newton steps.
+"""Aligning the detail of frames to a reference: by cross-correlation, then by Gauss-Newton steps.
 
-Both work on a frame's detail. That has no haze, and the same contrast everywhere, so that neither
-flicker nor a cell that lights up can outweigh the rest of the image.
+A pose is a frame's shift along y and x, and the angle by which it has turned about its centre.
 """
 
-from functools import lru_cache
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+import torch
 from scipy import fft, ndimage
 
-from napari_lemonade.arrays import Bools, Floats
-from napari_lemonade.prepare.bases import blur, separable
-from napari_lemonade.recording.background import fill_gaps
-from napari_lemonade.recording.motion import corner_weights, deform, translate
+from napari_lemonade.arrays import Floats
+from napari_lemonade.prepare.registration.resample import in_view, resample
+from napari_lemonade.prepare.tensors import indices, tensor
+from napari_lemonade.recording.motion import corner_weights, with_turns
 
-_FINE, _COARSE, _CONTRAST = 0.7, 2.5, 3.0  # blurs, in the pixels of a shrunk frame
-_PATCH, _MOST_PATCHES = 32, 6  # source pixels a side at the least, and patches along a side
-_FURTHEST = 0.35  # of a side
-_RIM = 6.0  # times as much power in the mean image as in its changes
+_FURTHEST, _WIDEST = 0.35, np.pi / 4  # of a side, and radians
+_NEAR = 5.0  # pixels from the usual shifts, within which a match counts nearly in full
+_WEAK = 0.7  # A frame that matches less well may have turned.
+_SEARCHED = 12  # One of this many such frames tries every angle, and the rest try what those found.
 _STIFFNESS = 0.1  # A corner is held in place by this share of what a typical corner's detail says.
+_RIGID = np.empty((0, 2, 0, 0), np.float32)
 
 
-def shrink(frames: NDArray[Any], step: int) -> Floats:
-    """(N, Y, X) `frames`, summed over squares of `step` pixels a side, and free of NaN."""
-    height, width = (n // step for n in frames.shape[1:])
-    out, count = np.empty((len(frames), height, width), np.float32), 1 + 2**17 // frames[0].size
-    with np.errstate(invalid="ignore", over="ignore"):
-        for first in range(0, len(frames), count):
-            part = frames[first : first + count, : height * step, : width * step]
-            rows = part[:, ::step].astype(np.float32)
-            for offset in range(1, step):
-                rows += part[:, offset::step]
-            out[first : first + count] = rows[..., ::step]
-            for offset in range(1, step):
-                out[first : first + count] += rows[..., offset::step]
-    return fill_gaps(out)[0]
+def radius(field: tuple[int, ...]) -> float:
+    """The root mean square distance of a frame's pixels from its centre."""
+    return float(np.hypot(*field) / np.sqrt(12))
 
 
-def smooth(frames: Floats, sigma: float) -> Floats:
-    return separable(frames, *(_blur_matrix(n, sigma) for n in frames.shape[1:]))
+def turned(shifts: Floats, angles: Floats) -> Floats:
+    """(N, 2, ...) or (2,) `shifts`, turned by (N,) `angles`."""
+    y, x = shifts[:, None] if shifts.ndim == 1 else shifts.swapaxes(0, 1)
+    cos, sin = (f(angles).reshape(-1, *[1] * (y.ndim - 1)) for f in (np.cos, np.sin))
+    return np.stack([cos * y - sin * x, sin * y + cos * x], axis=1).astype(np.float32)
 
 
-def band_pass(frames: Floats) -> Floats:
-    frames = frames - frames[:, ::4, ::4].mean(axis=(1, 2), keepdims=True)
-    return smooth(frames, _FINE) - smooth(frames, _COARSE)
+def aligned(
+    frames: torch.Tensor,
+    poses: Floats,
+    free: torch.Tensor | None = None,
+    warps: Floats = _RIGID,
+) -> tuple[torch.Tensor, torch.Tensor]:
+    """`frames` with their (N, 3) `poses` undone, and ones where they show a `free` pixel."""
+    field, shifts = frames.shape[1:], poses[:, :2]
+    bends = with_turns(warps, poses[:, 2], field)
+    seen = in_view(field, shifts, bends, frames.device, margin=1)
+    if free is not None:
+        seen *= resample(free.expand_as(frames), shifts, bends) > 0.9
+    return resample(frames, shifts, bends).mul_(seen), seen
 
 
-def fixed_edge(frames: Floats) -> Bools:
-    """Where shrunk `frames` show the rim of a lens or a stop: long, strong and motionless."""
-    band = band_pass(frames)
-    band /= np.abs(band).mean(axis=(1, 2), keepdims=True) + np.float32(1e-30)
-    static, changing = smooth(np.stack([band.mean(axis=0) ** 2, band.var(axis=0)]), 1.0)
-    parts = ndimage.label(static > _RIM * np.maximum(changing, np.median(changing)))[0]
-    long = [
-        n
-        for n, box in enumerate(ndimage.find_objects(parts), 1)
-        if any(
-            side.stop - side.start > 0.6 * size for side, size in zip(box, parts.shape, strict=True)
-        )
-    ]
-    rim = np.isin(parts, long)
-    return rim if rim.mean() < 0.5 else np.zeros_like(rim)
-
-
-def detail(frames: Floats, fixed: Bools) -> Floats:
-    """Shrunk (N, Y, X) `frames`, band-passed and divided by their local contrast."""
-    band = band_pass(frames)
-    if fixed.any():
-        band *= ~fixed
-    band /= np.abs(band).max(axis=(1, 2), keepdims=True) + np.float32(1e-30)
-    return band / np.sqrt(smooth(band * band, _CONTRAST) + np.float32(1e-5))
-
-
-def corners(field: tuple[int, ...]) -> tuple[int, ...]:
-    """The corners of the patches along each side of a source frame."""
-    return tuple(1 + int(np.clip(round(n / _PATCH), 1, _MOST_PATCHES)) for n in field)
-
-
-def aligned(details: Floats, shifts: Floats) -> Floats:
-    """`details` with their `shifts` undone."""
-    return np.stack([translate(*pair) for pair in zip(details, shifts.tolist(), strict=True)])
+def inverse(poses: Floats) -> Floats:
+    return np.c_[-turned(poses[:, :2], -poses[:, 2]), -poses[:, 2]]
 
 
 class Aligner:
-    """Measures displacements from the (Y, X) `reference` detail, with a `weight` for each pixel."""
+    """Measures poses from the (Y, X) `reference` detail, with a `weight` for each of its pixels.
 
-    def __init__(self, reference: Floats, weight: Floats, knots: tuple[int, ...] = (1, 1)) -> None:
-        weight = np.pad(weight[2:-2, 2:-2], 2).astype(np.float32)
-        self._reference, self.slopes = reference, np.array(np.gradient(reference))
-        self._probes = self.slopes * weight
-        self._energy = float(np.vdot(self._probes, self.slopes)) + 1e-9
-        self._size = tuple(fft.next_fast_len(n, real=True) for n in reference.shape)
-        self._spectrum = fft.rfft2(reference * weight, self._size).conj()
-        self._lags = [np.arange(-int(_FURTHEST * n), int(_FURTHEST * n) + 1) for n in weight.shape]
-        self._rows, self._columns = rows, columns = list(map(corner_weights, weight.shape, knots))
-        products = self._probes[:, None] * self.slopes
-        self._rigid = _inverse(products.sum(axis=(2, 3)), 1e-3)
-        pairs = [(w[:, :, None] * w[:, None]).reshape(len(w), -1) for w in (rows, columns)]
-        curvature = (pairs[0].T @ products @ pairs[1]).reshape(2, 2, *np.repeat(knots, 2))
-        self._curvature = curvature.transpose(0, 2, 4, 1, 3, 5).reshape(2 * np.prod(knots), -1)
-        self._patches = _inverse(self._curvature, _STIFFNESS)
+    `free` are the camera's pixels that count, and `usual` the (N, 2) shifts known to occur.
+    Turns that move the pixels by less than `least_turn` are not undone, so frames stay sharp.
+    """
 
-    def patch_probes(self) -> Floats:
-        """(N, Y, X) filters that respond to a displacement of each corner, along each axis."""
-        probes = np.einsum("iyx,ya,xb->iabyx", self._probes, self._rows, self._columns)
-        return probes.reshape(-1, *self._reference.shape)
+    def __init__(
+        self,
+        reference: torch.Tensor,
+        weight: torch.Tensor,
+        free: torch.Tensor | None = None,
+        usual: Floats | None = None,
+        knots: tuple[int, ...] = (2, 2),
+        least_turn: float = 0.5,
+    ) -> None:
+        self._reference, self._free, self._usual, self._knots = reference, free, usual, knots
+        self._device, self._field = reference.device, tuple(reference.shape)
+        self._radius = radius(self._field)
+        self.least_angle = least_turn / self._radius
+        self._weight = torch.nn.functional.pad(weight[2:-2, 2:-2], (2, 2, 2, 2))
+        self._match = reference * self._weight
+        self._match /= (self._match * reference).sum() + 1e-9
+        self._size = tuple(fft.next_fast_len(n, real=True) for n in self._field)
+        self._spectra: dict[float, torch.Tensor] = {}
+        self.slopes = torch.stack([_slope(reference, axis) for axis in (0, 1)])
+        # How strongly a frame shows the reference's slopes sets the size of a step.
+        self._strength = -sum(_slope(self.slopes[axis] * self._weight, axis) for axis in (0, 1))
+        self._energy = float((self.slopes**2 * self._weight).sum()) + 1e-9
 
-    def peaks(self, details: Floats, spread: float) -> Floats:
-        """(N, 2) shifts, to the nearest pixel.
+    def peaks(self, details: torch.Tensor, turning: bool) -> Floats:
+        """(N, 3) poses, to the nearest pixel."""
+        spectra = torch.fft.rfft2(details, self._size)
+        poses, matches = self._peaks(spectra, 0.0, self._prior)
+        weak = np.flatnonzero(matches < _WEAK)
+        if not turning or not len(weak):
+            return poses
+        spectra, needed = spectra[indices(weak, self._device)], np.maximum(1.4 * matches[weak], 0.4)
+        count = int(_WIDEST * self._radius / 2.5) + 1
+        angles = np.arange(-count, count + 1) * _WIDEST / count
+        # Where they are not a run of frames, each stretch of them needs its own search.
+        searched = (np.arange(len(weak)) % _SEARCHED == 0) | (np.diff(weak, append=-1) != 1)
+        some = spectra[indices(searched, self._device)]
+        fits = np.array([self._peaks(some, angle, self._reach)[1] for angle in angles])
+        for angle in angles[np.unique(fits.argmax(axis=0)[fits.max(axis=0) > needed[searched]])]:
+            found, matches = self._peaks(spectra, angle, self._reach)
+            poses[weak[matches > needed]] = found[matches > needed]
+            needed = np.maximum(needed, matches)
+        return poses
 
-        Of two equal matches the nearer wins, the more so the smaller the usual `spread` of shifts.
-        """
-        spectra = fft.rfft2(details, self._size) * self._spectrum
-        rows = fft.ifft(spectra, axis=1, overwrite_x=True)[:, self._lags[0]]
-        matches = fft.irfft(rows, self._size[1])[:, :, self._lags[1]]
-        distance = np.hypot(self._lags[0][:, None], self._lags[1])
-        matches *= 0.5 + 0.5 / (1 + (distance / (3 * spread + 2)) ** 2)
-        best = np.unravel_index(matches.reshape(len(details), -1).argmax(1), distance.shape)
-        shifts = [lags[at] for lags, at in zip(self._lags, best, strict=True)]
-        return np.stack(shifts, axis=1).astype(np.float32)
-
-    def shifts(self, details: Floats, spread: float) -> tuple[Floats, Floats]:
+    def poses(self, details: torch.Tensor, turning: bool) -> tuple[Floats, Floats]:
         """`peaks` refined, and how strongly each frame then shows the reference: usually 1."""
-        shifts, strengths = self.peaks(details, spread), np.empty(len(details), np.float32)
-        for n, (image, shift) in enumerate(zip(details, shifts, strict=True)):
-            for _ in range(3):
-                misfit, strengths[n] = self._misfit(translate(image, shift.tolist()), shift)
-                step = (self._rigid @ (self._probes.reshape(2, -1) @ misfit.ravel())).clip(-1, 1)
-                shift -= step
-                if np.abs(step).max() < 0.15:
-                    break
-        return shifts, strengths
+        poses, strengths = self.peaks(details, turning), np.empty(len(details), np.float32)
+        active, (filters, solve) = np.arange(len(details)), self._rigid
+        for _ in range(5):
+            now = self.undone(poses[active])
+            some = (
+                details if len(active) == len(details) else details[indices(active, self._device)]
+            )
+            pulls, strengths[active] = self._pulls(*aligned(some, now, self._free), filters)
+            step = (pulls @ solve).clip(-1, 1)
+            step[:, 2] *= turning
+            poses[active] = now - np.c_[turned(step[:, :2], now[:, 2]), step[:, 2] / self._radius]
+            bent = self.undone(poses[active])[:, 2] != 0
+            active = active[np.maximum(np.abs(step[:, :2]).max(1), abs(step[:, 2]) * bent) > 0.2]
+            if not len(active):
+                break
+        return poses, strengths
 
-    def warp(self, image: Floats, shift: Floats) -> tuple[Floats, float]:
-        """(2, n, m) displacements of the corners beyond `shift`, and the misfit they explain."""
-        warp = step = self._warp_step(translate(image, shift.tolist()), shift)
-        for _ in range(2):
-            if np.abs(step).max() > 0.3:
-                step = self._warp_step(deform(image, warp + shift[:, None, None]), shift)
-                warp = warp + step
-        return warp, float(warp.ravel() @ self._curvature @ warp.ravel())
+    def undone(self, poses: Floats) -> Floats:
+        """`poses` without the turns that are too slight."""
+        return np.c_[poses[:, :2], poses[:, 2] * (np.abs(poses[:, 2]) > self.least_angle)]
 
-    def first_warp(self, image: Floats) -> Floats:
-        """(2, Y, X) displacements after one step."""
-        return self._rows @ self._warp_step(image, np.zeros(2)) @ self._columns.T
-
-    def _warp_step(self, moved: Floats, shift: Floats) -> Floats:
-        pull = separable(
-            self._probes * self._misfit(moved, shift)[0], self._rows.T, self._columns.T
+    def warps(self, details: torch.Tensor, poses: Floats, steps: int = 3) -> tuple[Floats, Floats]:
+        """(N, 2, n, m) displacements of the corners beyond `poses`, and the misfit they explain."""
+        warps, active = (
+            np.zeros((len(details), 2, *self._knots), np.float32),
+            np.arange(len(details)),
         )
-        return -(self._patches @ pull.ravel()).reshape(pull.shape).clip(-1, 1)
+        filters, solve, curvature = self._patches
+        for _ in range(steps):
+            some = details[indices(active, self._device)]
+            moved = aligned(some, poses[active], self._free, warps[active])
+            step = (self._pulls(*moved, filters)[0] @ solve).clip(-1, 1)
+            warps[active] -= turned(step.reshape(-1, *warps.shape[1:]), poses[active, 2])
+            if not len(active := active[np.abs(step).max(axis=1) > 0.3]):
+                break
+        flat = turned(warps, -poses[:, 2]).reshape(len(warps), -1)
+        return warps, np.sum(flat @ curvature * flat, axis=1)
 
-    def _misfit(self, moved: Floats, shift: Floats) -> tuple[Floats, float]:
-        slope = np.vdot(self._probes[0, 1:-1], moved[2:] - moved[:-2])
-        slope += np.einsum("yx,yx->", self._probes[1, :, 1:-1], moved[:, 2:] - moved[:, :-2])
-        strength = float(slope) / 2 / self._energy
-        misfit = moved / np.float32(max(strength, 0.3)) - self._reference
-        for lines, distance in ((misfit, shift[0]), (misfit.T, shift[1])):
-            (lines[::-1] if distance > 0 else lines)[: int(abs(distance)) + 2] = 0  # out of frame
-        return misfit, strength
+    @property
+    def patch_probes(self) -> torch.Tensor:
+        """(N, Y, X) filters that respond to a displacement of each corner, along each axis."""
+        return self._patches[0][:-1].unflatten(1, self._field)
+
+    @cached_property
+    def _rigid(self) -> tuple[torch.Tensor, Floats]:
+        y, x = (tensor(np.arange(n) - (n - 1) / 2, self._device) for n in self._field)
+        turn = (y[:, None] * self.slopes[1] - x * self.slopes[0]) / self._radius
+        return self._system(torch.cat([self.slopes, turn[None]]), 1e-3)[:2]
+
+    @cached_property
+    def _patches(self) -> tuple[torch.Tensor, Floats, Floats]:
+        rows, columns = (
+            tensor(w.T, self._device) for w in map(corner_weights, self._field, self._knots)
+        )
+        tents = rows[:, None, :, None] * columns[:, None]
+        return self._system((self.slopes[:, None, None] * tents).flatten(0, 2), _STIFFNESS)
+
+    def _system(
+        self, slopes: torch.Tensor, stiffness: float
+    ) -> tuple[torch.Tensor, Floats, Floats]:
+        """For the `slopes` of each parameter: filters, and the inverse curvature and itself."""
+        filters = torch.cat([slopes * self._weight, self._strength[None]]).flatten(1)
+        curvature = (filters[:-1] @ slopes.flatten(1).T).cpu().numpy().astype(float)
+        held = (stiffness * np.mean(np.diag(curvature)) + 1e-9) * np.eye(len(curvature))
+        return filters, np.linalg.inv(curvature + held).astype(np.float32), curvature
+
+    def _pulls(
+        self, moved: torch.Tensor, seen: torch.Tensor, filters: torch.Tensor
+    ) -> tuple[Floats, Floats]:
+        """What the `filters` make of the misfit where it is `seen`, and each frame's strength."""
+        found, expected = (
+            (images.flatten(1) @ filters.T).cpu().numpy()
+            for images in (moved, seen.mul_(self._reference))
+        )
+        share = np.maximum(expected[:, -1:] / self._energy, 0.3)
+        strengths = found[:, -1:] / (share * self._energy)
+        return ((found / np.maximum(strengths, 0.3) - expected) / share)[:, :-1], found[
+            :, -1
+        ] / self._energy
+
+    @cached_property
+    def _lags(self) -> list[Floats]:
+        return [np.rint(fft.fftfreq(n, 1 / n)) for n in self._size]
+
+    @cached_property
+    def _reach(self) -> torch.Tensor:
+        y, x = (np.abs(at) <= _FURTHEST * n for at, n in zip(self._lags, self._field, strict=True))
+        return tensor(y[:, None] & x, self._device)
+
+    @cached_property
+    def _prior(self) -> torch.Tensor:
+        """Of two equal matches, the one that is nearer to a usual shift wins."""
+        if self._usual is None:
+            return self._reach
+        unknown = np.ones(self._size, bool)
+        unknown[tuple(np.rint(self._usual).astype(int).T % np.c_[list(self._size)])] = False
+        distance = fft.ifftshift(ndimage.distance_transform_edt(fft.fftshift(unknown)))
+        return self._reach * tensor(0.5 + 0.5 / (1 + (distance / _NEAR) ** 2), self._device)
+
+    def _peaks(
+        self, spectra: torch.Tensor, angle: float, prior: torch.Tensor
+    ) -> tuple[Floats, Floats]:
+        """The poses at this `angle` that match best, and how well: usually 1."""
+        if angle not in self._spectra:
+            match = aligned(self._match[None], np.array([[0, 0, -angle]]))[0]
+            self._spectra[angle] = torch.fft.rfft2(match, self._size).conj().resolve_conj()
+        matches = torch.fft.irfft2(spectra * self._spectra[angle], self._size).mul_(prior)
+        y = matches.amax(2).argmax(1)
+        best, x = matches[torch.arange(len(y), device=self._device), y].max(1)
+        shifts = [lags[at.cpu().numpy()] for lags, at in zip(self._lags, (y, x), strict=True)]
+        return np.c_[*shifts, np.full(len(y), angle)].astype(np.float32), best.cpu().numpy()
 
 
-def _inverse(curvature: Floats, stiffness: float) -> Floats:
-    held = stiffness * np.mean(np.diag(curvature)) + 1e-9
-    return np.linalg.inv(curvature + held * np.eye(len(curvature))).astype(np.float32)
-
-
-@lru_cache(32)
-def _blur_matrix(length: int, sigma: float) -> Floats:
-    return blur(np.arange(float(length)), np.arange(float(length)), sigma)
+def _slope(image: torch.Tensor, axis: int) -> torch.Tensor:
+    return (image.roll(-1, axis) - image.roll(1, axis)) / 2

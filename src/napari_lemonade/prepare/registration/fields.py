@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal
 
 from napari_lemonade.arrays import Floats
-from napari_lemonade.prepare.registration.align import band_pass, shrink
+from napari_lemonade.prepare.registration.detail import band_passed
 from napari_lemonade.prepare.registration.notice import SMALLEST_FRAME
 
 _SIDE = 256  # pixels, to which images are shrunk
@@ -20,7 +20,7 @@ def field_offset(known: Floats, other: Floats) -> Floats | None:
     if min(known.shape[1:]) < SMALLEST_FRAME:  # too small to tell
         return np.zeros(2, np.float32)
     step = max(1, min(known.shape[1:]) // _SIDE)
-    one, two = (_features(shrink(images, step)) for images in (known, other))
+    one, two = (_features(band_passed(images, step)) for images in (known, other))
     matches = signal.fftconvolve(two, one[:, ::-1, ::-1], axes=(1, 2))
     reach = [max(1, int(_FURTHEST * n)) for n in one.shape[1:]]
     near = [slice(n - 1 - r, n + r) for n, r in zip(one.shape[1:], reach, strict=True)]
@@ -33,9 +33,8 @@ def field_offset(known: Floats, other: Floats) -> Floats | None:
     return step * (np.array(peak, np.float32) - 1 - reach)
 
 
-def _features(images: Floats) -> Floats:
+def _features(band: Floats) -> Floats:
     """Detail of unit length, with its brightest spots tamed."""
-    band = band_pass(images)
     band[:, :2] = band[:, -2:] = band[:, :, :2] = band[:, :, -2:] = 0
     band = np.sign(band) * np.sqrt(np.abs(band))
     return band / (np.linalg.norm(band, axis=(1, 2), keepdims=True) + 1e-30)

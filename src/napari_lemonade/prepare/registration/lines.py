@@ -9,6 +9,7 @@ _EPOCHS = 8  # The offset drifts as the scanner warms up.
 _FURTHEST, _FINENESS = 12, 0.02  # pixels
 _NOTICEABLE = 0.25  # pixels
 _SURE = 5.0  # standard errors
+_ENOUGH = 2**25  # pixels
 
 
 def line_offsets(binned: Floats, first_row: int) -> Floats | None:
@@ -16,7 +17,7 @@ def line_offsets(binned: Floats, first_row: int) -> Floats | None:
     if min(binned.shape[1:]) < 16:
         return None
     epochs = np.array_split(np.arange(len(binned)), min(_EPOCHS, len(binned)))
-    step = 1 + binned.shape[1] // 128
+    step = 1 + binned.size // _ENOUGH
     images = np.stack([binned[e[0] : e[-1] + 1 : step].mean(axis=0) for e in epochs])
     width = images.shape[2]
     frequency = fft.rfftfreq(width)

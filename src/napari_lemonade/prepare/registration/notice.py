@@ -5,18 +5,15 @@ the white ones. Motion does so. What noise and activity suggest in one place is 
 """
 
 import numpy as np
+import torch
 from scipy import ndimage
 
 from napari_lemonade.arrays import Bools, Floats
-from napari_lemonade.prepare.registration.align import (
-    Aligner,
-    aligned,
-    band_pass,
-    corners,
-    detail,
-    fixed_edge,
-    shrink,
-)
+from napari_lemonade.prepare.registration.align import Aligner, aligned, radius
+from napari_lemonade.prepare.registration.detail import band_pass, detail, free_of, shrink, static
+from napari_lemonade.prepare.registration.reference import seed
+from napari_lemonade.prepare.tensors import indices, tensor
+from napari_lemonade.recording.motion import corner_weights, corners
 
 SMALLEST_FRAME = 16
 _SIDE = 110  # pixels, to which frames are shrunk
@@ -24,50 +21,74 @@ _TYPICAL, _SUSPECT = 32, 8  # frames
 _SQUARE = 8
 _NOTICEABLE = 0.25  # pixels
 _SURE = 2.7  # standard errors
+_ALIKE = 0.25  # correlation of one typical frame with the next, from which they show anatomy
 
 
-def moves(binned: Floats, sample: Floats, valid: Bools) -> bool:
-    """From the `binned` movie, which shows rare motion, and a `sample` of single frames."""
+def moves(
+    binned: Floats, sample: Floats, valid: Bools, device: torch.device, least: float = _NOTICEABLE
+) -> bool:
+    """By `least` pixels, in the `binned` movie, which shows rare motion, or in `sample` frames."""
     field = binned.shape[1:]
     step = min(int(np.ceil(np.sqrt(np.prod(field)) / _SIDE)), min(field) // SMALLEST_FRAME)
     if not step or len(binned) < 4 * _SUSPECT:
         return False
-    frames = shrink(binned, step)
+    frames = shrink(binned, step, device)
     usual = np.unique(np.linspace(0, len(frames) - 1, min(_TYPICAL, len(frames) // 2)).astype(int))
-    masked = shrink(~valid[None], step)[0] > 0
+    typical = frames[indices(usual, device)]
+    masked = shrink(~valid[None], step, device)[0].cpu().numpy() > 0
     masked &= masked.mean() < 0.6
-    fixed = ndimage.binary_dilation(fixed_edge(frames[usual]) | masked)
-    typical = detail(frames[usual], fixed)
-    mean, weight = typical.mean(axis=0), ~ndimage.binary_dilation(fixed, iterations=2)
-    side = int(np.clip(np.sqrt(mean.size) / 7, 4, _SQUARE))
-    (row, y), (column, x) = (np.divmod(at, side) for at in np.indices(mean.shape))
+    masked |= _long(static(typical, free_of(masked, device)))
+    free = free_of(masked, device)
+    typical = detail(typical, free)
+    mean, weight = typical.mean(0), ~ndimage.binary_dilation(masked, iterations=3)
+
+    side = int(np.clip(np.sqrt(weight.size) / 7, 4, _SQUARE))
+    (row, y), (column, x) = (np.divmod(at, side) for at in np.indices(weight.shape))
+    weight = np.pad(weight[2:-2, 2:-2], 2)
     apart = weight * ((y > 0) & (x > 0))  # Blur must not carry noise from one square to the next.
     black, square = (row + column) % 2 == 0, (row * (column.max() + 1) + column).ravel()
-    aligner = Aligner(mean, apart * black, corners(field))
+    on_black = tensor(apart * black, device)
 
-    def confirmed(gains: Floats, sizes: Floats) -> bool:
-        trust = np.maximum(gains[:, black].sum(axis=1), 0) * (sizes * step > _NOTICEABLE)
-        by_square = np.bincount(square, (np.tensordot(trust, gains, 1) * ~black).ravel())
+    def confirmed(gains: torch.Tensor, sizes: Floats) -> bool:
+        found = gains.cpu().numpy() * apart
+        trust = np.maximum(found[:, black].sum(axis=1), 0) * (sizes * step > least)
+        by_square = np.bincount(square, (np.tensordot(trust, found, 1) * ~black).ravel())
         return bool(by_square.sum() > _SURE * np.linalg.norm(by_square))
 
-    probes = band_pass(aligner.patch_probes()).reshape(-1, mean.size)
-    pulls = frames.reshape(len(frames), -1) @ probes.T
+    aligner = Aligner(mean, on_black, knots=corners(field))
+    pulls = (frames.flatten(1) @ band_pass(aligner.patch_probes).flatten(1).T).cpu().numpy()
     pulls = np.abs(pulls - np.median(pulls, axis=0))
     suspicion = np.sum(np.minimum(pulls / (np.median(pulls, axis=0) + 1e-30), 6) ** 2, axis=1)
     suspicion[usual] = -1
-    suspects = frames[np.argsort(suspicion)[-_SUSPECT:]]
-    details = detail(np.concatenate([suspects, shrink(sample, step)]), fixed)
+    suspects = frames[indices(np.argsort(suspicion)[-_SUSPECT:], device)]
+    details = detail(torch.cat([suspects, shrink(sample, step, device)]), free)
 
-    sharp = aligned(typical, Aligner(mean, weight).peaks(typical, spread=2)).mean(axis=0)
-    shifts = Aligner(sharp, apart * black).shifts(details, spread=2)[0]
-    gains = aligned(details, shifts) * _even(sharp) - details * _even(mean)
-    if confirmed(gains * apart, np.hypot(*shifts.T)):
+    anatomy = float((typical[1:] * typical[:-1]).mean()) > _ALIKE * float((typical**2).mean())
+    near = np.zeros((1, 2))
+    if anatomy:
+        poses = seed(typical, free, turning=True)
+    else:
+        poses = Aligner(mean, tensor(weight, device), usual=near).peaks(typical, turning=False)
+    moved, seen = aligned(typical, poses)
+    sharp = moved.sum(0) / seen.sum(0).clamp(min=1)
+    rigid = Aligner(sharp, on_black, usual=poses[:, :2] if anatomy else near)
+    poses = rigid.undone(rigid.poses(details, anatomy)[0])
+    moved, seen = aligned(details, poses)
+    sizes = np.linalg.norm(poses * [1, 1, radius(weight.shape)], axis=1)
+    sharp, blurred = (image / (image[2:-2, 2:-2].std() + 1e-9) for image in (sharp, mean))
+    if confirmed(moved * sharp - details * seen * blurred, sizes):
         return True
-    fields = np.stack([aligner.first_warp(image) for image in details])
-    gains = np.einsum("niyx,iyx->nyx", fields, aligner.slopes) * (mean - details)
-    sizes = np.sqrt(2 * np.mean(fields**2, axis=(1, 2, 3)))
-    return confirmed(gains * apart, sizes)
+
+    warps = aligner.warps(details, np.zeros_like(poses), steps=1)[0]
+    rows, columns = map(corner_weights, weight.shape, warps.shape[2:])
+    fields = rows @ warps @ columns.T
+    gains = (tensor(fields, device) * aligner.slopes).sum(1) * (mean - details)
+    return confirmed(gains, np.sqrt(2 * np.mean(fields**2, axis=(1, 2, 3))))
 
 
-def _even(image: Floats) -> Floats:
-    return image / (image.std() + np.float32(1e-9))
+def _long(found: Bools) -> Bools:
+    """The parts that span most of the frame, as the rim of a lens does."""
+    parts = ndimage.label(found)[0]
+    spans = [[side.stop - side.start for side in box] for box in ndimage.find_objects(parts)]
+    long = np.any(np.reshape(spans, (-1, 2)) > 0.6 * np.array(found.shape), axis=1)
+    return np.r_[False, long][parts]
