@@ -38,7 +38,7 @@ def on_device(
     """Run `job` on the device called `name`. Return its outcome, and the warnings that were issued.
 
     With "auto", a job whose `size` is too small to gain stays on the CPU, and one that fails on a
-    GPU is run again there. If `quiet`, the caller issues the warnings.
+    GPU is run again there. A `quiet` job leaves it to the next to warn of cards that cannot run.
     """
     device, notices = pick_device(name)
     if name == "auto" and size < _SMALL_JOB:
@@ -55,8 +55,7 @@ def on_device(
         if name != "auto":
             raise LemonadeError(f"{failure}. Set device to 'auto' or 'cpu'.") from error
     notice = f"{failure}, so it goes on with the CPU. Set device to 'cpu' to start there."
-    if not quiet:
-        warnings.warn(notice, LemonadeWarning, stacklevel=3)
+    warnings.warn(notice, LemonadeWarning, stacklevel=3)
     return job(torch.device("cpu")), (*notices, notice)
 
 

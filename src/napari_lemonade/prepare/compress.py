@@ -91,8 +91,7 @@ def compress(
         return _compress(Source(data, grid, device), settings, monitor, known, anatomy)
 
     size = math.prod(grid.shape) / _PIXELS_A_CELL
-    found, fallbacks = on_device(name_here(settings.device), job, size, quiet=True)
-    return replace(found, warnings=(*fallbacks, *found.warnings))
+    return on_device(name_here(settings.device), job, size, quiet=True)[0]
 
 
 @one_thread()

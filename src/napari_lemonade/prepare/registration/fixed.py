@@ -43,12 +43,11 @@ def _misfit(frames: torch.Tensor, poses: Floats, free: torch.Tensor | None) -> t
         tissue += moved.sum(0)
         count += seen.sum(0)
     tissue /= count.clamp(min=1)
-    known = None if count[2:-2, 2:-2].all() else (count > 0).float()
+    known = None if count.all() else (count > 0).float()
     sums = torch.zeros(2, *frames.shape[1:], device=frames.device)
     for run in parts:
         expected, seen = aligned(tissue.expand_as(frames[run]), inverse(poses[run]), known)
         misfit = (frames[run] - expected).mul_(seen)
         sums[0] += misfit.sum(0)
         sums[1] += misfit.square_().sum(0)
-    sums[:, [0, 1, -2, -1]] = sums[:, :, [0, 1, -2, -1]] = 0
     return sums * (1 if free is None else free) / len(frames)

@@ -11,14 +11,14 @@ from scipy import ndimage
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare.registration.align import Aligner, radius
-from napari_lemonade.prepare.registration.detail import detail, free_of, shrink
+from napari_lemonade.prepare.registration.detail import detail, shrink
 from napari_lemonade.prepare.registration.fixed import fixed_image
 from napari_lemonade.prepare.registration.notice import SMALLEST_FRAME
 from napari_lemonade.prepare.registration.reference import Reference
 from napari_lemonade.prepare.registration.sample import RUN, Sample
 from napari_lemonade.prepare.registration.undo import Steadier
 from napari_lemonade.prepare.source import Source, finite
-from napari_lemonade.prepare.tensors import runs, summed, upload
+from napari_lemonade.prepare.tensors import runs, summed, tensor, upload
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.recording.motion import Motion, corners
 from napari_lemonade.threads import side_by_side
@@ -71,7 +71,7 @@ class Tracker:
         good = found.strengths >= min(0.5 * np.median(found.strengths), found.strengths.max())
         self._sample = sample = sample.only(good)
         if self.anatomy:
-            motion = replace(motion, fixed=_fixed(sample, motion, poses[good], hidden))
+            motion = replace(motion, fixed=_fixed(sample, motion, poses[good]))
         self.motion = replace(motion, reference=sample.reference(motion))
 
     def measure(self, frames: torch.Tensor, times: slice) -> None:
@@ -132,14 +132,19 @@ class Tracker:
         return self._step * warps * trust[:, None, None, None]
 
 
-def _fixed(sample: Sample, motion: Motion, poses: Floats, hidden: Bools) -> Floats:
+def _fixed(sample: Sample, motion: Motion, poses: Floats) -> Floats:
     """The fixed image, as bright as a frame so that it can be scaled to each. Or an empty one."""
     frames = torch.cat([part for _, part in sample.straightened(motion)])
     level = float(frames.mean())
     if level <= float(frames[0].std()) / 10:  # Brightness is then no measure of the gain.
         return motion.fixed
-    fixed = fixed_image(frames, poses, free_of(hidden, sample.device))
-    return motion.fixed if fixed is None else (fixed - fixed.mean() + level).cpu().numpy()
+    shown = tensor(~motion.hidden, sample.device) if motion.hidden.size else None
+    if (found := fixed_image(frames, poses, shown)) is None:
+        return motion.fixed
+    fixed = found.cpu().numpy()
+    if motion.hidden.size:
+        fixed.flat[motion.stand_ins[0]] = fixed.flat[motion.stand_ins[1]]
+    return fixed - fixed.mean() + level
 
 
 def _unlike(strengths: Floats, shifts: Floats) -> Bools:
