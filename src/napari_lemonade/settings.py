@@ -137,7 +137,7 @@ class Settings(BaseModel):
     register: Literal["auto", "rigid", "patches", "off"] = Field(
         default="auto",
         title="Motion correction",
-        description="'rigid' shifts whole frames, and 'patches' also follows tissue that deforms. "
+        description="'rigid' shifts and turns whole frames. 'patches' also follows deformation. "
         "'auto' measures what is needed. All but 'off' correct the line offset of a scanner.",
     )
     dff: Literal["auto", "on", "off"] = Field(

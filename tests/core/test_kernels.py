@@ -3,14 +3,17 @@
 from functools import cache
 from importlib.resources import files
 
+import numpy as np
 import pytest
 import torch
 import yaml
 from scenes import scene
+from scipy import ndimage
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import napari_lemonade as nl
+from napari_lemonade.prepare import cache as cache_of_videos
 
 GPUS = ("CUDA", "MPS")
 
@@ -41,11 +44,14 @@ def has_kernel(name, gpu):
 class Recorder(TorchDispatchMode):
     def __init__(self):
         super().__init__()
-        self.names, self.empty_products = set(), set()
+        self.names, self.empty_products, self.doubles = set(), set(), set()
 
     def __torch_dispatch__(self, func, types, args=(), kwargs=None):
         name = func.name().removeprefix("aten::")
         self.names.add(name)
+        self.doubles |= {
+            name for each in tree_leaves(args) if getattr(each, "dtype", 0) == torch.float64
+        }
         empty = any(torch.is_tensor(each) and not each.numel() for each in tree_leaves(args))
         if empty and name in ("dot", "mv", "mm", "bmm", "addmm", "addmv"):
             self.empty_products.add(name)  # These crash MPS in PyTorch 2.8.
@@ -77,6 +83,20 @@ def fast():
     nl.assess(nl.find_motifs(absent, 2), absent)
 
 
+def moving():
+    """With every correction: some frames turn, and a spot stays."""
+    video = scene(camera=True, motion=2.0, n_frames=200).video.astype("f4")
+    video[150:] = ndimage.rotate(video[150:], 10, (1, 2), False, order=1, mode="reflect")
+    video[:, :6, :9], video[7, 20, 20] = 0, np.nan
+    video[:, 30:33, 40:43] += 900
+    video[:, 1::2] = np.roll(video[:, 1::2], 2, axis=2)
+    motion = nl.find_motifs(video, 1, 5, register="patches").motion
+    assert all(
+        part.any() for part in (motion.angles, motion.fixed, motion.hidden, motion.line_offsets)
+    )
+    nl.find_motifs(video, 1, 5, register="rigid", spatial_bin=2, temporal_bin=2)
+
+
 def paper():
     video = scene().video[:200, :30, :30]
     for frugal in (False, True):
@@ -86,10 +106,13 @@ def paper():
 
 
 @pytest.mark.filterwarnings("ignore::napari_lemonade.LemonadeWarning")
-@pytest.mark.parametrize("job", [fast, paper])
-def test_each_operation_has_a_kernel_on_each_gpu(job):
+@pytest.mark.parametrize("job", [fast, moving, paper])
+def test_each_operation_has_a_kernel_on_each_gpu(job, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")  # The recorder sees only its own thread.
+    cache_of_videos.forget()
     with Recorder() as recorder:
         job()
     assert len(recorder.names) > 50
     assert {gpu: recorder.lacking(gpu) for gpu in GPUS} == {gpu: [] for gpu in GPUS}
     assert not recorder.empty_products
+    assert job is not moving or not recorder.doubles  # MPS has no float64.

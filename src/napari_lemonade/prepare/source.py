@@ -48,7 +48,7 @@ class Source:
 
     @cached_property
     def _steadier(self) -> Steadier | None:
-        return self.motion and Steadier(self.motion, self.device)
+        return None if self.motion is None else Steadier(self.motion, self.device)
 
     @property
     def dtype(self) -> np.dtype[Any]:

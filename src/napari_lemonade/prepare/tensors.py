@@ -21,7 +21,7 @@ def tensor(array: Any, device: torch.device) -> torch.Tensor:
 def upload(array: NDArray[Any], device: torch.device) -> torch.Tensor:
     """As `tensor`, but small integers stay as they are, since they travel faster."""
     small = array.dtype.kind in "iu" and array.itemsize <= 2 and array.dtype.isnative
-    array = np.require(array, None if small else np.float32, "CW")
+    array = np.require(array, array.dtype if small else np.dtype(np.float32), ["C", "W"])
     return torch.from_numpy(array.copy() if min(array.strides, default=0) < 0 else array).to(device)
 
 

@@ -101,7 +101,7 @@ class Motion:
             stays = image[some][known].sum() / (self.fixed[some][known].sum() or 1) * self.fixed
             image, reference = image - stays, reference - self.fixed
 
-        y, x = np.indices(image.shape, np.float32, sparse=True)
+        y, x = np.arange(image.shape[0])[:, None], np.arange(image.shape[1])
         if bend.any():
             rows, columns = map(corner_weights, image.shape, bend.shape[1:])
             down, across = rows @ (bend + shift[:, None, None]) @ columns.T

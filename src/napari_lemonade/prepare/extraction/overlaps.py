@@ -48,7 +48,9 @@ class Overlaps:
             (0, n * size - have) for n, size, have in zip(tiles, _TILE, weight.shape, strict=True)
         ]
         means, weights = (
-            np.pad(image, extra).reshape(tiles[0], _TILE[0], tiles[1], _TILE[1]).swapaxes(1, 2)[:, :, None]
+            np.pad(image, extra)
+            .reshape(tiles[0], _TILE[0], tiles[1], _TILE[1])
+            .swapaxes(1, 2)[:, :, None]
             for image in (mean, weight)
         )
         rests = tensor(means, device)

@@ -56,7 +56,10 @@ def trace(
     baseline = linear_basis(n_frames, max(BASELINE_FRAMES, n_frames / _MOST_KNOTS))
     sampled = ~survey.blank & (np.arange(n_frames) % max(1, n_frames // _SAMPLE) == 0)
     device, every = source.device, 1 + min(weight.shape) // 64
-    overlaps_of, seen = unmixer.overlaps.on(device, survey.mean, weight), max(survey.valid[::every].sum(), 1)
+    overlaps_of, seen = (
+        unmixer.overlaps.on(device, survey.mean, weight),
+        max(survey.valid[::every].sum(), 1),
+    )
     scale, mean = tensor(weight, device), tensor(survey.mean, device)
 
     def read(pieces: Iterator[Piece]) -> tuple[torch.Tensor, ...]:

@@ -24,7 +24,7 @@ _RIGID = np.empty((0, 2, 0, 0), np.float32)
 
 def radius(field: tuple[int, ...]) -> float:
     """The root mean square distance of a frame's pixels from its centre."""
-    return float(np.hypot(*field) / np.sqrt(12))
+    return float(np.linalg.norm(field) / np.sqrt(12))
 
 
 def turned(shifts: Floats, angles: Floats) -> Floats:
@@ -79,9 +79,10 @@ class Aligner:
         self._size = tuple(fft.next_fast_len(n, real=True) for n in self._field)
         self._spectra: dict[float, torch.Tensor] = {}
         self.slopes = torch.stack([_slope(reference, axis) for axis in (0, 1)])
+        probes = self.slopes * self._weight
         # How strongly a frame shows the reference's slopes sets the size of a step.
-        self._strength = -sum(_slope(self.slopes[axis] * self._weight, axis) for axis in (0, 1))
-        self._energy = float((self.slopes**2 * self._weight).sum()) + 1e-9
+        self._strength = -(_slope(probes[0], 0) + _slope(probes[1], 1))
+        self._energy = float((self.slopes * probes).sum()) + 1e-9
 
     def peaks(self, details: torch.Tensor, turning: bool) -> Floats:
         """(N, 3) poses, to the nearest pixel."""

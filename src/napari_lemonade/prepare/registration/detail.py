@@ -84,4 +84,4 @@ def _blur_factors(length: int, sigma: float, device: torch.device) -> list[torch
     if sigma < 2:
         return [tensor(blur(pixels, pixels, sigma), device)]
     fewer, half = np.linspace(0, length - 1, int(length / sigma) + 2), sigma / np.sqrt(2)
-    return [tensor(blur(*way, half), device) for way in ((fewer, pixels), (pixels, fewer))]
+    return [tensor(blur(to, at, half), device) for to, at in ((fewer, pixels), (pixels, fewer))]

@@ -22,6 +22,7 @@ _SQUARE = 8
 _NOTICEABLE = 0.25  # pixels
 _SURE = 2.7  # standard errors
 _ALIKE = 0.25  # correlation of one typical frame with the next, from which they show anatomy
+_DOUBLED = 1.3  # times the power in their mean once aligned, which needs no other proof
 
 
 def moves(
@@ -71,6 +72,8 @@ def moves(
         poses = Aligner(mean, tensor(weight, device), usual=near).peaks(typical, turning=False)
     moved, seen = aligned(typical, poses)
     sharp = moved.sum(0) / seen.sum(0).clamp(min=1)
+    if anatomy and sharp[2:-2, 2:-2].var() > _DOUBLED * mean[2:-2, 2:-2].var():
+        return True
     rigid = Aligner(sharp, on_black, usual=poses[:, :2] if anatomy else near)
     poses = rigid.undone(rigid.poses(details, anatomy)[0])
     moved, seen = aligned(details, poses)

@@ -13,7 +13,7 @@ from napari_lemonade.recording.motion import corner_weights, cubic, in_frame
 
 def resample(frames: torch.Tensor, shifts: Floats, bends: Floats) -> torch.Tensor:
     """New float32 frames, with what lies at each pixel plus its displacement."""
-    bent = bends.reshape(len(bends), -1).any(axis=1)
+    bent = np.abs(bends).max(axis=(1, 2, 3)) > 0
     if not bent.any():
         return translate(frames, shifts)
     if bent.all():

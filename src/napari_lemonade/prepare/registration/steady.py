@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.arrays import Bools, Floats, Ints
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare.registration.align import turned
@@ -114,7 +114,7 @@ def steady(
         tracker = Tracker(sample, known, patches=True)
 
 
-def _in_line(made: Corrections, raw: Source, frames: Floats, times: Floats) -> Corrections:
+def _in_line(made: Corrections, raw: Source, frames: Floats, times: Floats | Ints) -> Corrections:
     """`made`, with the line offset that these grid `frames` still show, if they show one."""
     if (found := line_offsets(frames, raw.grid.start[1])) is None:
         return made
