@@ -13,6 +13,7 @@ from napari_lemonade.model.device import name_here, on_device, one_thread
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.prepare import notices
 from napari_lemonade.prepare.extraction.extract import Extracted, extract
+from napari_lemonade.prepare.noise import evening_of_pulses
 from napari_lemonade.prepare.nuisance.interruptions import Interruptions, find_interruptions
 from napari_lemonade.prepare.registration.courses import motion_courses
 from napari_lemonade.prepare.registration.fields import field_offset
@@ -87,8 +88,11 @@ def compress(
     Components that are `known` are traced instead, once the field is where their `anatomy` was.
     """
 
+    middle = (grid.start[0] + grid.stop[0]) // 2
+    evened = evening_of_pulses(np.asarray(data[middle - 1 : middle + 1]))
+
     def job(device: torch.device) -> Compressed:
-        return _compress(Source(data, grid, device), settings, monitor, known, anatomy)
+        return _compress(Source(data, grid, device, evened=evened), settings, monitor, known, anatomy)
 
     size = math.prod(grid.shape) / _PIXELS_A_CELL
     return on_device(name_here(settings.device), job, size, quiet=True)[0]

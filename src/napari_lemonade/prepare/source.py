@@ -38,6 +38,7 @@ class Source:
     """A recording, with the `motion` to undo.
 
     If that is not known yet, `measure` fills it in, given whole frames and their times.
+    Pixels that count few photons are read as their square roots, times `evened`.
     """
 
     data: Any
@@ -45,6 +46,7 @@ class Source:
     device: torch.device
     motion: Motion | None = None
     measure: Callable[[torch.Tensor, slice], None] | None = None
+    evened: float | None = None
 
     @cached_property
     def _steadier(self) -> Steadier | None:
@@ -52,7 +54,7 @@ class Source:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype(np.float32 if self.motion else self.data.dtype)
+        return np.dtype(np.float32 if self.motion or self.evened else self.data.dtype)
 
     def read(self, work: Callable[[Iterator[Piece]], R], pixels: int) -> Iterator[R]:
         """Read it once. Blocks go to `work` side by side, and its outcomes come in order.
@@ -77,6 +79,8 @@ class Source:
         start, size = int(self.grid.to_source_frames(np.array(first))), self.grid.temporal_bin
         filled, gaps = finite(raw)
         block = upload(filled, self.device)
+        if self.evened:
+            block = block.float().clamp(min=0).sqrt_().mul_(self.evened)
         if self.measure:
             self.measure(block, slice(start, start + len(block)))
         if self._steadier:
