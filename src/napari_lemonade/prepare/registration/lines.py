@@ -35,6 +35,7 @@ def line_offsets(binned: Floats, first_row: int) -> Floats | None:
 
     turn = np.exp(2j * np.pi * offsets[:, None, None] * frequency) - 1
     gains = (cross * turn).real.sum(axis=(0, 2))
+    gains = np.sign(gains) * np.sqrt(np.abs(gains))  # One bright spot must not be all that counts.
     sure = gains.mean() > _SURE * gains.std() / np.sqrt(len(gains))
     if not sure or np.abs(offsets).max() < _NOTICEABLE or np.abs(np.diff(offsets)).max() > 2:
         return None
