@@ -16,7 +16,7 @@ from scipy import sparse
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.prepare.tensors import LONG_PIECE, indices, runs, tensor, upload
 
-_TILE = 8, 64
+_TILE = 16, 64
 _CPU = torch.device("cpu")
 
 
@@ -64,7 +64,7 @@ class Overlaps:
 
         def overlaps(frames: torch.Tensor) -> torch.Tensor:
             count, whole = len(frames), frames.shape[2] // _TILE[1]
-            band = torch.zeros(tiles[1], count, *_TILE, device=device)
+            band = torch.zeros(count, tiles[1], *_TILE, device=device).transpose(0, 1)
             on_cells, on_field = [], []
             for part, rest, each in zip(frames.split(_TILE[0], 1), rests, filters, strict=True):
                 to = band[:, :, : part.shape[1]].permute(1, 2, 0, 3)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import torch
@@ -18,7 +19,7 @@ from napari_lemonade.recording.grid import Grid
 
 _MOST_KNOTS = 12  # of each pixel's baseline
 _SAMPLE = 1000  # frames, at the least, that the background's patterns are fitted to
-_AT_ONCE = 8  # of those frames
+_AT_ONCE = 16  # of those frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +63,8 @@ def trace(
     )
     scale, mean = tensor(weight, device), tensor(survey.mean, device)
 
-    def read(pieces: Iterator[Piece]) -> tuple[torch.Tensor, ...]:
-        parts = []
+    def read(pieces: Iterator[Piece]) -> list[tuple[torch.Tensor, ...]]:
+        parts: list[tuple[torch.Tensor, ...]] = []
         for piece in pieces:
             frames, chosen = piece.frames, np.flatnonzero(sampled[piece.times]).tolist()
             level = ((frames[:, ::every].float() - mean[::every]) * scale[::every]).sum((1, 2))
@@ -71,7 +72,7 @@ def trace(
             if chosen:
                 torch.stack([frames[t] for t in chosen], out=kept).sub_(mean).mul_(scale)
             parts.append((overlaps_of(frames), level, kept.flatten(1)))
-        return tuple(torch.cat(part) for part in zip(*parts, strict=True))
+        return parts
 
     to_field = _field_filters(unmixer, modes)
     readings = np.empty((n_frames, len(to_field)), np.float32)
@@ -79,7 +80,7 @@ def trace(
     courses, first = courses.astype(np.float32), baseline.shape[1] + lasting.shape[1]
     overlaps = torch.zeros(courses.shape[1], weight.size, device=device)
     waiting, added, done = [], 0, 0
-    for found, level, kept in source.read(read, LONG_PIECE):
+    for found, level, kept in chain.from_iterable(source.read(read, LONG_PIECE)):
         here, done = slice(done, done + len(found)), done + len(found)
         monitor.advance("Tracing components", done, n_frames)
         readings[here], courses[here, -1] = found.cpu().numpy(), level.cpu().numpy() / seen
@@ -88,7 +89,9 @@ def trace(
         count = np.count_nonzero(sampled[added:done])
         if count >= (1 if done == n_frames else _AT_ONCE):  # It rewrites all of `overlaps`.
             chosen = courses[added:done][sampled[added:done]]
-            overlaps.addmm_(tensor(chosen.T, device), torch.cat(waiting))
+            overlaps.addmm_(
+                tensor(chosen.T, device), torch.cat(waiting) if len(waiting) > 1 else kept
+            )
             waiting, added = [], done
     for columns in (readings, courses[:, baseline.shape[1] :]):
         _bridge(columns, survey.blank)
