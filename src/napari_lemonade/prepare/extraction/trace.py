@@ -69,8 +69,10 @@ def trace(
             frames, chosen = piece.frames, np.flatnonzero(sampled[piece.times]).tolist()
             level = ((frames[:, ::every].float() - mean[::every]) * scale[::every]).sum((1, 2))
             kept = torch.empty(len(chosen), *weight.shape, device=device)
-            if chosen:
-                torch.stack([frames[t] for t in chosen], out=kept).sub_(mean).mul_(scale)
+            if len(chosen) == len(frames):
+                torch.sub(frames.float(), mean, out=kept)
+            elif chosen:
+                torch.stack([frames[t] for t in chosen], out=kept).sub_(mean)
             parts.append((overlaps_of(frames), level, kept.flatten(1)))
         return parts
 
@@ -95,7 +97,9 @@ def trace(
             waiting, added = [], done
     for columns in (readings, courses[:, baseline.shape[1] :]):
         _bridge(columns, survey.blank)
-    return Traced(readings, courses, baseline.shape[1], sampled, overlaps.cpu().numpy())
+    return Traced(
+        readings, courses, baseline.shape[1], sampled, overlaps.cpu().numpy() * weight.ravel()
+    )
 
 
 def field_courses(unmixer: Unmixer, readings: Floats, modes: Floats) -> Floats:
