@@ -21,7 +21,7 @@ REAL = ("gratings", "cortex", "endoscope")
 OURS: dict[str, dict[str, Any]] = {
     "photons": {"photons": 0.6},
     "dendrites": {"dendrites": True},
-    "rim": {"motion": 2, "faults": ["lens_edge"]},
+    "rim": {"n_cells": 50, "motion": 2, "faults": ["lens_edge"]},
     "stripes": {"faults": ["stripes"]},
     "vessel": {},
 }

@@ -55,6 +55,16 @@ def _pool(jobs: int) -> Any:
     return pool
 
 
+def run(video: Any) -> nl.Result:
+    """As the Run button does: M and F on auto, and only the motifs that are believed."""
+    return nl.find_motifs(video, "auto", "auto")
+
+
+def least_p(video: Any) -> float:
+    """The least p-value that Run believes, or 1."""
+    return float(np.min(run(video).p_values, initial=1))
+
+
 def has_shared_scenes() -> bool:
     if not SCENES.is_dir():
         print(f"Skipped: there is no {SCENES}.")

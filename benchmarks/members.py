@@ -7,7 +7,7 @@ from common import each, header, options, row
 
 import napari_lemonade as nl
 from napari_lemonade.analysis.similarity import member_scores
-from napari_lemonade.engines.assemble import averaged_signature
+from napari_lemonade.engines.averaged import averaged_signature
 from napari_lemonade.prepare.cache import compress_once
 from napari_lemonade.simulate import simulate
 

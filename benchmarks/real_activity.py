@@ -1,4 +1,4 @@
-"""Recorded activity painted on simulated cells, beside seqnmf and ICA on the true traces.
+"""Run on recorded activity painted on simulated cells, beside seqnmf and ICA on the traces.
 
 The scenes and their scores are those of ../shared/scenes/activity.py, and this skips without it.
 """
@@ -8,7 +8,17 @@ import warnings
 from importlib import import_module
 
 import numpy as np
-from common import each, has_shared_scenes, header, options, row, run_seqnmf, seconds, shared_scenes
+from common import (
+    each,
+    has_shared_scenes,
+    header,
+    options,
+    row,
+    run,
+    run_seqnmf,
+    seconds,
+    shared_scenes,
+)
 from scipy.signal import find_peaks
 
 import napari_lemonade as nl
@@ -20,19 +30,22 @@ def ours(name: str, seed: int) -> tuple[float, ...]:
     scenes = shared_scenes("activity")
     session = scenes.load(name)
     video, cells = scenes.paint(session, seed)
-    untrained, result = (nl.find_motifs(video, *scenes.SETTINGS[name], steps=n) for n in (0, None))
-    f1, pairs = scenes.trial_f1(result.events(), session)
-    places = [
-        scenes.place_order(scenes.unmix(result.motifs[m], cells), session, condition)
-        for condition, m in pairs.items()
-        if session.position is not None
-    ]
-    held, order = np.mean(places, axis=0) if places else (np.nan, np.nan)
-    return scenes.trial_f1(untrained.events(), session)[0], f1, held, order
+    result, places = run(video), [[np.nan] * 3]
+    if session.position is not None and result.n_motifs:
+        places = [
+            [
+                scenes.phase_fit(result.phase()[m], session, condition)[0],
+                *scenes.place_order(scenes.unmix(result.motifs[m], cells), session, condition),
+            ]
+            for condition, m in scenes.trial_f1(result.events(), session)[1].items()
+        ]
+    return scenes.score(result, session, cells), result.n_motifs, *np.mean(places, axis=0)
 
 
 def peer(name: str, method: str) -> float:
     scenes = shared_scenes("activity")
+    if name not in scenes.SETTINGS:
+        return np.nan
     session, (count, length) = scenes.load(name), scenes.SETTINGS[name]
     size = max(1, round(session.rate / 5))  # Both get the traces at about 5 Hz, or as they are.
     traces = np.add.reduceat(session.traces, np.arange(0, len(session.traces), size)) / size
@@ -60,23 +73,28 @@ def speed() -> None:
     nl.find_motifs(video[:300], 1)  # Imports and first calls are not timed, for either method.
     run_seqnmf(binned[:, :200], 4, 17, iterations=2)
     theirs = seconds(run_seqnmf, binned, 4, 17, iterations=30)
-    results = []
-    mine = seconds(lambda: results.append(nl.find_motifs(video, 4, 70)))
-    both = mine + seconds(nl.assess, results[0], video)
-    print(f"\n`ca1_track`: {mine:.1f} s, and seqnmf {theirs:.1f} s: {mine / theirs:.2f}x.")
-    print(f"With the test: {both:.1f} s, {both / theirs:.2f}x.")
+    mine = seconds(run, video)
+    print(
+        f"\n`ca1_track`: Run takes {mine:.1f} s, and seqnmf {theirs:.1f} s: {mine / theirs:.2f}x."
+    )
 
 
 if __name__ == "__main__":
-    args = options(__doc__, scenes=4, parts=("accuracy", "speed"))
+    args = options(__doc__, scenes=3, parts=("accuracy", "speed"))
     if not has_shared_scenes():
         sys.exit()
     if "speed" in args.only:
         speed()
     if "accuracy" in args.only:
-        header("Activity", "Untrained", "Trial F1", "seqnmf", "ICA", "Place cells held", "Order")
-        for name in shared_scenes("activity").SETTINGS:
-            found = np.mean(each(ours, [(name, seed) for seed in args.seeds], args.jobs), axis=0)
-            peers = each(peer, [(name, method) for method in ("seqnmf", "ICA")], args.jobs)
-            places = ("", "") if np.isnan(found[2]) else (f"{found[2]:.0%}", f"{found[3]:.2f}")
-            row(f"`{name}`", *found[:2], *peers, *places)
+        names = shared_scenes("activity").SESSIONS
+        found = each(ours, [(name, seed) for name in names for seed in args.seeds], args.jobs)
+        peers = each(peer, [(name, m) for name in names for m in ("seqnmf", "ICA")], args.jobs)
+        places = "Phase", "Place cells held", "Order"
+        header("Activity", "Run", "Range", "Motifs believed", "seqnmf", "ICA", *places)
+        for name, runs, theirs in zip(
+            names, np.split(np.array(found), len(names)), np.reshape(peers, (-1, 2)), strict=True
+        ):
+            (score, _, *means), low, high = runs.mean(axis=0), runs.min(axis=0), runs.max(axis=0)
+            ranges = f"{low[0]:.2f} to {high[0]:.2f}", f"{low[1]:.0f} to {high[1]:.0f}"
+            others = ("" if np.isnan(value) else f"{value:.2f}" for value in (*theirs, *means))
+            row(f"`{name}`", f"{score:.2f}", *ranges, *others)

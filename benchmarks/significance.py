@@ -1,14 +1,13 @@
-"""Error rates of the verdicts, of n_motifs="auto", and of apply_motifs."""
+"""Error rates and power of Run, and of apply_motifs."""
 
 from collections import Counter
 from typing import Any
 
 import numpy as np
-from common import each, header, options, row
+from common import each, header, least_p, options, row, run
 
 import napari_lemonade as nl
 from napari_lemonade.analysis.similarity import event_f1, pair_f1
-from napari_lemonade.result.parts import BELIEVED
 from napari_lemonade.simulate import simulate
 
 MOTIF_FREE: dict[str, dict[str, Any]] = {
@@ -21,21 +20,30 @@ MOTIF_FREE: dict[str, dict[str, Any]] = {
     "Pure noise": {"n_cells": 0},
     "Motion": {"camera": True, "motion": 0.7},
 }
+TRUE: dict[str, dict[str, Any]] = {
+    "Sequences, 0% spurious": {"spurious": 0},
+    "Sequences, 50% spurious": {},
+    "Sequences, 80% spurious": {"spurious": 0.8},
+    "Sequences, 90% spurious": {"spurious": 0.9},
+    "Each spike fails half of the time": {"dropout": 0.5},
+    "One sequence": {"n_motifs": 1},
+    "Five sequences": {"n_motifs": 5},
+    "Synchronous, decay 200 to 800 ms": {"synchronous": True, "decay_spread": 2},
+}
 
 
-def judge(seed: int, scene_options: dict[str, Any]) -> tuple[list[str], list[str], float]:
-    """All verdicts, those that match each true motif ("missed" if none does), and the least p."""
-    scene = simulate(seed, **({"spurious": 0.5} | scene_options))
-    result = nl.assess(nl.find_motifs(scene.video), scene.video)
-    matched = []
+def null(seed: int, kind: dict[str, Any]) -> float:
+    return least_p(simulate(seed, spurious=0.5, n_motifs=0, **kind).video)
+
+
+def judge(seed: int, kind: dict[str, Any]) -> tuple[list[str], int]:
+    """Run's verdict on each true motif, or "missed", and the number of motifs that it believes."""
+    scene = simulate(seed, **({"spurious": 0.5} | kind))
+    result, matched = run(scene.video), []
     for onsets in scene.onsets:
         f1 = [pair_f1(events, onsets, 31) for events in result.events()]
-        matched.append(result.verdicts[np.argmax(f1)] if max(f1) >= 0.7 else "missed")
-    return result.verdicts, matched, min(result.p_values)
-
-
-def count(seed: int, n_motifs: int) -> int:
-    return nl.find_motifs(simulate(seed, n_motifs=n_motifs, spurious=0.5).video, "auto").n_motifs
+        matched.append(result.verdicts[np.argmax(f1)] if max(f1, default=0) >= 0.7 else "missed")
+    return matched, result.n_motifs
 
 
 def replay(seed: int) -> tuple[float, int]:
@@ -47,45 +55,21 @@ def replay(seed: int) -> tuple[float, int]:
     return event_f1(found.events(), later), max(map(len, absent.events()))
 
 
-def tally(name: str, scene_options: dict[str, Any], seeds: range, jobs: int) -> None:
-    judged = each(judge, [(seed, scene_options) for seed in seeds], jobs)
-    counts = Counter(verdict for _, matched, _ in judged for verdict in matched)
-    kinds = ("sequence", "synchronous", "copy", "artefact", "chance", "missed")
-    row(name, counts.total(), *(counts[kind] for kind in kinds))
-
-
 if __name__ == "__main__":
-    args = options(__doc__, scenes=20, parts=("null", "true", "auto", "replay"))
+    args = options(__doc__, scenes=20, parts=("null", "true", "replay"))
     if "null" in args.only:
-        header("Motif-free scene", "Scenes", "Any believed", "Least p ≤ 0.05", "≤ 0.01")
+        header("Motif-free scene", "Scenes", "Any believed", "At p ≤ 0.01")
         for k, (name, kind) in enumerate(MOTIF_FREE.items()):
-            tasks = [(seed + 100 * k, kind | {"n_motifs": 0}) for seed in args.seeds]
-            judged = each(judge, tasks, args.jobs)
-            believed = sum(any(v in BELIEVED for v in found) for found, *_ in judged)
-            p = np.array([least for *_, least in judged])
-            row(name, len(judged), believed, np.sum(p <= 0.05), np.sum(p <= 0.01))
+            p = np.array(each(null, [(seed + 100 * k, kind) for seed in args.seeds], args.jobs))
+            row(name, len(p), np.sum(p <= 0.05), np.sum(p <= 0.01))
     if "true" in args.only:
-        header(
-            "True motifs",
-            "Motifs",
-            "sequence",
-            "synchronous",
-            "copy",
-            "artefact",
-            "chance",
-            "Missed",
-        )
-        for spurious in (0, 0.5, 0.8):
-            tally(
-                f"Sequences, {spurious:.0%} spurious", {"spurious": spurious}, args.seeds, args.jobs
-            )
-        for name, spread in (("Synchronous", 1), ("Synchronous, decay 200 to 800 ms", 2)):
-            tally(name, {"synchronous": True, "decay_spread": spread}, args.seeds, args.jobs)
-    if "auto" in args.only:
-        header("True count", "Scenes", "Exact", "Too few", "Too many")
-        for n in range(6):
-            found = np.array(each(count, [(s + 100 * n, n) for s in args.seeds[::2]], args.jobs))
-            row(n, len(found), np.sum(found == n), np.sum(found < n), np.sum(found > n))
+        kinds = "sequence", "synchronous", "missed"
+        header("True motifs", "Motifs", *kinds, "Scenes with the right count")
+        for name, kind in TRUE.items():
+            found = each(judge, [(seed, kind) for seed in args.seeds], args.jobs)
+            counts = Counter(verdict for matched, _ in found for verdict in matched)
+            right = sum(len(matched) == count for matched, count in found)
+            row(name, counts.total(), *(counts[k] for k in kinds), f"{right} of {len(found)}")
     if "replay" in args.only:
         f1, most = np.transpose(each(replay, [(seed,) for seed in args.seeds], args.jobs))
         header("Scenes", "F1 in the other half", "Worst scene", "Most events of an absent motif")

@@ -90,7 +90,9 @@ def test_a_sequence_is_found_in_a_field_without_somata(what):
     rng, (y, x) = np.random.default_rng(1), np.indices((96, 96))
     footprints = discs(lattice(5, 96), 1.5, 96)
     if what == "dendrites":
-        for image, (a, b), turn in zip(footprints, lattice(5, 96), rng.uniform(0, 3, 25), strict=True):
+        for image, (a, b), turn in zip(
+            footprints, lattice(5, 96), rng.uniform(0, 3, 25), strict=True
+        ):
             along = (y - a) * np.sin(turn) + (x - b) * np.cos(turn)
             across = (y - a) * np.cos(turn) - (x - b) * np.sin(turn)
             image[:] = np.exp(-((across / 1.2) ** 2) - (along / 13) ** 6)

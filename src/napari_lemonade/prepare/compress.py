@@ -92,7 +92,9 @@ def compress(
     evened = evening_of_pulses(np.asarray(data[middle - 1 : middle + 1]))
 
     def job(device: torch.device) -> Compressed:
-        return _compress(Source(data, grid, device, evened=evened), settings, monitor, known, anatomy)
+        return _compress(
+            Source(data, grid, device, evened=evened), settings, monitor, known, anatomy
+        )
 
     size = math.prod(grid.shape) / _PIXELS_A_CELL
     return on_device(name_here(settings.device), job, size, quiet=True)[0]

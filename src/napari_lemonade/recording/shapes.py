@@ -50,22 +50,22 @@ class Shapes:
         self, footprints: sparse.csr_array, field: tuple[int, ...], somata: Bools
     ) -> sparse.csr_array:
         """These `footprints`, smoothed for drawing. The `somata` are filled and cut to size."""
-        tidy = footprints.copy()
-        for k in np.flatnonzero(np.diff(tidy.indptr)):
-            span = slice(*tidy.indptr[k : k + 2])
-            places = np.array(np.divmod(tidy.indices[span], field[1]))
-            corner = places.min(axis=1, keepdims=True)
-            image = np.zeros(np.ptp(places, axis=1) + 1, np.float32)
-            image[*places - corner] = tidy.data[span]
-            smooth = ndimage.gaussian_filter(image, min(self.radii[k] / 5, 2), mode="constant")
-            values = smooth[*places - corner]
+        pixels, values = [np.empty(0, int)], [np.empty(0, np.float32)]
+        for k, span in enumerate(map(slice, footprints.indptr[:-1], footprints.indptr[1:])):
+            places = np.array(np.divmod(footprints.indices[span], field[1]))
+            corner = places.min(axis=1, keepdims=True, initial=max(field))
+            image = np.zeros((places - corner).max(axis=1, initial=0) + 1, np.float32)
+            image[*places - corner] = footprints.data[span]
+            image = ndimage.gaussian_filter(image, min(self.radii[k] / 5, 2), mode="constant")
+            places, image = np.indices(image.shape).reshape(2, -1) + corner, image.ravel()
             if somata[k]:
-                distance = np.hypot(*places - self.centres[k, :, None]) / self.radii[k]
-                values = np.maximum(
-                    values * (distance < _BODY), values.max() / 2 * (distance < 0.6)
-                )
-            tidy.data[span] = values
-        return tidy
+                away = np.hypot(*places - self.centres[k, :, None]) / self.radii[k]
+                image = np.maximum(image * (away < _BODY), image.max() / 2 * (away < 0.75))
+            pixels.append((places[0] * field[1] + places[1])[image > 0])
+            values.append(image[image > 0])
+        starts = np.cumsum(list(map(len, pixels)))
+        parts = np.concatenate(values), np.concatenate(pixels), starts
+        return sparse.csr_array(parts, shape=footprints.shape)
 
 
 def _disc(places: Floats, values: Floats) -> tuple[float, float, float, float]:

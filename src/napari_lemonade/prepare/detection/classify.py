@@ -7,6 +7,7 @@ benchmarks/classifier.py fits its weights.
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.signal import lfilter
+from scipy.spatial import KDTree
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.prepare.extraction.deconvolve import Deconvolved, step_noise
@@ -24,6 +25,8 @@ WEIGHTS = {
     "odd size": -3.1,
 }
 _PROCESS = 2.0  # log odds that a process gets, in place of those for a soma's shape
+_SCATTER = 0.08  # Less light in a pixel than this share of the brightest cells' is scatter.
+_WITHIN = 0.7  # radii
 _MANY = 30  # spikes. More say no more.
 _RESTLESS = 8.0  # deviations. Deeper dips come from crosstalk between clear cells.
 # Scraps are taken to peak at no more than this share of the bright cells, since they may be
@@ -33,21 +36,25 @@ _SWING = 1.35
 
 
 def are_cells(
-    footprints: sparse.csr_array,
-    shapes: Shapes,
-    radius: float,
-    traces: Floats,
-    found: Deconvolved,
-    mean: Floats,
+    footprints: sparse.csr_array, radius: float, traces: Floats, found: Deconvolved, mean: Floats
 ) -> Bools:
     """From K components, their (T, K) `traces`, and the `mean` image. Somata have this `radius`."""
-    somata, each = (
-        shapes.are_somata(radius),
-        measures(footprints, shapes, radius, traces, found, mean),
-    )
+    shapes = Shapes.of(footprints, mean.shape)
+    somata = shapes.are_somata(radius)
+    each = measures(footprints, shapes, radius, traces, found, mean)
     odds = {name: WEIGHTS[name] * values for name, values in each.items()}
     shape = np.where(somata, odds.pop("roundness") + odds.pop("odd size"), _PROCESS)
-    return np.asarray(shape + sum(odds.values()) > 0)
+    cells = shape + sum(odds.values()) > 0
+    if not cells.any():
+        return cells
+    heights = traces.max(axis=0) * footprints.max(axis=1).toarray().ravel()
+    cells &= heights > _SCATTER * np.quantile(heights[cells], 0.98)
+    # What lies in the middle of a brighter soma is a part of it, such as its nucleus.
+    centres, owners = KDTree(shapes.centres), np.flatnonzero(cells & somata)
+    inside = centres.query_ball_point(shapes.centres[owners], _WITHIN * shapes.radii[owners])
+    for owner, near in zip(owners, inside, strict=True):
+        cells[near] &= heights[near] >= heights[owner]
+    return cells
 
 
 def measures(

@@ -28,7 +28,6 @@ from napari_lemonade.prepare.nuisance.stripes import stripe_patterns
 from napari_lemonade.prepare.survey import Survey, binned_shape
 from napari_lemonade.recording.components import Components
 from napari_lemonade.recording.grid import Grid
-from napari_lemonade.recording.shapes import Shapes
 from napari_lemonade.settings import MIN_REPEATS, Settings
 
 _CLEAR = 5.0  # standard deviations
@@ -121,11 +120,8 @@ def extract(
             shapes, light, used_up = shapes[needed], light[:, needed], used_up[needed]
             traces = calcium(Unmixer(shapes, survey.valid, smooth, stripes), light)
             deconvolved = deconvolve(traces)
-        outlines, anatomy = (
-            Shapes.of(_scaled(shapes, survey.noise), weight.shape),
-            sign * survey.mean,
-        )
-        kept = ~used_up & are_cells(shapes, outlines, radius, traces, deconvolved, anatomy)
+        lit, anatomy = _scaled(shapes, survey.noise), sign * survey.mean
+        kept = ~used_up & are_cells(lit, radius, traces, deconvolved, anatomy)
         kept[traces.std(axis=0).argmax()] |= not kept.any()  # The model needs one.
     silent = _scaled(shapes[np.flatnonzero(~kept)], survey.noise)
     traces, shapes = np.ascontiguousarray(traces[:, kept]), shapes[np.flatnonzero(kept)]
