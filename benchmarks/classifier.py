@@ -14,7 +14,7 @@ from scipy import ndimage
 from scipy.optimize import linear_sum_assignment
 
 import napari_lemonade as nl
-from napari_lemonade.prepare.detection import classify
+from napari_lemonade.cells.detection import classify
 from napari_lemonade.simulate import simulate
 
 REAL = ("gratings", "cortex", "endoscope")

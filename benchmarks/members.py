@@ -7,8 +7,8 @@ from common import each, header, options, row
 
 import napari_lemonade as nl
 from napari_lemonade.analysis.similarity import member_scores
+from napari_lemonade.cells.cache import find_cells_once
 from napari_lemonade.engines.averaged import averaged_signature
-from napari_lemonade.prepare.cache import compress_once
 from napari_lemonade.simulate import simulate
 
 SCENES = {
@@ -22,7 +22,7 @@ def scores(name: str, seed: int) -> list[float]:
     scene = simulate(seed, spurious=0.5, **SCENES[name])
     result = nl.find_motifs(scene.video, 3, 31)
     # What the paper engine and the files of release 1 hold: the mean of the events.
-    video = compress_once(nl.Video(scene.video), result.grid, result.settings, nl.Monitor())
+    video = find_cells_once(nl.Video(scene.video), result.grid, result.settings, nl.Monitor())
     averaged = replace(result, signature=averaged_signature(video, result.events(), 31))
     return [
         score

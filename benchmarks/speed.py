@@ -4,7 +4,7 @@ import numpy as np
 from common import header, options, row, run, run_seqnmf, seconds, true_cell_traces
 
 import napari_lemonade as nl
-from napari_lemonade.prepare.cache import forget
+from napari_lemonade.cells.cache import forget
 from napari_lemonade.simulate import simulate
 
 

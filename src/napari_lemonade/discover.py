@@ -14,6 +14,10 @@ from typing import Any, Literal
 import numpy as np
 import torch
 
+from napari_lemonade.cells.cache import find_cells_once
+from napari_lemonade.cells.cells import Cells
+from napari_lemonade.cells.from_video import find_cells
+from napari_lemonade.cells.limits import AUTO_MOTIFS, check_job, longest_motif
 from napari_lemonade.engines.assemble import (
     about_video,
     assemble,
@@ -34,9 +38,6 @@ from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.model.checkpoint import Checkpoint
 from napari_lemonade.model.device import arithmetic, name_here, on_device, pick_device
 from napari_lemonade.monitor import Monitor, Stopped
-from napari_lemonade.prepare.cache import compress_once
-from napari_lemonade.prepare.compress import Compressed, compress
-from napari_lemonade.prepare.limits import AUTO_MOTIFS, check_job, longest_motif
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Result
@@ -112,11 +113,11 @@ def find_motifs(
     check_surrogates(n_surrogates)
     began, monitor = time.monotonic(), monitor or Monitor()
     pick_device(chosen.device)  # A wrong one is refused before the video is read.
-    compressed = compress_once(source, grid, chosen, monitor)
-    _announce(compressed.warnings)  # now, and not after hours of training
+    cells = find_cells_once(source, grid, chosen, monitor)
+    _announce(cells.warnings)  # now, and not after hours of training
 
     def job(device: torch.device) -> Result:
-        run = _Run(source, compressed, chosen, device, monitor, began)
+        run = _Run(source, cells, chosen, device, monitor, began)
         fitted, notices = run.fit(checkpoint)
         result = (
             run.believed(fitted, n_surrogates)
@@ -125,7 +126,7 @@ def find_motifs(
         )
         return with_warnings(result, notices)
 
-    size = job_size(compressed) if chosen.engine == "fast" else math.inf
+    size = job_size(cells) if chosen.engine == "fast" else math.inf
     return with_warnings(*on_device(chosen.device, job, size))
 
 
@@ -185,14 +186,12 @@ def apply_motifs(
         details["max_stretch"] = make_settings(max_stretch=max_stretch).max_stretch
         encoder = encoder.model_copy(update={"max_stretch": details["max_stretch"]})
     anatomy = result.background_model.mean() if result.background_model else None
-    compressed = compress(
-        source.data, grid, settings, monitor or Monitor(), known.components, anatomy
-    )
-    _announce(compressed.warnings)
+    cells = find_cells(source.data, grid, settings, monitor or Monitor(), known.components, anatomy)
+    _announce(cells.warnings)
     (activations, pace), notices = on_device(
         name_here(settings.device),
-        partial(replay, compressed, known, encoder, free=max_stretch != "auto"),
-        job_size(compressed),
+        partial(replay, cells, known, encoder, free=max_stretch != "auto"),
+        job_size(cells),
     )
     applied = replace(
         result,
@@ -203,15 +202,15 @@ def apply_motifs(
         behaviour=None,
         details=details | {"applied_from": result.source.name, "applied_with": _VERSION},
     )
-    return with_warnings(about_video(with_pace(applied, pace, grid), source, compressed), notices)
+    return with_warnings(about_video(with_pace(applied, pace, grid), source, cells), notices)
 
 
 @dataclass(frozen=True)
 class _Run:
-    """A compressed video, ready to be fitted."""
+    """A video's cells, ready to be fitted."""
 
     video: Video
-    compressed: Compressed
+    cells: Cells
     settings: Settings
     device: torch.device
     monitor: Monitor
@@ -219,19 +218,19 @@ class _Run:
 
     def fit(self, checkpoint: str | os.PathLike[str] | None) -> tuple[Fitted, tuple[str, ...]]:
         """The motifs, and the warnings that training gave."""
-        settings, compressed = self.settings, self.compressed
+        settings, cells = self.settings, self.cells
         saved = None if checkpoint is None else Checkpoint(Path(checkpoint), self._fingerprint())
-        length, rest = longest_motif(compressed.grid, settings), (self.device, self.monitor)
+        length, rest = longest_motif(cells.grid, settings), (self.device, self.monitor)
         count = MAX_MOTIFS if settings.n_motifs == "auto" else settings.n_motifs
         with arithmetic(settings.precision):
             if settings.engine == "fast":
-                fitted = fit_fast(compressed, count, length, settings, *rest, saved)
+                fitted = fit_fast(cells, count, length, settings, *rest, saved)
             else:
                 count = AUTO_MOTIFS if settings.n_motifs == "auto" else count
                 if settings.motif_length == "auto":
-                    length = measure_length(compressed, count, length, settings, *rest)
-                frames = steadied(self.video.data, compressed.motion)
-                fitted = fit_paper(frames, compressed, count, length, settings, *rest, saved)
+                    length = measure_length(cells, count, length, settings, *rest)
+                frames = steadied(self.video.data, cells.motion)
+                fitted = fit_paper(frames, cells, count, length, settings, *rest, saved)
         notices = tuple(saved.notices) if saved else ()
         if fitted.finished:
             return fitted, notices
@@ -249,7 +248,7 @@ class _Run:
             "stopped": not fitted.finished,
             "seconds": round(time.monotonic() - self.began, 2),
         }
-        return assemble(fitted, self.video, self.compressed, self.settings, details, sketch)
+        return assemble(fitted, self.video, self.cells, self.settings, details, sketch)
 
     def believed(self, fitted: Fitted, n_surrogates: int) -> Result:
         """Test all that was found, and keep what passes."""
@@ -260,9 +259,7 @@ class _Run:
                     candidates, self.video, n_surrogates=n_surrogates, monitor=self.monitor
                 )
             else:
-                tested = judged(
-                    candidates, self.compressed, n_surrogates, self.device, self.monitor
-                )
+                tested = judged(candidates, self.cells, n_surrogates, self.device, self.monitor)
         except Stopped:
             _announce(notice := ("Stopped before the test, so all candidates are shown.",))
             return with_warnings(self.assemble(fitted), notice)
@@ -272,7 +269,7 @@ class _Run:
 
     def _fingerprint(self) -> str:
         """What a checkpoint must share with the run that resumes it."""
-        grid = self.compressed.grid
+        grid = self.cells.grid
         # Without the defaults, so that a setting added in a later release changes nothing.
         # The fast engine of release 1 had these two, and its checkpoints must be recognised.
         unset: dict[str, Any] = {

@@ -70,7 +70,7 @@ class Settings(BaseModel):
     engine: Literal["fast", "paper"] = Field(
         default="fast",
         title="Engine",
-        description="'fast' trains on a compressed video and takes seconds. "
+        description="'fast' trains on the cells' spikes and takes seconds. "
         "'paper' is the published network and takes hours.",
     )
     device: str = Field(

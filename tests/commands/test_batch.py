@@ -15,8 +15,8 @@ import napari_lemonade as nl
 from napari_lemonade.batch import work
 from napari_lemonade.batch.cluster import dask_client
 from napari_lemonade.batch.jobs import Job, combinations
+from napari_lemonade.cells import cache
 from napari_lemonade.cli import main
-from napari_lemonade.prepare import cache
 
 SMALL = {"n_frames": 500, "shape": (36, 40), "n_cells": 9, "n_motifs": 1}
 

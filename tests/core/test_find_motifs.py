@@ -7,8 +7,8 @@ import tifffile
 from scenes import SHARED, assert_same, coverage, f1, fitted, needs_shared, scene
 
 import napari_lemonade as nl
+from napari_lemonade.cells import cache
 from napari_lemonade.monitor import Stopped
-from napari_lemonade.prepare import cache
 
 
 def test_finds_the_motifs_and_their_events():

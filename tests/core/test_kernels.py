@@ -13,7 +13,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import napari_lemonade as nl
-from napari_lemonade.prepare import cache as cache_of_videos
+from napari_lemonade.cells import cache as cache_of_videos
 
 GPUS = ("CUDA", "MPS")
 

@@ -9,7 +9,7 @@ from scenes import SHARED, Counting, assert_same, coverage, f1, fitted, needs_sh
 
 import napari_lemonade as nl
 from napari_lemonade.analysis.similarity import event_f1
-from napari_lemonade.prepare import cache
+from napari_lemonade.cells import cache
 from napari_lemonade.recording import grid
 from napari_lemonade.simulate import plant_motifs, simulate
 
@@ -160,12 +160,12 @@ def test_the_video_is_read_twice_in_chunks_and_then_reused(monkeypatch):
     monkeypatch.setattr(grid, "BLOCK_PIXELS", 100 * 56 * 72)
     video = Counting(scene().video)
     result = nl.find_motifs(video, 2)
-    assert (video.frames_read, video.largest_read) == (3000, 100)
+    assert (video.frames_read, video.largest_read) == (3002, 100)  # with a glance at two frames
     nl.find_motifs(video, 3, 21, 0.01, 1.0)
     nl.assess(result, video, n_surrogates=19)
-    assert video.frames_read == 3000
+    assert video.frames_read == 3002
     nl.find_motifs(video, 2, spatial_bin=2)
-    assert video.frames_read == 6000
+    assert video.frames_read == 6004
 
 
 def test_a_changed_array_or_file_is_read_again(tmp_path):

@@ -6,7 +6,7 @@ from scipy.optimize import nnls
 from scipy.signal import lfilter
 
 from napari_lemonade.analysis import similarity
-from napari_lemonade.prepare.extraction.deconvolve import _nonnegative_fit
+from napari_lemonade.cells.extraction.deconvolve import _nonnegative_fit
 from napari_lemonade.simulate import paint_traces, plant_motifs, simulate
 from napari_lemonade.simulate.activity import calcium
 from napari_lemonade.simulate.scenes import DECAY, RISE

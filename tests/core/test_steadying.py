@@ -11,13 +11,13 @@ from scenes import SHARED, Counting, f1, needs_shared, scene
 from scipy import ndimage, sparse
 
 import napari_lemonade as nl
-from napari_lemonade.prepare.bases import bin_frames, splines
-from napari_lemonade.prepare.extraction.overlaps import Overlaps
-from napari_lemonade.prepare.registration import steady as steadying
-from napari_lemonade.prepare.registration.courses import motion_courses
-from napari_lemonade.prepare.registration.undo import Steadier
-from napari_lemonade.prepare.source import Source
-from napari_lemonade.prepare.survey import binned_shape
+from napari_lemonade.cells.bases import bin_frames, splines
+from napari_lemonade.cells.extraction.overlaps import Overlaps
+from napari_lemonade.cells.registration import steady as steadying
+from napari_lemonade.cells.registration.courses import motion_courses
+from napari_lemonade.cells.registration.undo import Steadier
+from napari_lemonade.cells.source import Source
+from napari_lemonade.cells.survey import binned_shape
 from napari_lemonade.recording import grid as grids
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.recording.motion import Motion, steadied
@@ -158,7 +158,7 @@ def test_a_large_moving_video_is_measured_steadied_and_binned_in_one_reading(mon
 @pytest.mark.parametrize("block", [2, 5, 300])
 def test_binned_frames_do_not_depend_on_the_blocks(monkeypatch, block):
     monkeypatch.setattr(grids, "BLOCK_PIXELS", block * 8 * 8 // 2)
-    monkeypatch.setattr("napari_lemonade.prepare.survey.BINNED_FRAMES", 100)
+    monkeypatch.setattr("napari_lemonade.cells.survey.BINNED_FRAMES", 100)
     video = np.random.default_rng(0).poisson(50, (697, 8, 8)).astype(np.int16)
     np.testing.assert_allclose(steady(video)[2], bin_frames(video, 7), rtol=1e-5)
 

@@ -10,9 +10,9 @@ from scipy.signal import lfilter
 
 import napari_lemonade as nl
 from napari_lemonade.analysis.similarity import centre_scores, event_f1
-from napari_lemonade.prepare.cache import forget
-from napari_lemonade.prepare.detection import local
-from napari_lemonade.prepare.extraction import extract
+from napari_lemonade.cells.cache import forget
+from napari_lemonade.cells.detection import local
+from napari_lemonade.cells.extraction import extract
 from napari_lemonade.simulate.activity import spread_onsets
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_lemonade.LemonadeWarning")

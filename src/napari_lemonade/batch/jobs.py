@@ -41,7 +41,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Job:
-    """All fits of one recording. They go to one worker, which compresses it once."""
+    """All fits of one recording. They go to one worker, which finds its cells once."""
 
     video: str
     fits: tuple[Settings, ...]

@@ -13,15 +13,15 @@ from napari_lemonade.analysis.relations.relate import relations
 from napari_lemonade.batch.jobs import Job, Outcome, report_path
 from napari_lemonade.batch.tables import find_tables
 from napari_lemonade.behaviour.opening import read_behaviour
+from napari_lemonade.cells.cache import file_stamps, find_cells_once
+from napari_lemonade.cells.cells import Cells
+from napari_lemonade.cells.limits import check_job
 from napari_lemonade.discover import find_motifs
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.export import write_report
 from napari_lemonade.export.relations import relation_rows
 from napari_lemonade.model import device
 from napari_lemonade.monitor import Monitor
-from napari_lemonade.prepare.cache import compress_once, file_stamps
-from napari_lemonade.prepare.compress import Compressed
-from napari_lemonade.prepare.limits import check_job
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result import Result, load_result
 from napari_lemonade.settings import DEFAULT_SURROGATES, Settings
@@ -63,7 +63,7 @@ class _Recording:
         self._job = job
         self._video: Video = open_video(job.video, **job.open_options)
         self._files = file_stamps(source_files(self._video.source))
-        self._held: Compressed | None = None
+        self._held: Cells | None = None
 
     def outcome(self, settings: Settings) -> Outcome:
         path, stamp = self._job.path(settings), self._stamp(settings)
@@ -144,7 +144,7 @@ class _Recording:
         check_job(grid, settings)
         device.pick_device(settings.device)  # A wrong one is refused before the video is read.
         # Held, so that other recordings on this worker cannot push it out of the cache.
-        self._held = compress_once(video, grid, settings, Monitor())
+        self._held = find_cells_once(video, grid, settings, Monitor())
         result = find_motifs(
             video,
             region=job.region,

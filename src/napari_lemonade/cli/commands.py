@@ -14,6 +14,7 @@ from napari_lemonade.atomic import check_writable
 from napari_lemonade.behaviour.joining import attached
 from napari_lemonade.behaviour.placing import place
 from napari_lemonade.behaviour.variables import Behaviour
+from napari_lemonade.cells.limits import check_job, describe_job, describe_wait
 from napari_lemonade.cli.parser import OPEN_OPTIONS
 from napari_lemonade.cli.terminal import (
     INTERRUPTED,
@@ -25,7 +26,6 @@ from napari_lemonade.cli.terminal import (
 )
 from napari_lemonade.export.nwb import check_nwb
 from napari_lemonade.export.targets import check_free
-from napari_lemonade.prepare.limits import check_job, describe_job, describe_wait
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result.rois import as_rois
 from napari_lemonade.settings import APPLIED, check_surrogates, make_settings

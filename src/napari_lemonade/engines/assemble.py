@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from napari_lemonade.arrays import Floats
+from napari_lemonade.cells.cells import Cells
 from napari_lemonade.engines.fitted import Fitted
 from napari_lemonade.engines.render import mean_responses, render_motifs
-from napari_lemonade.prepare.compress import Compressed
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result.events import find_events
 from napari_lemonade.result.members import Activity
@@ -24,20 +24,20 @@ _NOISE = 0.03  # of a typical spike. Less is not kept in a result.
 def assemble(
     fitted: Fitted,
     video: Video,
-    compressed: Compressed,
+    cells: Cells,
     settings: Settings,
     details: dict[str, Any],
     sketch: bool = False,
 ) -> Result:
     """For a `sketch`, each motif is drawn as one frame. It is enough to judge candidates by."""
-    grid, signature, motifs = compressed.grid, fitted.signature, fitted.motifs
+    grid, signature, motifs = cells.grid, fitted.signature, fitted.motifs
     if motifs is None and (pace := fitted.pace):
         if settings.motif_length == "auto":
             longest = pace.lengths.max(initial=2) if pace.lengths.any() else None
             signature = replace(signature, templates=signature.templates[:, : longest or 2])
         events = list(map(find_events, fitted.activations, fitted.thresholds, pace.lengths))
-        responses = mean_responses(compressed, signature.templates, events, pace)
-        motifs = render_motifs(compressed, responses.max(1, keepdims=True) if sketch else responses)
+        responses = mean_responses(cells, signature.templates, events, pace)
+        motifs = render_motifs(cells, responses.max(1, keepdims=True) if sketch else responses)
     assert motifs is not None
     if grid.temporal_bin > 1 and not sketch:
         most = None if settings.motif_length == "auto" else settings.motif_length
@@ -56,9 +56,9 @@ def assemble(
     )
     if fitted.pace:
         most = None if settings.motif_length == "auto" else settings.motif_length
-        lengths = (fitted.pace.lengths * grid.temporal_bin).clip(max=most)
+        lengths = np.clip(fitted.pace.lengths * grid.temporal_bin, 0, most)
         result = with_pace(replace(result, learnt_lengths=lengths), fitted.pace, grid)
-    return about_video(result, video, compressed)
+    return about_video(result, video, cells)
 
 
 def with_pace(result: Result, pace: Pace, grid: Grid) -> Result:
@@ -73,30 +73,30 @@ def with_pace(result: Result, pace: Pace, grid: Grid) -> Result:
     )
 
 
-def about_video(result: Result, video: Video, compressed: Compressed) -> Result:
+def about_video(result: Result, video: Video, cells: Cells) -> Result:
     """`result`, with what belongs to this recording and its preparation."""
-    decay = -compressed.grid.temporal_bin / np.log(np.median(compressed.decay))
+    decay = -cells.grid.temporal_bin / np.log(np.median(cells.decay))
     details = result.details | {
-        "rank": compressed.traces.shape[1],
+        "rank": cells.traces.shape[1],
         "decay_frames": round(float(decay), 2),
-        "signals": "cells" if compressed.components.cell_sized else "regions",
-        "units": "ΔF/F" if compressed.dff else "ΔF",
+        "signals": "cells" if cells.components.cell_sized else "regions",
+        "units": "ΔF/F" if cells.dff else "ΔF",
     }
     details.pop("corrected", None)
-    if compressed.motion is not None:
-        details["corrected"] = compressed.motion.describe()
+    if cells.motion is not None:
+        details["corrected"] = cells.motion.describe()
     return replace(
         result,
-        motion=compressed.motion,
-        grid=compressed.grid,
+        motion=cells.motion,
+        grid=cells.grid,
         source=video.source,
         frame_rate=video.frame_rate,
         timestamps=video.timestamps,
         pixel_size=video.pixel_size,
-        background_model=compressed.background,
-        activity=activity_of(compressed),
+        background_model=cells.background,
+        activity=activity_of(cells),
         details=details,
-        warnings=(*video.warnings, *compressed.warnings),
+        warnings=(*video.warnings, *cells.warnings),
     )
 
 
@@ -104,11 +104,11 @@ def with_warnings(result: Result, notices: tuple[str, ...]) -> Result:
     return replace(result, warnings=tuple(dict.fromkeys((*result.warnings, *notices))))
 
 
-def activity_of(compressed: Compressed) -> Activity:
+def activity_of(cells: Cells) -> Activity:
     """Each trace is that of its component's brightest pixel."""
-    lit = compressed.components.footprints.multiply(np.abs(compressed.background.gain).ravel())
-    traces = compressed.traces * lit.max(axis=1).toarray().ravel()
-    spikes = sparse.csc_array(compressed.spikes * (compressed.spikes > _NOISE), dtype=np.float32)
+    lit = cells.components.footprints.multiply(np.abs(cells.background.gain).ravel())
+    traces = cells.traces * lit.max(axis=1).toarray().ravel()
+    spikes = sparse.csc_array(cells.spikes * (cells.spikes > _NOISE), dtype=np.float32)
     return Activity(traces.astype(np.float32), spikes)
 
 

@@ -7,6 +7,8 @@ import psutil
 import torch
 
 from napari_lemonade.arrays import Floats
+from napari_lemonade.cells.cells import Cells
+from napari_lemonade.cells.limits import PAPER_FLOATS_PER_PIXEL
 from napari_lemonade.engines.averaged import averaged_signature, outgrow
 from napari_lemonade.engines.fitted import Fitted
 from napari_lemonade.model.checkpoint import Checkpoint
@@ -15,8 +17,6 @@ from napari_lemonade.model.loop import train
 from napari_lemonade.model.paper import CHUNK_PIXELS, PaperNetwork
 from napari_lemonade.model.trainer import Trainer
 from napari_lemonade.monitor import Monitor, Progress
-from napari_lemonade.prepare.compress import Compressed
-from napari_lemonade.prepare.limits import PAPER_FLOATS_PER_PIXEL
 from napari_lemonade.recording.background import PreparedFrames
 from napari_lemonade.result.events import find_events, suggest_threshold
 from napari_lemonade.settings import Settings
@@ -28,7 +28,7 @@ _NEGLIGIBLE = 3e-3
 
 def fit_paper(
     data: Any,
-    video: Compressed,
+    cells: Cells,
     n_motifs: int,
     length: int,
     settings: Settings,
@@ -36,10 +36,10 @@ def fit_paper(
     monitor: Monitor,
     checkpoint: Checkpoint | None,
 ) -> Fitted:
-    n_frames, field = video.grid.shape[0], video.grid.shape[1:]
-    mean, spread = _moments(data, video, monitor)
-    prepared = PreparedFrames(data, video.background, video.grid)
-    network = tuned_network(n_motifs, length, video.grid.shape, settings, device)
+    n_frames, field = cells.grid.shape[0], cells.grid.shape[1:]
+    mean, spread = _moments(data, cells, monitor)
+    prepared = PreparedFrames(data, cells.background, cells.grid)
+    network = tuned_network(n_motifs, length, cells.grid.shape, settings, device)
     trainer = Trainer(
         network, lambda a, b: (prepared.on_grid(a, b) - mean) / spread, n_frames, settings
     )
@@ -54,7 +54,7 @@ def fit_paper(
     motifs, activations, thresholds = motifs[order], activations[order], thresholds[order]
     activations[activations < _NEGLIGIBLE * activations.max(axis=1, keepdims=True)] = 0
     events = [find_events(a, t, length) for a, t in zip(activations, thresholds, strict=True)]
-    signature, cut = averaged_signature(video, events, length), outgrow(video, events, length)
+    signature, cut = averaged_signature(cells, events, length), outgrow(cells, events, length)
     method = (
         "The published network, a convolutional variational autoencoder, was trained on the pixels "
         f"with Adam at a learning rate of {settings.learning_rate:g}, on windows of up to "
@@ -81,13 +81,13 @@ def tuned_network(
     return network
 
 
-def _moments(data: Any, video: Compressed, monitor: Monitor) -> tuple[float, float]:
+def _moments(data: Any, cells: Cells, monitor: Monitor) -> tuple[float, float]:
     """The mean and standard deviation of the prepared video."""
     total = squares = 0.0
-    for first, block in video.grid.blocks(data):
-        monitor.advance("Scaling the video", first, video.grid.shape[0])
-        frames = video.background.remove(block, np.arange(first, first + len(block)))
+    for first, block in cells.grid.blocks(data):
+        monitor.advance("Scaling the video", first, cells.grid.shape[0])
+        frames = cells.background.remove(block, np.arange(first, first + len(block)))
         total += float(frames.sum(dtype=float))
         squares += float(np.square(frames).sum(dtype=float))
-    size = float(np.prod(video.grid.shape))
+    size = float(np.prod(cells.grid.shape))
     return total / size, max(float(np.sqrt(squares / size - (total / size) ** 2)), 1e-30)

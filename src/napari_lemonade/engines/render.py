@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from napari_lemonade.arrays import Floats, Ints
-from napari_lemonade.prepare.compress import Compressed
+from napari_lemonade.cells.cells import Cells
 from napari_lemonade.result.pace import Pace
 from napari_lemonade.result.reconstruction import lag_weights
 
@@ -28,54 +28,54 @@ def _regress(traces: Floats, designs: list[sparse.csr_array], ridge: Floats | fl
     return solution[:-1]
 
 
-def mean_responses(video: Compressed, templates: Floats, events: list[Ints], pace: Pace) -> Floats:
+def mean_responses(cells: Cells, templates: Floats, events: list[Ints], pace: Pace) -> Floats:
     """(M, F, K) mean calcium at each motif's events, of the cells in its (F, K) template.
 
     It holds neither the glow of what came before an event, nor the motif's own next repeat. Long
     after a motif has ended, its calcium only decays.
     """
     responses, designs, cut_off = np.zeros(templates.shape), [], [np.empty(0)]
-    lengths = np.minimum(pace.lengths + _glow(video), templates.shape[1])
+    lengths = np.minimum(pace.lengths + _glow(cells), templates.shape[1])
     for m, starts in enumerate(events):
         times = pace.times(m, starts, np.arange(lengths[m]))
-        designs.append(lag_weights(times, len(video.traces), overlap=False))
-        cut_off.append((lag_weights(times, len(video.traces)) - designs[-1]).sum(axis=0))
-    influx = video.traces.copy()
-    influx[1:] -= video.decay.astype(np.float32) * video.traces[:-1]
+        designs.append(lag_weights(times, len(cells.traces), overlap=False))
+        cut_off.append((lag_weights(times, len(cells.traces)) - designs[-1]).sum(axis=0))
+    influx = cells.traces.copy()
+    influx[1:] -= cells.decay.astype(np.float32) * cells.traces[:-1]
     responses[np.arange(templates.shape[1]) < lengths[:, None]] = _regress(
         influx, designs, np.concatenate(cut_off)
     )
     for lag in range(1, templates.shape[1]):
-        responses[:, lag] += video.decay * responses[:, lag - 1]
-    if video.components.cell_sized:
+        responses[:, lag] += cells.decay * responses[:, lag - 1]
+    if cells.components.cell_sized:
         spikes = templates.sum(axis=1, keepdims=True)
         typical = np.sum(spikes**2, 2, keepdims=True) / (spikes.sum(2, keepdims=True) + 1e-9)
         responses *= np.minimum(spikes / (_CLEAR * typical + 1e-9), 1)
     return responses
 
 
-def render_motifs(video: Compressed, responses: Floats) -> Floats:
+def render_motifs(cells: Cells, responses: Floats) -> Floats:
     """(M, F, Y, X) from (M, F, K)."""
-    motifs = np.empty((*responses.shape[:2], *video.grid.shape[1:]), np.float32)
+    motifs = np.empty((*responses.shape[:2], *cells.grid.shape[1:]), np.float32)
     for motif, response in zip(motifs, responses, strict=True):
-        np.maximum(video.images(response), 0, out=motif)
+        np.maximum(cells.images(response), 0, out=motif)
     return motifs
 
 
-def variance_explained(video: Compressed, knots: Floats, length: int) -> float:
+def variance_explained(cells: Cells, knots: Floats, length: int) -> float:
     """By events whose (E, knots) times span a motif of `length` frames, and by their decay."""
-    tail = np.arange(1, _glow(video) + 1)
+    tail = np.arange(1, _glow(cells) + 1)
     lags = np.linspace(0, knots.shape[1] - 1, min(knots.shape[1], length + 1)).round().astype(int)
-    design = lag_weights(np.hstack([knots[:, lags], knots[:, -1:] + tail]), len(video.traces))
+    design = lag_weights(np.hstack([knots[:, lags], knots[:, -1:] + tail]), len(cells.traces))
     rows = np.flatnonzero(design.sum(axis=1))
-    design, traces = design[rows], video.traces[rows] - video.moments[0]
+    design, traces = design[rows], cells.traces[rows] - cells.moments[0]
     gram = (design.T @ design).toarray() + _RIDGE * np.eye(design.shape[1])
     overlaps = design.T @ traces
-    explained = np.sum(overlaps * np.linalg.solve(gram, overlaps), axis=0) / len(video.traces)
-    size = video.components.footprints.power(2) @ np.square(video.background.gain).ravel()
-    total = float(video.moments[1] @ size)
+    explained = np.sum(overlaps * np.linalg.solve(gram, overlaps), axis=0) / len(cells.traces)
+    size = cells.components.footprints.power(2) @ np.square(cells.background.gain).ravel()
+    total = float(cells.moments[1] @ size)
     return float(np.clip(explained @ size / total, 0, 1)) if total else 0.0
 
 
-def _glow(video: Compressed) -> int:
-    return round(-_GLOW / np.log(np.median(video.decay)))
+def _glow(cells: Cells) -> int:
+    return round(-_GLOW / np.log(np.median(cells.decay)))

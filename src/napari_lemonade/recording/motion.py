@@ -1,7 +1,7 @@
 """How a recording moved, and the recording with that undone.
 
 This is the way of viewing, a frame at a time and without PyTorch. The passes that analyse a
-recording use `prepare.registration.undo`, which gives the same frames.
+recording use `cells.registration.undo`, which gives the same frames.
 """
 
 from dataclasses import dataclass

@@ -26,7 +26,7 @@ class Rois:
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class Outlines:
     """N cells. `labels` may also hold cells of the user's in which no activity was found.
 
     Attributes
@@ -51,7 +51,7 @@ class Cells:
     kinds: NDArray[np.str_]
 
     @classmethod
-    def of(cls, components: Components, grid: Grid, rois: Rois | None = None) -> "Cells":
+    def of(cls, components: Components, grid: Grid, rois: Rois | None = None) -> "Outlines":
         footprints, kinds = _outlined(components, grid.shape[1:])
         labels = grid.enlarge(_labelled(footprints, grid.shape[1:]))
         numbers = np.unique(labels[labels > 0])

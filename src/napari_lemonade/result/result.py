@@ -20,7 +20,7 @@ from napari_lemonade.recording.grid import Grid
 from napari_lemonade.recording.motion import Motion
 from napari_lemonade.result.advice import advise
 from napari_lemonade.result.cell_table import cell_table
-from napari_lemonade.result.cells import Cells, Rois, bright_spots
+from napari_lemonade.result.cells import Outlines, Rois, bright_spots
 from napari_lemonade.result.events import find_events
 from napari_lemonade.result.members import Activity, Members, reliability
 from napari_lemonade.result.pace import Pace, Warps
@@ -216,8 +216,8 @@ class Result:
         return self.signature.components, self.signature.expected_spikes
 
     @cached_property
-    def cells(self) -> Cells:
-        return Cells.of(self.templates[0], self.grid, self.rois)
+    def cells(self) -> Outlines:
+        return Outlines.of(self.templates[0], self.grid, self.rois)
 
     @property
     def cell_labels(self) -> Ints:
@@ -232,7 +232,12 @@ class Result:
         spikes per second, or per frame where the frame rate is unknown. `used` is whether it
         took part in the search: one of your own cells in which none was found does not.
         """
-        return cell_table(self)
+        tick, plane = (
+            self.grid.temporal_bin / (self.frame_rate or 1),
+            self.source.options.get("plane"),
+        )
+        names = None if self.rois is None else self.rois.names
+        return cell_table(self.cells, self.activity, tick, int(plane or 0), names)
 
     @cached_property
     def memberships(self) -> tuple[Members, ...]:

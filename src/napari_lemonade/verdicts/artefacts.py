@@ -4,9 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from napari_lemonade.arrays import Floats, Ints
-from napari_lemonade.prepare.compress import Compressed
+from napari_lemonade.cells.cells import Cells
 
-_LOCKED = 4.5  # standard errors, for a course to count as following the events
+_LOCKED = 4.0  # standard errors, for a course to count as following the events
 _MOVES = 0.15  # pixels
 _BRIGHTENS = 0.5  # of the motif's own brightness. Neuropil is dimmer than the cells that drive it.
 _FASTER = 0.2, 0.45  # what the background, and a component, must lose in a frame beyond the cells
@@ -17,59 +17,60 @@ _SLOW = 0.7  # correlation of the activation with itself two motif lengths later
 
 
 def artefact(
-    video: Compressed, motif: Floats, activation: Floats, starts: Ints, length: int, ordered: bool
+    cells: Cells, motif: Floats, activation: Floats, starts: Ints, length: int, ordered: bool
 ) -> str | None:
     """Why this (F, Y, X) motif is an artefact, if it is. `activation` is in grid frames."""
     if _is_drift(activation, length):
         return "Its activation changes slowly and never comes to rest: drift, not events."
     if not len(starts):
         return None
-    shifts = () if video.uncorrected is None else video.uncorrected.T
+    moved = np.empty((0, 0)) if cells.uncorrected is None else cells.uncorrected.T
+    shifts = [*moved, np.hypot(*moved)] if len(moved) else []
     if any(_swing(shift, starts, length) > _MOVES for shift in shifts):
         return "The image moves at its events: motion. Set register to 'auto'."
-    if not _brightens(video, starts, length):
+    if not _brightens(cells, starts, length):
         return "Its cells get no brighter in the recording: a change of contrast, or motion."
-    if not ordered and _is_flash(video, motif.max(axis=0), starts, length):
+    if not ordered and _is_flash(cells, motif.max(axis=0), starts, length):
         return "The whole background changes at its events: a flash or flicker."
-    if _lacks_decay(video, starts, length):
+    if _lacks_decay(cells, starts, length):
         return "It ends without the decay of calcium: light or a pattern from the instrument."
     return None
 
 
-def _is_flash(video: Compressed, picture: Floats, starts: Ints, length: int) -> bool:
+def _is_flash(cells: Cells, picture: Floats, starts: Ints, length: int) -> bool:
     if not picture.any():
         return False
-    background = video.background
+    background = cells.background
     overlap = np.tensordot(background.patterns, picture * background.gain, 2)
     beneath = background.courses @ overlap / np.sum(picture**2)
     mean = beneath[_frames(starts, length, len(beneath))].mean(axis=0)
-    return _swing(beneath, starts, length) > _BRIGHTENS and _falls(mean, _loss(video) + _FASTER[0])
+    return _swing(beneath, starts, length) > _BRIGHTENS and _falls(mean, _loss(cells) + _FASTER[0])
 
 
-def _brightens(video: Compressed, starts: Ints, length: int) -> bool:
+def _brightens(cells: Cells, starts: Ints, length: int) -> bool:
     """Whether the cells' own pixels rise when they spike, and not only against their background."""
-    frames = np.clip(starts[:, None] + np.arange(-_RISE, length + _RISE), 0, len(video.raw) - 1)
-    spikes = video.spikes[frames[:, _RISE:-_RISE]].mean(axis=0)
-    weights = np.maximum(spikes - video.spikes.mean(axis=0), 0) ** 2
+    frames = np.clip(starts[:, None] + np.arange(-_RISE, length + _RISE), 0, len(cells.raw) - 1)
+    spikes = cells.spikes[frames[:, _RISE:-_RISE]].mean(axis=0)
+    weights = np.maximum(spikes - cells.spikes.mean(axis=0), 0) ** 2
 
     def rise(traces: Floats) -> Floats:
         mean = traces[frames].mean(axis=0)
         return np.sum(weights * (mean[_RISE + 1 : 1 - _RISE] - mean[: -2 * _RISE]), axis=0)
 
-    unmixed = rise(video.traces)
-    shares = rise(video.raw)[unmixed > 0] / unmixed[unmixed > 0]
+    unmixed = rise(cells.traces)
+    shares = rise(cells.raw)[unmixed > 0] / unmixed[unmixed > 0]
     return not len(shares) or np.average(shares > _RAW, weights=weights.sum(0)[unmixed > 0]) > 0.5
 
 
-def _lacks_decay(video: Compressed, starts: Ints, length: int) -> bool:
+def _lacks_decay(cells: Cells, starts: Ints, length: int) -> bool:
     """Whether most of the components that rise most at these events end suddenly."""
-    if not video.components.cell_sized or _loss(video) >= _BRIEF:
+    if not cells.components.cell_sized or _loss(cells) >= _BRIEF:
         return False
-    frames = _frames(starts, length, len(video.traces))
-    means = video.traces[frames].mean(axis=0)
-    rises = np.ptp(means, axis=0) * video.spikes[frames].mean(axis=0).max(axis=0)
+    frames = _frames(starts, length, len(cells.traces))
+    means = cells.traces[frames].mean(axis=0)
+    rises = np.ptp(means, axis=0) * cells.spikes[frames].mean(axis=0).max(axis=0)
     count = np.clip(np.count_nonzero(rises > 0.3 * rises.max()), 1, _MOST_CELLS)
-    sudden = [_falls(means[:, k], _loss(video) + _FASTER[1]) for k in np.argsort(-rises)[:count]]
+    sudden = [_falls(means[:, k], _loss(cells) + _FASTER[1]) for k in np.argsort(-rises)[:count]]
     return bool(np.mean(sudden) > 0.5)
 
 
@@ -78,9 +79,9 @@ def _frames(starts: Ints, length: int, n_frames: int) -> Ints:
     return np.clip(starts[:, None] + np.arange(-2, 2 * length), 0, n_frames - 1)
 
 
-def _loss(video: Compressed) -> float:
+def _loss(cells: Cells) -> float:
     """The share of their calcium that the slower cells lose in one frame."""
-    return 1 - float(np.quantile(video.decay, 0.75))
+    return 1 - float(np.quantile(cells.decay, 0.75))
 
 
 def _falls(course: Floats, share: float) -> bool:

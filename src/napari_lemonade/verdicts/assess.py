@@ -5,15 +5,15 @@ from typing import Any
 
 import torch
 
+from napari_lemonade.cells.cache import find_cells_once
+from napari_lemonade.cells.cells import Cells
+from napari_lemonade.cells.limits import check_job
 from napari_lemonade.engines.assemble import activity_of, with_warnings
 from napari_lemonade.engines.averaged import averaged_signature
 from napari_lemonade.engines.fast.engine import job_size, model_of
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.model.device import name_here, on_device, one_thread
 from napari_lemonade.monitor import Decided, Monitor
-from napari_lemonade.prepare.cache import compress_once
-from napari_lemonade.prepare.compress import Compressed
-from napari_lemonade.prepare.limits import check_job
 from napari_lemonade.result import Result
 from napari_lemonade.settings import DEFAULT_SURROGATES, Settings, check_surrogates
 from napari_lemonade.verdicts.judge import Judge, without_events
@@ -53,29 +53,29 @@ def assess(
     changes = {"engine": "fast", "background": background, "motif_length": "auto"}
     settings = result.settings.model_copy(update=changes)
     check_job(result.grid, settings)
-    compressed = compress_once(source, result.grid, settings, monitor)
+    cells = find_cells_once(source, result.grid, settings, monitor)
 
     def job(device: torch.device) -> Result:
-        return judged(result, compressed, n_surrogates, device, monitor)
+        return judged(result, cells, n_surrogates, device, monitor)
 
-    return with_warnings(*on_device(name_here(settings.device), job, job_size(compressed)))
+    return with_warnings(*on_device(name_here(settings.device), job, job_size(cells)))
 
 
 @one_thread()
 def judged(
-    result: Result, video: Compressed, n_surrogates: int, device: torch.device, monitor: Monitor
+    result: Result, cells: Cells, n_surrogates: int, device: torch.device, monitor: Monitor
 ) -> Result:
-    """`assess`, for the `video` as the fast engine takes it."""
+    """`assess`, given the video's `cells`."""
     if not any(map(len, result.events())):
         return _without_events(result, n_surrogates)
     length = result.grid.binned_length(result.motif_length)
-    model = model_of(video, Settings(), length, device)  # The user's priors have no say here.
+    model = model_of(cells, Settings(), length, device)  # The user's priors have no say here.
     if result.signature is None:
         events = [result.grid.to_grid_frames(starts) for starts in result.events()]
-        signature = averaged_signature(video, events, length)
-        result = replace(result, signature=signature, activity=activity_of(video))
+        signature = averaged_signature(cells, events, length)
+        result = replace(result, signature=signature, activity=activity_of(cells))
     found = {}
-    for m, each in Judge(result, video, model, n_surrogates, monitor).assessments():
+    for m, each in Judge(result, cells, model, n_surrogates, monitor).assessments():
         found[m] = each
         stage = "Testing against chance", len(found), result.n_motifs
         monitor.report(Decided(*stage, motif=m, assessment=each))

@@ -9,10 +9,10 @@ import numpy as np
 import torch
 
 from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.cells.cells import Cells
 from napari_lemonade.engines.fast.model import Model
 from napari_lemonade.engines.fast.parts import Templates
 from napari_lemonade.monitor import Monitor
-from napari_lemonade.prepare.compress import Compressed
 from napari_lemonade.verdicts.evidence import Evidence, weigh
 from napari_lemonade.verdicts.firing import Firing, kinship
 from napari_lemonade.verdicts.halves import HeldOut, cross_validate, vouched
@@ -28,7 +28,7 @@ _ENOUGH_TO_HOLD_OUT = 4  # events
 _SHARED = 0.05  # of its spikes, from which another motif bears on one
 _MOST_KEPT = 500
 # What was worked out for a video, so that a moved threshold costs only what it changes.
-_kept: WeakKeyDictionary[Compressed, dict[Hashable, Any]] = WeakKeyDictionary()
+_kept: WeakKeyDictionary[Cells, dict[Hashable, Any]] = WeakKeyDictionary()
 
 _RATES = "tested against firing at independent rates{}, by a Bayes factor that pays for its events"
 _SHIFTS = (
@@ -58,12 +58,12 @@ class ChanceTest:
     """For motifs with these `events`, which are named by their index."""
 
     def __init__(
-        self, video: Compressed, model: Model, events: list[Repeats], seed: int, monitor: Monitor
+        self, cells: Cells, model: Model, events: list[Repeats], seed: int, monitor: Monitor
     ) -> None:
-        self._video, self._model, self._events = video, model, events
+        self._cells, self._model, self._events = cells, model, events
         self._seed, self._monitor, self._device = seed, monitor, model.spikes.count.device
         self._keys = [(each.times.tobytes(), each.length, each.jitter) for each in events]
-        self._firing = self._once("firing", lambda: Firing.of(video, self._device))
+        self._firing = self._once("firing", lambda: Firing.of(cells, self._device))
         self.alone: dict[int, Evidence] = {}
 
     def sift(self, motifs: list[int]) -> dict[int, tuple[int, ...]]:
@@ -93,7 +93,7 @@ class ChanceTest:
 
     def evidence(self, m: int, others: tuple[int, ...]) -> Evidence:
         def work() -> Evidence:
-            return weigh(self._rest(m, others), self._events[m], self._video.denoised)
+            return weigh(self._rest(m, others), self._events[m], self._cells.denoised)
 
         return self._once(("evidence", *self._names(m, others)), work)
 
@@ -106,20 +106,21 @@ class ChanceTest:
         n_surrogates: int,
     ) -> dict[int, Outcome]:
         """Test each motif `beside` those others. Slow tests run only where they could accept it."""
-        cells = self._video.components.cell_sized
-        shuffled = cells and not self._video.denoised
-        found, shifted, evidence = {}, {}, {m: self.evidence(m, n) for m, n in beside.items()}
+        separate = self._cells.components.cell_sized
+        shuffled = separate and not self._cells.denoised
+        found: dict[int, Outcome] = {}
+        shifted, evidence = {}, {m: self.evidence(m, n) for m, n in beside.items()}
         hopeful = {m for m in beside if significant(evidence[m].plain)}
         hopeful |= {m for m in beside if len(self._events[m].times) >= _ENOUGH_TO_HOLD_OUT}
         for m, each in evidence.items():
             self._monitor.advance("Testing against chance", len(found), len(evidence))
-            alone = each.field_wide or self._video.denoised
+            alone = each.field_wide or self._cells.denoised
             tests = [_RATES.format("" if alone else " and the population's")]
             bound = _p(each.nats) / (_BOUND if shuffled else 1)
             # Regions are no cells with patterns of their own. Cells on a beat keep it if shifted.
             shifted[m] = 0.0
             throughout = np.ptp(self._events[m].times) > self._model.spikes.n_frames / 2
-            if cells and m in hopeful and not (periodic[m] and throughout):
+            if separate and m in hopeful and not (periodic[m] and throughout):
                 shifted[m] = self._shift_p_value(m, beside[m], n_surrogates)
                 tests.append(_SHIFTS.format(n_surrogates))
             found[m] = Outcome(min(bound, 1), tuple(tests))
@@ -175,18 +176,18 @@ class ChanceTest:
         mask = torch.as_tensor(unseen, device=self._device)
         return Trial(template, tick, events.jitter, events.length, mask)
 
-    def _held_out(self, cells: Floats) -> Floats:
+    def _held_out(self, spikes: Floats) -> Floats:
         """(M,) p-values from the halves, given the motifs' (M, K) spikes in an event."""
 
         def work() -> list[HeldOut]:
             return cross_validate(self._model, self._kin, self._seed, self._monitor)
 
         spans = [events.times[:, [0, -1]] for events in self._events]
-        return vouched(self._once(("halves", self._seed), work), cells, spans)
+        return vouched(self._once(("halves", self._seed), work), spikes, spans)
 
     @property
     def _kin(self) -> Bools:
-        return self._once("kin", lambda: kinship(self._video))
+        return self._once("kin", lambda: kinship(self._cells))
 
     def _rest(self, m: int, others: tuple[int, ...]) -> Firing:
         """Without the spikes that the `others` foresee as well as motif `m` does."""
@@ -199,7 +200,7 @@ class ChanceTest:
         return self._keys[m], frozenset(self._keys[n] for n in others)
 
     def _once(self, key: Hashable, work: Callable[[], T]) -> T:
-        kept, key = _kept.setdefault(self._video, {}), (self._device, key)
+        kept, key = _kept.setdefault(self._cells, {}), (self._device, key)
         if (value := kept.get(key)) is None:
             if len(kept) > _MOST_KEPT:
                 kept.clear()

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from napari_lemonade.arrays import Bools, Floats, Ints
+from napari_lemonade.cells.cells import Cells
+from napari_lemonade.cells.extraction.join import touching
 from napari_lemonade.engines.fast.spikes import Spikes, sum_by
-from napari_lemonade.prepare.compress import Compressed
-from napari_lemonade.prepare.extraction.join import touching
 
 _HEIGHT = 0.3  # of a typical spike
 _CROSSTALK = 0.25  # Touching components that correlate this much may be seeing one cell.
@@ -26,9 +26,9 @@ class Firing:
     by_cell: Tensor
 
     @classmethod
-    def of(cls, video: Compressed, device: torch.device) -> "Firing":
-        smooth = _smooth(video)
-        unit = np.unique(_units(video, smooth), return_inverse=True)[1]
+    def of(cls, cells: Cells, device: torch.device) -> "Firing":
+        smooth = _smooth(cells)
+        unit = np.unique(_units(cells, smooth), return_inverse=True)[1]
         order = np.argsort(unit, kind="stable")
         sizes = np.maximum.reduceat(
             smooth[:, order], np.flatnonzero(np.diff(unit[order], prepend=-1)), 1
@@ -37,7 +37,7 @@ class Firing:
         peaks = (sizes > _HEIGHT) & (sizes > padded[:-2]) & (sizes >= padded[2:])
         frame, cell = (torch.tensor(v, device=device).contiguous() for v in np.nonzero(peaks))
         ones = torch.ones_like(frame, dtype=torch.float32)
-        spikes = Spikes(frame, cell, ones, len(sizes), sizes.shape[1], video.components.cell_sized)
+        spikes = Spikes(frame, cell, ones, len(sizes), sizes.shape[1], cells.components.cell_sized)
         return cls(spikes, cell.argsort(stable=True))
 
     def without(self, taken: Tensor) -> "Firing":
@@ -91,26 +91,26 @@ class Firing:
         return pairs.view(-1, length) / sum_by(cell, weight, spikes.n_cells).clamp(min=1)[:, None]
 
 
-def kinship(video: Compressed) -> Bools:
+def kinship(cells: Cells) -> Bools:
     """(K, K): which components touch, or may show the same cell, and so share their noise."""
-    label = _units(video, _smooth(video))
-    near = touching(video.components.footprints, video.grid.shape[1:], 1).toarray() != 0
+    label = _units(cells, _smooth(cells))
+    near = touching(cells.components.footprints, cells.grid.shape[1:], 1).toarray() != 0
     return near | (label[:, None] == label)
 
 
-def _smooth(video: Compressed) -> Floats:
-    smooth = 1.2 * video.spikes
-    smooth[1:] += 0.9 * video.spikes[:-1]
-    smooth[:-1] += 0.9 * video.spikes[1:]
+def _smooth(cells: Cells) -> Floats:
+    smooth = 1.2 * cells.spikes
+    smooth[1:] += 0.9 * cells.spikes[:-1]
+    smooth[:-1] += 0.9 * cells.spikes[1:]
     return smooth
 
 
-def _units(video: Compressed, smooth: Floats) -> Ints:
+def _units(cells: Cells, smooth: Floats) -> Ints:
     """A label for each component, shared by those that may show the same cell."""
     label = np.arange(smooth.shape[1])
-    if not video.components.cell_sized:
+    if not cells.components.cell_sized:
         return label
-    one, other = touching(video.components.footprints, video.grid.shape[1:], 4).nonzero()
+    one, other = touching(cells.components.footprints, cells.grid.shape[1:], 4).nonzero()
     one, other = one[one < other], other[one < other]
     # What the whole population does is no sign of crosstalk.
     own = smooth - smooth.mean(axis=1, keepdims=True)

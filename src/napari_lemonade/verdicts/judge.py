@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from napari_lemonade.analysis.similarity import coincidences
+from napari_lemonade.cells.cells import Cells
 from napari_lemonade.engines.fast.model import Model
 from napari_lemonade.engines.render import variance_explained
 from napari_lemonade.monitor import Monitor
-from napari_lemonade.prepare.compress import Compressed
 from napari_lemonade.result import Assessment, Result
 from napari_lemonade.result.events import find_events, suggest_threshold
 from napari_lemonade.result.parts import Verdict
@@ -44,11 +44,11 @@ class Judge:
     """Of the motifs of `result`, of which at least one has events."""
 
     def __init__(
-        self, result: Result, video: Compressed, model: Model, n_surrogates: int, monitor: Monitor
+        self, result: Result, cells: Cells, model: Model, n_surrogates: int, monitor: Monitor
     ) -> None:
-        self._result, self._video, self._n_surrogates = result, video, n_surrogates
+        self._result, self._cells, self._n_surrogates = result, cells, n_surrogates
         self._events = events = [Repeats.of(result, *each) for each in enumerate(result.events())]
-        self._test = test = ChanceTest(video, model, events, result.settings.seed, monitor)
+        self._test = test = ChanceTest(cells, model, events, result.settings.seed, monitor)
         beside = test.sift([m for m, each in enumerate(events) if len(each.times)])
         self._evidence = {m: test.evidence(m, others) for m, others in beside.items()}
         self._periodic = [keeps_a_beat(np.median(each.times, axis=1)) for each in events]
@@ -90,7 +90,7 @@ class Judge:
             outcome.p_value,
             verdict,
             reason,
-            variance_explained(self._video, events.times, events.length),
+            variance_explained(self._cells, events.times, events.length),
             len(events.times),
             float(np.mean(self._by_order[m][0] > _FOUND_AGAIN)),
             self._n_surrogates,
@@ -114,7 +114,7 @@ class Judge:
             return "chance", "Its threshold leaves too few events to test. Lower it."
         if original := self._copied(m, field_wide):
             return "copy", original
-        if self._video.denoised and not in_order:
+        if self._cells.denoised and not in_order:
             return "chance", _DENOISED
         if outcome.p_value > LEVEL:
             busy = significant(evidence.plain - 2) and not significant(evidence.nats)
@@ -123,7 +123,7 @@ class Judge:
         few = count < _FEWEST_CELLS or (
             significant(evidence.nats) and evidence.n_members < _FEWEST_CELLS
         )
-        if few and self._video.components.cell_sized and not ordered:
+        if few and self._cells.components.cell_sized and not ordered:
             return "chance", "It has only two cells, which may be parts of one neuron."
         if field_wide:
             return (
@@ -144,7 +144,7 @@ class Judge:
             events = Repeats.of(result, m, find_events(trace, usual, length))
         activation = trace[grid.to_source_frames(np.arange(grid.shape[0]))]
         starts = events.starts.clip(0, grid.shape[0] - 1)
-        fault = artefact(self._video, result.motifs[m], activation, starts, events.length, ordered)
+        fault = artefact(self._cells, result.motifs[m], activation, starts, events.length, ordered)
         once = "It occurs only once or twice: a one-off event."
         return fault or (once if len(starts) < MIN_REPEATS else None)
 

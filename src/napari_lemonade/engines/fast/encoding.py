@@ -66,7 +66,7 @@ def encode_recording(model: Model, signature: Signature, free: bool) -> tuple[Fl
     amplitude = (weighed.explained + 1) / (matches.size + 1)
     height = Posterior(amplitude, weighed.log_odds).median(model.latent.lambda_1)
     found = (weighed.presence > PRESENT).nonzero()[:, 0]
-    events, height = matches.events[found], height[found].cpu().numpy()
+    events, heights = matches.events[found], height[found].cpu().numpy()
     knots = timing.length[events.motif, None] * spikes.arange(KNOTS) / (KNOTS - 1)
     paths = interpolate(knots, timing.edges[events.motif], events.path).cpu().numpy()
     motif = source[events.motif.cpu().numpy()]
@@ -76,14 +76,14 @@ def encode_recording(model: Model, signature: Signature, free: bool) -> tuple[Fl
     start = np.rint(paths[:, 0] + (duration - stretch * length[motif]) / 2 + 0.5).astype(int)
     # An event that began just before the recording is shown from its first frame.
     seen = np.flatnonzero((start >= -np.maximum(3, duration / 4)) & (start < spikes.n_frames))
-    seen = seen[np.argsort(-height[seen], kind="stable")]
+    seen = seen[np.argsort(-heights[seen], kind="stable")]
     places = motif[seen] * spikes.n_frames + start[seen].clip(min=0)
     places, first = np.unique(places, return_index=True)
     seen, stretches = seen[first], np.ones_like(activations)
-    activations.flat[places], stretches.flat[places] = height[seen], stretch[seen]
+    activations.flat[places], stretches.flat[places] = heights[seen], stretch[seen]
     loose = spread[motif[seen]] > 0
     shares = (paths[seen] - paths[seen, :1]) / duration[seen, None]
-    warps = Warps(*np.divmod(places[loose], spikes.n_frames), shares[loose])
+    warps = Warps(places[loose] // spikes.n_frames, places[loose] % spikes.n_frames, shares[loose])
     unit = 1 if signature.unit is None else signature.unit[:, None]
     return activations / unit, Pace(length.astype(int), stretches, warps)
 

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 
 from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.cells.cells import Cells
 from napari_lemonade.engines.fast.encoding import encode_recording, templates_by_frame
 from napari_lemonade.engines.fast.model import Model
 from napari_lemonade.engines.fast.parts import Motifs
@@ -16,7 +17,6 @@ from napari_lemonade.model.checkpoint import Checkpoint
 from napari_lemonade.model.device import one_thread
 from napari_lemonade.model.loop import train
 from napari_lemonade.monitor import Monitor, Progress
-from napari_lemonade.prepare.compress import Compressed
 from napari_lemonade.result.events import find_events
 from napari_lemonade.result.pace import Pace
 from napari_lemonade.result.parts import Signature
@@ -32,17 +32,17 @@ _MAIN, _ROOM, _IF_NONE = 3, 1.25, 12  # motifs that decide an F, room for calciu
 _CUT = 1.15  # A motif that would grow this much, and by two frames, has been cut by F.
 
 
-def job_size(video: Compressed) -> int:
-    return video.spikes.size
+def job_size(cells: Cells) -> int:
+    return cells.spikes.size
 
 
-def model_of(video: Compressed, settings: Settings, longest: int, device: torch.device) -> Model:
-    return Model.of(Spikes.of(video.spikes, video.components.cell_sized, device), settings, longest)
+def model_of(cells: Cells, settings: Settings, longest: int, device: torch.device) -> Model:
+    return Model.of(Spikes.of(cells.spikes, cells.components.cell_sized, device), settings, longest)
 
 
 @one_thread()
 def fit_fast(
-    video: Compressed,
+    cells: Cells,
     most: int,
     longest: int,
     settings: Settings,
@@ -51,20 +51,20 @@ def fit_fast(
     checkpoint: Checkpoint | None,
 ) -> Fitted:
     """At `most` so many motifs, of up to `longest` frames of the grid."""
-    model = model_of(video, settings, longest, device)
+    model = model_of(cells, settings, longest, device)
     training = Training(model, most, settings.resolved().steps or 0, settings.seed)
     for done, total in training.search():
         monitor.report(Progress("Searching for repeats", done, total))
-    brightness = video.traces.max(axis=0)
+    brightness = cells.traces.max(axis=0)
     train(
-        training, monitor, lambda spikes: video.images(spikes.max(axis=1) * brightness), checkpoint
+        training, monitor, lambda spikes: cells.images(spikes.max(axis=1) * brightness), checkpoint
     )
 
     model, fit = training.model, training.fit
     if len(fit.motifs) != len(fit.gains):  # stopped between a split and its judging
         fit = model.refit(fit.motifs, most)
     count = len(fit.motifs) if settings.n_motifs == "auto" else most
-    timing = np.tile(np.float32([1, 0, 0, 0]), (count, 1))
+    timing = np.tile(np.array([1, 0, 0, 0], np.float32), (count, 1))
     templates = np.zeros((count, longest, model.spikes.n_cells), np.float32)
     cut = np.zeros(count, bool)
     if found := len(fit.motifs):
@@ -75,13 +75,13 @@ def fit_fast(
         templates[:found, :n_lags] = templates_by_frame(model, fit.motifs, n_lags)[order]
         cut[:found] = outgrown(model, fit.motifs)[order]
     # A spike is never sharper than the calcium's rise.
-    signature = Signature(video.components, templates, max([0.7, *timing[:1, 0].tolist()]), timing)
+    signature = Signature(cells.components, templates, max([0.7, *timing[:1, 0].tolist()]), timing)
 
     activations, pace = encode_recording(model, signature, free=False)
     # A motif is drawn as its mean event, which must therefore have an activation of 1.
     events = map(find_events, activations, [THRESHOLD] * count, pace.lengths)
-    unit = np.float32(
-        [a[e].mean() if len(e) else 1 for a, e in zip(activations, events, strict=True)]
+    unit = np.array(
+        [a[e].mean() if len(e) else 1 for a, e in zip(activations, events, strict=True)], np.float32
     )
     return Fitted(
         None,
@@ -97,7 +97,7 @@ def fit_fast(
 
 
 def measure_length(
-    video: Compressed,
+    cells: Cells,
     most: int,
     longest: int,
     settings: Settings,
@@ -107,7 +107,7 @@ def measure_length(
     """An F for the paper engine, whose motifs all have one length: that of the main ones here."""
     settings = settings.model_copy(update={"engine": "fast", "steps": None, "n_motifs": most})
     watcher = Monitor(lambda progress: monitor.advance("Choosing F", progress.done, progress.total))
-    fitted = fit_fast(video, most, longest, settings, device, watcher, None)
+    fitted = fit_fast(cells, most, longest, settings, device, watcher, None)
     needed = int(fitted.signature.timings[:_MAIN, 3].max())
     return min(longest, settings.window or longest, round(_ROOM * needed) or _IF_NONE)
 
@@ -120,8 +120,8 @@ def outgrown(model: Model, motifs: Motifs) -> Bools:
 
 @one_thread()
 def replay(
-    video: Compressed, signature: Signature, settings: Settings, device: torch.device, free: bool
+    cells: Cells, signature: Signature, settings: Settings, device: torch.device, free: bool
 ) -> tuple[Floats, Pace]:
     """(M, T) activations of known motifs, and their pace, from the encoder that ends a fit."""
-    model = model_of(video, settings, signature.templates.shape[1], device)
+    model = model_of(cells, settings, signature.templates.shape[1], device)
     return encode_recording(model, signature, free)

@@ -23,8 +23,8 @@ _CELLS_AT_ONCE = 64
 class Spikes:
     """The `frame`, `cell` and `count` of each of N spikes, in order of time.
 
-    A cell is a component of the compressed video, and may be a region if not `cell_sized`. Counts
-    are not whole numbers, but each cell's are scaled so that, as for a Poisson process, their
+    A cell may be a region, if not `cell_sized`. Counts are
+    not whole numbers, but each cell's are scaled so that, as for a Poisson process, their
     variance is their mean.
     """
 

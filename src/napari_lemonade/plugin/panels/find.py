@@ -6,6 +6,7 @@ from napari.layers import Labels, Layer, Shapes
 from qtpy.QtWidgets import QCheckBox, QLabel, QSpinBox, QWidget
 
 from napari_lemonade.arrays import Bools
+from napari_lemonade.cells.limits import check_job, describe_job, describe_wait
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.plugin.panels.controls import (
     Choice,
@@ -25,7 +26,6 @@ from napari_lemonade.plugin.sample import sample_layers
 from napari_lemonade.plugin.source.placement import Placement
 from napari_lemonade.plugin.source.regions import region_mask
 from napari_lemonade.plugin.worker import compute, start
-from napari_lemonade.prepare.limits import check_job, describe_job, describe_wait
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.settings import (
     APPLIED,

@@ -24,7 +24,7 @@ RECORDING = "lemonade_recording"  # in a layer's metadata: the Stack or Video th
 _MOST_CHANNELS = 4  # An axis no longer than this is not taken for Y or X.
 _NAMES = {"t": "Time", "time": "Time", "z": "Plane", "c": "Channel"}
 
-# The same layer must give the same array again, or the compressed video would not be reused.
+# The same layer must give the same array again, or its cells would not be reused.
 _videos: WeakKeyDictionary[Image, tuple[Any, dict[Any, Video]]] = WeakKeyDictionary()
 
 
@@ -157,7 +157,7 @@ def _foreign_video(layer: Image, time: int, fixed: dict[int, int]) -> Video:
     array = layer.data[0] if layer.multiscale else layer.data
     data: Any = view_as_video(array, time_axis=time, fixed=fixed, rgb=layer.rgb)
     if not layer.rgb and isinstance(array, np.ndarray):
-        # An array, unlike a lazy view of it, is checked for edits before its compression is reused.
+        # An array, unlike a lazy view of it, is checked for edits before its cells are reused.
         picked = array[tuple(fixed.get(a, slice(None)) for a in range(array.ndim))]
         data = np.moveaxis(picked, time - sum(a < time for a in fixed), 0)
     if not layer.rgb and not fixed and time == 0:

@@ -1,1 +1,0 @@
-"""From a recording to a few hundred traces: grid, baseline, background and compression."""
