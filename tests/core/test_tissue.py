@@ -115,6 +115,14 @@ def test_one_huge_transient_does_not_hide_a_cells_others():
     assert min(found[t - 1 : t + 2].sum() for t in small) > 0.5
 
 
+def test_cells_that_never_rest_are_found_beside_quiet_ones():
+    rng, centres = np.random.default_rng(5), lattice(5, 64)
+    spikes = 1.0 * (rng.random((2400, 25)) < 0.004)
+    spikes[:, ::4] = rng.random((2400, 7)) < 0.15
+    result = cells_of(film(rng, spikes, discs(centres, 4, 64), keep=0.92))
+    assert centre_scores(somata(result), centres) == (1, 1, 1)
+
+
 def test_a_longer_recording_finds_no_fewer_cells():
     rng, centres = np.random.default_rng(3), lattice(5, 48)
     spikes = np.zeros((7000, 25))

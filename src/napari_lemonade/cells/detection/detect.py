@@ -40,6 +40,7 @@ def averaged(binned: Floats, frames_each: int, skew: float) -> tuple[Floats, int
 def find_components(
     binned: Floats,
     survey: Survey,
+    frames_each: int,
     skew: float,
     modes: FieldModes,
     background: str,
@@ -54,8 +55,8 @@ def find_components(
     flat = binned.reshape(len(binned), -1)
     power = np.einsum("tp,tp->t", flat[:, ::7], flat[:, ::7]) + np.float32(1e-20)
     scales = np.minimum(_CROWDED * np.median(power) / power, 1)
-    for t in np.flatnonzero(scales < 1):
-        binned[t] *= scales[t]
+    scales *= np.float32(np.sqrt(frames_each))  # A pixel's noise is then 1.
+    binned *= scales[:, None, None]
     memory = _memory(_detail(binned))
     _forget(binned, memory)
     scores = score_maps(binned, valid, skew)

@@ -14,6 +14,7 @@ from napari_lemonade.cells.extraction.deconvolve import step_noise
 _REACH = 2.2  # radii
 # Somata are peaks after so many radii of blur, so many apart, and this share of the highest.
 _SOMA_BLUR, _APART, _RIVAL = 0.45, 0.7, 0.3
+_NOISIEST = 3.0  # times a pixel's noise. Larger steps are the firing of a busy cell.
 _CLEAN = 10  # A footprint that peaks this far above its noise is left as it is.
 _SKIRT = 0.07  # A footprint ends where it falls below this share of its peak.
 
@@ -114,7 +115,7 @@ def _blur_matrix(length: int, sigma: float) -> Floats:
 
 
 def _stands_out(trace: Floats) -> bool:
-    noise = _noise(trace)
+    noise = min(_noise(trace), _NOISIEST)
     return bool(np.sum(np.maximum(trace / noise - 3, 0) ** 2) > 0.5 or trace.std() > 1.5 * noise)
 
 

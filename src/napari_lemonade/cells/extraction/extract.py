@@ -75,7 +75,9 @@ def extract(
     modes = field_modes(binned, survey.valid)
     warnings = notices.of_stripes(len(stripes)) + notices.of_direction(binned, settings.invert)
     if known is None:
-        shapes, radius = find_components(binned, survey, skew, modes, settings.background, monitor)
+        shapes, radius = find_components(
+            binned, survey, size, skew, modes, settings.background, monitor
+        )
     else:
         shapes, radius = _scaled(known.traced, np.abs(weight)), known.radius
         radius = radius or (USUAL_RADIUS if known.cell_sized else None)
