@@ -64,9 +64,9 @@ def test_a_batch_reports_the_broken_finishes_the_rest_and_skips_what_is_done(tmp
 
 
 @pytest.mark.filterwarnings("default::napari_lemonade.LemonadeWarning")
-def test_a_worker_compresses_once_and_redoes_only_what_changed(tmp_path, monkeypatch):
-    calls, compress = [], cache.compress
-    monkeypatch.setattr(cache, "compress", lambda *args: calls.append(1) or compress(*args))
+def test_a_worker_finds_the_cells_once_and_redoes_only_what_changed(tmp_path, monkeypatch):
+    calls, find = [], cache.find_cells
+    monkeypatch.setattr(cache, "find_cells", lambda *args: calls.append(1) or find(*args))
     monkeypatch.setattr(work, "write_report", lambda *_, **__: None)
     video = str(write(tmp_path / "v.tif", 1))
 

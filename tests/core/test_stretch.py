@@ -81,6 +81,7 @@ def test_compressed_replay_is_found_when_asked_for(faster):
     assert len(nl.apply_motifs(learnt, video).events()[0]) <= 1
     replayed = nl.apply_motifs(learnt, video, max_stretch=10)
     assert event_f1(replayed.events(), [starts], reach=2) == 1
-    assert np.median(replayed.stretches()[0]) == pytest.approx(1 / faster, rel=0.2)
+    durations = replayed.stretches()[0] * replayed.lengths[0]
+    assert np.median(durations) == pytest.approx(learnt.lengths[0] / faster, abs=2)  # frames
     with pytest.raises(nl.LemonadeError, match="max_stretch"):
         nl.apply_motifs(learnt, video, max_stretch=0)

@@ -10,6 +10,7 @@ from napari_lemonade.arrays import Bools, Floats
 _RADII = 2 ** np.arange(0, 5.3, 1 / 6)  # pixels
 _AREAS = np.pi**1.5 / np.sqrt(8) * _RADII**2  # the sum of squares of a soft disc
 _AROUND = 2.5  # radii, beyond which a soma's dendrites do not count against it
+_TINY = 3.0  # pixels
 _BODY = 1.15  # radii
 _ROUND, _CLEARLY_ROUND = 0.72, 0.8
 _SMALLEST, _LARGEST = 0.6, 1.9  # of a typical soma's radius
@@ -43,8 +44,12 @@ class Shapes:
 
     def are_somata(self, radius: float) -> Bools:
         """Which are round, and about as large as a soma of this `radius`."""
-        size = self.radii / radius
+        size = self.sizes(radius)
         return (self.roundness > _ROUND) & (size > _SMALLEST) & (size < _LARGEST)
+
+    def sizes(self, radius: float) -> Floats:
+        """Beside a soma of this `radius`. If that is tiny, it may be that of boutons."""
+        return self.radii / np.clip(self.radii, radius, max(radius, _TINY))
 
     def tidied(
         self, footprints: sparse.csr_array, field: tuple[int, ...], somata: Bools

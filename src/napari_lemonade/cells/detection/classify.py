@@ -25,14 +25,16 @@ WEIGHTS = {
     "odd size": -3.1,
 }
 _PROCESS = 2.0  # log odds that a process gets, in place of those for a soma's shape
-_SCATTER = 0.08  # Less light in a pixel than this share of the brightest cells' is scatter.
+# What has less light in a pixel than this share of the brightest cells', and is less round than
+# this, is their scatter.
+_SCATTER, _SURELY_ROUND = 0.08, 0.85
 _WITHIN = 0.7  # radii
 _MANY = 30  # spikes. More say no more.
 _RESTLESS = 8.0  # deviations. Deeper dips come from crosstalk between clear cells.
 # Scraps are taken to peak at no more than this share of the bright cells, since they may be
 # dendrites. Five more are assumed, at what noise reaches.
 _SCRAPS, _NOISE = 1 / 3, [5.0] * 5
-_SWING = 1.35
+_SWING, _CALM = 1.35, 1.5  # times the dips: what rises like them, and what is calm beside them
 
 
 def are_cells(
@@ -48,7 +50,8 @@ def are_cells(
     if not cells.any():
         return cells
     heights = traces.max(axis=0) * footprints.max(axis=1).toarray().ravel()
-    cells &= heights > _SCATTER * np.quantile(heights[cells], 0.98)
+    brightest = np.quantile(heights[cells], 0.98, method="lower")
+    cells &= (heights > _SCATTER * brightest) | (shapes.roundness > _SURELY_ROUND)
     # What lies in the middle of a brighter soma is a part of it, such as its nucleus.
     centres, owners = KDTree(shapes.centres), np.flatnonzero(cells & somata)
     inside = centres.query_ball_point(shapes.centres[owners], _WITHIN * shapes.radii[owners])
@@ -77,19 +80,21 @@ def measures(
     contrast = (
         footprints @ detail.ravel() / (footprints.sum(axis=1) * np.abs(detail).mean() + 1e-30)
     )
+    small = ~somata & (shapes.radii <= radius)  # Wider ones gather more light, whatever they are.
     bright = max(np.quantile(some, 0.9) for some in (peaks, np.append(peaks[somata], 0)))
-    scraps = min(np.median([*peaks[~somata], *_NOISE]), max(_SCRAPS * bright, _NOISE[0]))
-    scraps = max(scraps, _SWING * np.median(dips))  # What dips so far also rises so far.
+    scraps = min(np.median([*peaks[small], *_NOISE]), max(_SCRAPS * bright, _NOISE[0]))
+    # Calcium does not dip. Where most traces do, the tissue is restless, and rises as far.
+    unrest = np.minimum(np.median(dips), _CALM * dips)
+    scraps = np.maximum(scraps, _SWING * unrest)
     return {
         "constant": np.ones_like(peaks),
         "over the scraps": np.log10(peaks / scraps),
         "spikes": np.log10(np.minimum(np.sum(found.spikes > 0.5, axis=0), _MANY) + 1),
         "outshone": np.log10(neighbours / peaks + 0.03),
-        # Calcium does not dip. Where most traces do, the tissue itself is restless.
-        "unrest": np.full_like(peaks, np.log10(min(np.median(dips), _RESTLESS))),
+        "unrest": np.log10(np.minimum(unrest, _RESTLESS)),
         "anatomy": np.arcsinh(contrast),
         "roundness": -np.log(1.01 - shapes.roundness),
-        "odd size": np.log2(shapes.radii / radius) ** 2,
+        "odd size": np.log2(shapes.sizes(radius)) ** 2,
     }
 
 

@@ -115,7 +115,7 @@ def find_hotspots(scores: list[Floats], floors: list[Floats] | None = None) -> l
 
 def widest_blur(radius: float) -> float:
     """The most blur at which somata of this `radius` are sought."""
-    return max(_LEVELS[1][0], _WIDEST * radius)
+    return max(_LEVELS[2][0], _WIDEST * radius)
 
 
 def _soften(frames: Floats) -> Floats:

@@ -8,7 +8,7 @@ from napari_lemonade.cells.bases import separable, splines
 from napari_lemonade.threads import side_by_side
 
 # The smooth field has knots this many radii of a soma apart, within limits in pixels and per axis.
-_SPACING, _FINEST, _MOST_KNOTS = 8.0, 16, 32
+_SPACING, _FINEST, _MOST_KNOTS = 8.0, 32, 32
 USUAL_RADIUS = 32 / _SPACING  # where the cells' own is not known
 # The cosine that two footprints may have: if they are as strong, its power of their ratio, and at
 # the least.

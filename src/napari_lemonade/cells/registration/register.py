@@ -24,6 +24,7 @@ from napari_lemonade.recording.motion import Motion, corners
 from napari_lemonade.threads import side_by_side
 
 _SIDE = 140  # pixels, to which frames are shrunk
+_BASELINE = 0.3  # of the standard deviation
 _DRIFT = 61  # frames
 _LEAST_TURN = 0.4  # source pixels, by which a turn must move the typical one to be undone
 
@@ -52,7 +53,9 @@ class Tracker:
         self._reference = found = Reference.of(
             frames, shrink(hidden[None], step, device)[0].cpu().numpy() > 0
         )
-        self.anatomy = found.anatomy
+        # Activity and noise can be aligned into a likeness too. Anatomy also has a baseline.
+        self.baseline = abs(float(frames.mean())) > _BASELINE * float(frames.std())
+        self.anatomy = found.anatomy and self.baseline
 
         jitter = np.median(np.abs(np.diff(found.poses[:, 2].reshape(-1, RUN))))
         reach = radius(frames.shape[1:])

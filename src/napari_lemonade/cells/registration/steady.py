@@ -19,6 +19,7 @@ from napari_lemonade.monitor import Monitor
 from napari_lemonade.recording.motion import Motion
 
 _ROUGH = 1.5  # pixels of motion, that a video without anatomy can seem to have
+_LOST = 0.06  # of a side. More means that it has matched one cell to another.
 _LEFT = 0.5  # pixels of motion in a steadied video, that call for patches or a warning
 _LONG, _LARGE = 1000, 2**26  # frames and pixels, from which a look at a sample may save a pass
 
@@ -92,8 +93,8 @@ def steady(
     tracker = Tracker(sample, known, patches=mode == "patches")
     if mode == "off" or not tracker.anatomy:  # What to undo is known only after the last frame.
         motion, damaged = tracker.run(raw, monitor)
-        made = replace(made, left=not tracker.anatomy)
-        if tracker.anatomy or forced or motion.size >= _ROUGH:
+        made = replace(made, left=tracker.baseline and not tracker.anatomy)
+        if tracker.anatomy or forced or _ROUGH <= motion.size < _LOST * min(grid.source_shape[1:]):
             if mode == "off":
                 made = replace(made, uncorrected=motion.shifts, left=False)
             else:

@@ -32,12 +32,14 @@ _PRIOR_PARTS = 24.0
 _HIDDEN_VARIANCE, _HIDDEN_CHANGES = 1.5, 2.0
 
 
-def refit_extent(spikes: Spikes, baseline: Baseline, motifs: Motifs, longest: int) -> Motifs:
+def refit_extent(
+    spikes: Spikes, baseline: Baseline, motifs: Motifs, longest: int, generous: bool
+) -> Motifs:
     """The same events, with each motif at its typical speed and cut to where its cells fire.
 
     Events are lined up at their middles, without their pauses and large changes of speed. So a
     motif reaches only as far as its timing can be foreseen, and not on to what follows it after a
-    varying wait.
+    varying wait. A `generous` one has room for firing that a change of speed may yet explain.
     """
     events, timing = motifs.events, motifs.timing
     motif, tick, typical = events.motif, timing.tick[:, None], _typical_edges(motifs)
@@ -53,7 +55,7 @@ def refit_extent(spikes: Spikes, baseline: Baseline, motifs: Motifs, longest: in
 
     period = median_period(motifs)
     most = (_FILL * period).clamp(2, longest)
-    start, length = _best_window(evidence, timing, most)
+    start, length = _best_window(evidence, timing, most, _PRICE / (1 + generous))
     room = torch.minimum((_ROOM * timing.jitter).round(), ((most - length) / 2).floor().relu())
     length = length + 2 * room
     first = typical[:, LAGS // 2, None] + lags.gather(1, start) - room[:, None]
@@ -78,12 +80,14 @@ def _sharp_evidence(tally: Tally, timing: Timing) -> Tensor:
     return evidence * (functional.max_pool1d(evidence, 5, 1, 2) / typical).clamp(max=1)
 
 
-def _best_window(evidence: Tensor, timing: Timing, most: Tensor) -> tuple[Tensor, Tensor]:
+def _best_window(
+    evidence: Tensor, timing: Timing, most: Tensor, share: float
+) -> tuple[Tensor, Tensor]:
     """The (M, 1) first lag and (M,) frames of the stretch that is worth most beyond its price."""
     profile, tick = evidence.sum(dim=1), timing.tick[:, None, None]
     passed = _so_far(profile * functional.pad(timing.inside, (_MARGIN, _MARGIN)))
     a_cell = _typical(evidence.sum(dim=2))
-    price = _PRICE * _density(passed, a_cell)[:, None] * (1 + (passed[:, 1:] < passed[:, -1:] / 2))
+    price = share * _density(passed, a_cell)[:, None] * (1 + (passed[:, 1:] < passed[:, -1:] / 2))
     held, net = _so_far(profile), _so_far(profile - price)
     # From here on the axes are the motif, the first lag and the lag after the last.
     edges = torch.arange(net.shape[1], device=net.device)

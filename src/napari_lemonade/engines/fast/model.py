@@ -58,8 +58,8 @@ class Model:
         latent = BestPosterior(settings, spikes.count.device)
         return cls(spikes, Baseline.steady(spikes), latent, most, longest)
 
-    def resize(self, motifs: Motifs) -> Motifs:
-        return refit_extent(self.spikes, self.baseline, motifs, self.longest)
+    def resize(self, motifs: Motifs, generous: bool = False) -> Motifs:
+        return refit_extent(self.spikes, self.baseline, motifs, self.longest, generous)
 
     def learn(self, motifs: Motifs) -> tuple[Templates, Timing]:
         tally = Tally.of(self.spikes, self.baseline, motifs, motifs.events.path)
@@ -82,7 +82,7 @@ class Model:
         """One step of EM for all motifs at once. At `most` so many are left."""
         if not len(motifs):
             return self.without_motifs()
-        templates, timing = self.learn(self.resize(motifs))
+        templates, timing = self.learn(self.resize(motifs, favour > 0))
         matches, alone, timing = self.encode(templates, timing, favour)
         motif, rate = matches.events.motif, self.baseline.rate
 
