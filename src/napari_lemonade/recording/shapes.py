@@ -10,7 +10,8 @@ from napari_lemonade.arrays import Bools, Floats
 _RADII = 2 ** np.arange(0, 5.3, 1 / 6)  # pixels
 _AREAS = np.pi**1.5 / np.sqrt(8) * _RADII**2  # the sum of squares of a soft disc
 _AROUND = 2.5  # radii, beyond which a soma's dendrites do not count against it
-_TINY = 3.0  # pixels
+#: Spots of a smaller radius, in pixels, may be boutons, and somata among them may be so large.
+BOUTON, _SOMA = 2.4, 5.0
 _BODY = 1.15  # radii
 _ROUND, _CLEARLY_ROUND = 0.72, 0.8
 _SMALLEST, _LARGEST = 0.6, 1.9  # of a typical soma's radius
@@ -49,7 +50,7 @@ class Shapes:
 
     def sizes(self, radius: float) -> Floats:
         """Beside a soma of this `radius`. If that is tiny, it may be that of boutons."""
-        return self.radii / np.clip(self.radii, radius, max(radius, _TINY))
+        return self.radii / np.clip(self.radii, radius, _SOMA if radius < BOUTON else radius)
 
     def tidied(
         self, footprints: sparse.csr_array, field: tuple[int, ...], somata: Bools

@@ -11,18 +11,18 @@ from scipy.spatial import KDTree
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.cells.extraction.deconvolve import Deconvolved, step_noise
-from napari_lemonade.recording.shapes import Shapes
+from napari_lemonade.recording.shapes import BOUTON, Shapes
 
 #: Log odds of being a cell, for a unit of each of the `measures`.
 WEIGHTS = {
-    "constant": -1.7,
-    "over the scraps": 7.7,
-    "spikes": 1.5,
+    "constant": -1.6,
+    "over the scraps": 7.4,
+    "spikes": 1.1,
     "outshone": -1.1,
-    "unrest": -7.5,
+    "unrest": -7.0,
     "anatomy": 0.5,
     "roundness": 1.7,
-    "odd size": -3.1,
+    "odd size": -3.2,
 }
 _PROCESS = 2.0  # log odds that a process gets, in place of those for a soma's shape
 # What has less light in a pixel than this share of the brightest cells', and is less round than
@@ -47,6 +47,8 @@ def are_cells(
     odds = {name: WEIGHTS[name] * values for name, values in each.items()}
     shape = np.where(somata, odds.pop("roundness") + odds.pop("odd size"), _PROCESS)
     cells = shape + sum(odds.values()) > 0
+    if radius < BOUTON:  # The many small spots are then no measure for a few large ones.
+        cells |= somata & (shapes.radii > BOUTON) & found.active
     if not cells.any():
         return cells
     heights = traces.max(axis=0) * footprints.max(axis=1).toarray().ravel()

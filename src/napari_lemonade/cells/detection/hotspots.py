@@ -10,12 +10,13 @@ from scipy.special import ndtri
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.cells.bases import Blur, blur
+from napari_lemonade.recording.shapes import BOUTON
 from napari_lemonade.threads import side_by_side
 
 # Blur and sample spacing of each level. A spot is one level minus the next.
 _LEVELS = ((0.8, 1), (2.0, 2), (4.2, 4), (9.0, 8), (19.0, 16), (40.0, 32))
 _ROOM = 12  # A wide level is used if the field is this many times its blur.
-_WIDEST = 0.8  # radii
+_WIDEST = 0.9  # radii
 _PAIRS = 40  # of frames, that measure the noise
 _NEARBY, _LOW, _HIGH = 2.5, 0.6, 3  # Local noise: its blur, and its limits in typical ones.
 _QUIET = 3.0  # Excursions count by how far they exceed this many standard deviations.
@@ -115,7 +116,7 @@ def find_hotspots(scores: list[Floats], floors: list[Floats] | None = None) -> l
 
 def widest_blur(radius: float) -> float:
     """The most blur at which somata of this `radius` are sought."""
-    return max(_LEVELS[2][0], _WIDEST * radius)
+    return _LEVELS[2][0] if radius < BOUTON else _WIDEST * radius
 
 
 def _soften(frames: Floats) -> Floats:

@@ -76,7 +76,8 @@ def fit_patch(binned: Floats, valid: Bools, spot: Hotspot, radius: float = 0) ->
         surround = np.median(image[rim])
         shape = _trim(image - surround, distance <= max(1.5, spot.sigma), 2 * _SKIRT) * inside
         if radius and shape.any():
-            shape *= _own_soma(shape, (spot.row - rows.start, spot.column - columns.start), radius)
+            at = spot.row - rows.start, spot.column - columns.start
+            shape *= _own_soma(shape, at, max(radius, 1.5 * spot.sigma))
         if not shape.any():
             return None
         spill = abs(surround) / shape.max()
