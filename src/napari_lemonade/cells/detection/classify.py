@@ -45,7 +45,10 @@ def are_cells(
     somata = shapes.are_somata(radius)
     each = measures(footprints, shapes, radius, traces, found, mean)
     odds = {name: WEIGHTS[name] * values for name, values in each.items()}
-    shape = np.where(somata, odds.pop("roundness") + odds.pop("odd size"), _PROCESS)
+    round_, odd = odds.pop("roundness"), odds.pop("odd size")
+    # The weights are those of somata. A clean disc of another size is still likely to be a cell.
+    other = np.maximum(_PROCESS, round_ * (shapes.radii > BOUTON) * (shapes.radii < radius))
+    shape = np.where(somata, round_ + odd, other)
     cells = shape + sum(odds.values()) > 0
     if radius < BOUTON:  # The many small spots are then no measure for a few large ones.
         cells |= somata & (shapes.radii > BOUTON) & found.active
@@ -58,7 +61,7 @@ def are_cells(
     centres, owners = KDTree(shapes.centres), np.flatnonzero(cells & somata)
     inside = centres.query_ball_point(shapes.centres[owners], _WITHIN * shapes.radii[owners])
     for owner, near in zip(owners, inside, strict=True):
-        cells[near] &= heights[near] >= heights[owner]
+        cells[near] &= (heights[near] >= heights[owner]) | ~somata[near]
     return cells
 
 

@@ -12,7 +12,7 @@ _SPACING, _FINEST, _MOST_KNOTS = 8.0, 32, 32
 USUAL_RADIUS = 32 / _SPACING  # where the cells' own is not known
 # The cosine that two footprints may have: if they are as strong, its power of their ratio, and at
 # the least.
-_TWINS, _SLOPE, _LEAST = 0.88, 0.5, 0.3
+_TWINS, _SLOPE, _LEAST = 0.88, 0.45, 0.35
 
 
 def field_bases(shape: tuple[int, ...], radius: float) -> tuple[Floats, Floats]:
