@@ -20,7 +20,6 @@ quiet = pytest.mark.filterwarnings("ignore::napari_lemonade.LemonadeWarning")
         ("stripes", "Stripes or ripple"),
         ("ripple", "Stripes or ripple"),
         ("stepping_light", "frames were bridged"),
-        ("staying_light", "light"),
         ("buffer_slips", "frames were bridged"),
     ],
 )
@@ -30,6 +29,16 @@ def test_a_pattern_of_the_instrument_is_removed(fault, warning):
     assert f1(result, scene(**kind)) >= 0.9
     assert result.verdicts == ["sequence"] * 2
     assert warning in " ".join(result.warnings).replace("Light", "light")
+    assert not set(judged(n_motifs=0, **kind).verdicts) & set(BELIEVED)
+
+
+@quiet
+def test_wide_light_that_stays_on_becomes_background():
+    kind = {"camera": True, "faults": ("staying_light",), "n_cells": 36}
+    result, video = judged(**kind), scene(**kind).video
+    assert (f1(result, scene(**kind)) >= 0.9, result.verdicts) == (True, ["sequence"] * 2)
+    level = video.mean(axis=(1, 2))
+    assert np.corrcoef(level, result.background[:].mean(axis=(1, 2)))[0, 1] > 0.95
     assert not set(judged(n_motifs=0, **kind).verdicts) & set(BELIEVED)
 
 

@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy.stats import spearmanr
 
 import napari_lemonade as nl
 from napari_lemonade.analysis.similarity import event_f1
@@ -124,7 +123,7 @@ def test_laps_without_a_rest_are_cut_where_the_cells_fields_end():
     result = run(firing)
     assert len(result.events()[0]) == pytest.approx(55, abs=2)
     phase = result.phase()[0, : len(position)]
-    assert spearmanr(phase, position, nan_policy="omit")[0] > 0.8
+    assert np.nanmedian(np.abs(phase - position)) < 0.08
     assert result.advice == []
 
 

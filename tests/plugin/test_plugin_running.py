@@ -57,7 +57,7 @@ def test_drop_run_threshold_step_save_reopen_and_export(app, scene, scene_file, 
 
     answer(tmp_path / "out")
     app.set(export_movies=False, export_pages=False)
-    assert app.press("export").startswith("Wrote 11 files")
+    assert app.press("export").startswith("Wrote 12 files")
     with (tmp_path / "out" / "events.csv").open() as file:
         times = [float(row["onset_s"]) for row in csv.DictReader(file) if row["motif"] == "1"]
     assert times == pytest.approx(onsets / 25)

@@ -92,6 +92,9 @@ def _weigh(firing: Firing, events: Repeats, tolerance: int, denoised: bool) -> E
         # Either each member has a reliability of its own, or all have the highest.
         kinds = each.logsumexp(dim=2) - math.log(len(share)), each[..., -1]
         nats, members = max((_members(kind, hits, denoised) for kind in kinds), key=itemgetter(0))
+        # The same spikes also fit in longer windows, at several offsets, and those add up.
+        windows = -2 * math.log1p(-math.exp(-(int(members.sum()) + 2) / members.shape[1]))
+        nats += windows * bool(members.any())
         return nats - naming - math.log(_CHOICES * (count + 1) * length), members
 
     plain, members = against(hits.exposure)
