@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from scipy.spatial import KDTree
 
 from napari_lemonade.arrays import Bools, Floats
-from napari_lemonade.cells.extraction.deconvolve import Deconvolved, step_noise
+from napari_lemonade.cells.extraction.deconvolve import Deconvolved, trace_noise
 from napari_lemonade.recording.shapes import BOUTON, Shapes
 
 #: Log odds of being a cell, for a unit of each of the `measures`.
@@ -105,7 +105,6 @@ def measures(
 
 def _extremes(trace: Floats, keep: float) -> tuple[float, float]:
     """How far a filter that is matched to calcium rises and falls, in deviations of the noise."""
-    noise = max(step_noise(np.abs(np.diff(trace))), 0.01 * float(trace.std()), 1e-9)
-    matched = lfilter([np.sqrt(1 - keep**2) / noise], [1, -keep], trace[::-1])
+    matched = lfilter([np.sqrt(1 - keep**2) / trace_noise(trace)], [1, -keep], trace[::-1])
     rest = np.median(matched[:: 1 + len(matched) // 1000])
     return max(matched.max() - rest, 1), max(rest - matched.min(), 1)

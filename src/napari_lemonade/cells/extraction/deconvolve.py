@@ -52,7 +52,7 @@ def resting_level(traces: Floats) -> Floats:
     for trace, out in zip(np.ascontiguousarray(traces.T), level, strict=True):
         means = trace[: length * size].reshape(length, size).mean(axis=1)
         lows = _quantile(means[starts[:, None] + np.arange(span)], 0.15)
-        lows += _noise(trace) / np.sqrt(size)  # That quantile of noise is one deviation low.
+        lows += trace_noise(trace) / np.sqrt(size)  # That quantile of noise is one deviation low.
         out[:] = np.interp(frames, (starts + span / 2) * size, lows)
     return level.T
 
@@ -77,7 +77,7 @@ def deconvolve(traces: Floats, known: dict[int, Fit] | None = None) -> Deconvolv
 
 def _deconvolve(trace: Floats, usual: float) -> Fit:
     """Spikes, decay, the typical, least and second largest spike, and whether it is not noise."""
-    noise, centred = _noise(trace), np.append(trace - trace.mean(), np.zeros(5))
+    noise, centred = trace_noise(trace), np.append(trace - trace.mean(), np.zeros(5))
     covariance = np.array([centred[lag:] @ centred[: len(centred) - lag] for lag in range(6)])
     memory = np.sqrt(len(trace)) * covariance[1] / max(covariance[0], 1e-12)  # in standard errors
     # The covariance falls off as the calcium does. Bursts and the rise make that look slower than
@@ -141,7 +141,7 @@ def step_noise(steps: Floats) -> float:
     return float(_quantile(steps, 0.5)) / 0.954
 
 
-def _noise(trace: Floats) -> float:
+def trace_noise(trace: Floats) -> float:
     return max(step_noise(np.abs(np.diff(trace))), 0.01 * float(trace.std()), 1e-9)
 
 
