@@ -127,7 +127,7 @@ class ChanceTest:
 
         def doubtful() -> list[int]:
             open_ = (m for m in found if found[m].p_value > LEVEL >= shifted[m])
-            return [m for m in open_ if shuffled and m in hopeful and not evidence[m].field_wide]
+            return [m for m in open_ if shuffled and m in hopeful]
 
         def offer(m: int, p: float, test: str) -> None:
             found[m] = Outcome(min(found[m].p_value, p), (*found[m].tests, test))

@@ -84,6 +84,7 @@ class Judge:
         spread = self._members[m].spread / self._result.grid.temporal_bin
         in_order = is_ordered(self._by_order[m], spread)
         apart = spread > 2 * evidence.tolerance + 1 or significant(evidence.selective)
+        apart |= outcome.p_value <= LEVEL and not significant(evidence.nats)  # by its correlations
         field_wide = evidence.field_wide and not (in_order and apart)
         verdict, reason = self._verdict(m, in_order, field_wide)
         found = Assessment(
