@@ -27,7 +27,7 @@ _YOUNG_STRETCH = 2.0
 # A half is learnt from fewer events, so a split may lose the evidence of this many of each half's.
 # Halves that seldom take turns are one motif whose cells change, unless they gain this share.
 _UNLEARNT, _DRIFT = 0.6, 0.2
-_CLEAR = 20.0  # nats. So must the halves of a motif with weaker events, which would lose them.
+_CLEAR = 20.0  # nats. A motif with weaker events may lose none, since its halves would miss them.
 
 
 def unexplained(model: Model, fit: Fit) -> Model:
@@ -74,11 +74,8 @@ def split(model: Model, motifs: Motifs, rng: np.random.Generator) -> Motifs:
     turns = sum_by(motif, ((motif.roll(1) == motif) & (side.roll(1) != side)).float(), count)
     usual = 2 * one * (sizes - one) / sizes  # as in the runs test of Wald and Wolfowitz
     drifts = turns < (usual - 2 * usual / sizes.sqrt()).minimum(usual / 2)
-    two = divisible & (
-        gain
-        > torch.where(drifts | (whole < _CLEAR * sizes), _DRIFT, -2 * _UNLEARNT / sizes)
-        * whole.abs()
-    )
+    least = torch.where(whole < _CLEAR * sizes, 0, -2 * _UNLEARNT / sizes)
+    two = divisible & (gain > torch.where(drifts, _DRIFT, least) * whole.abs())
     parts = (~two, side | ~side), (two, side), (two, ~side)
     return Motifs.join([motifs.keep(*part) for part in parts])
 
