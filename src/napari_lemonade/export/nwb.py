@@ -1,6 +1,7 @@
 """A result as an NWB file: cells, members, activations, events and behaviour."""
 
 import uuid
+import warnings
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -64,7 +65,9 @@ def write_nwb(result: Result, path: PathLike, *, overwrite: bool = False, **meta
         writer.motifs()
     writer.behaviour()
     with write_hdf5(path) as image:
-        io = pynwb.NWBHDF5IO(file=image, mode="w")
+        with warnings.catch_warnings():  # Older pynwb wants a name for a file in memory.
+            warnings.filterwarnings("ignore", "The file path provided")
+            io = pynwb.NWBHDF5IO(file=image, mode="w")
         io.write(file)
 
 

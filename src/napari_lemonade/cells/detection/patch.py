@@ -116,7 +116,7 @@ def _blur_matrix(length: int, sigma: float) -> Floats:
 
 
 def _stands_out(trace: Floats) -> bool:
-    noise = min(_noise(trace), _NOISIEST)
+    noise = min(float(_noise(trace)), _NOISIEST)
     return bool(np.sum(np.maximum(trace / noise - 3, 0) ** 2) > 0.5 or trace.std() > 1.5 * noise)
 
 
