@@ -19,7 +19,7 @@ _BROAD = 5.0  # jitters. Firing that is as blurred as this has no place in the m
 # since events are timed at their start.
 _PRICE = 0.23
 # So few cells may fire close together by chance. Their motif is taken to be so many lags looser.
-_FEW, _SPARSE = 7.0, 5.0
+_FEW, _SPARSE = 7.0, 8.0
 _GAP, _GAP_CELLS = 0.1, 0.5  # A lull may cost this share of the evidence, and so many cells'.
 _ROOM = 2.0  # jitters that are added at each end
 _FILL, _CYCLE = 0.92, 0.8  # of its period: the most that a motif takes, and from where it cycles
