@@ -108,7 +108,7 @@ def _density(passed: Tensor, a_cell: Tensor) -> Tensor:
     shares = 0.02 + 0.08 * lags[:, :13]
     reached = interpolate(passed[:, -1:] * shares, passed + 1e-6 * lags, lags)
     durations = (reached[:, 3:] - reached[:, :-3]).sort(dim=1).values[:, 4]
-    sparse = (_FEW * a_cell / passed[:, -1].clamp(min=1e-9)).clamp(max=1) ** 2
+    sparse = (_FEW * a_cell / passed[:, -1].clamp(min=1e-9)).clamp(max=1) ** 3
     return 3 * 0.08 * passed[:, -1] / (durations.clamp(min=2) + _SPARSE * sparse)
 
 
