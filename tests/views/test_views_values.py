@@ -79,19 +79,24 @@ def test_event_change_shows_activity_in_the_very_first_frame():
     assert change.min() == 0
 
 
+def every_view(result):
+    weights = result.activations / videos.event_brightness(result)[:, None]
+    shape, times = result.motifs[0], result.pace.times(0, result.events()[0], np.arange(LENGTH))
+    return (
+        result.reconstruction[:],
+        videos.ColourFrames(result.motifs, weights, result.grid, result.pace)[:][..., 3],
+        videos.MotifFrames(shape, 0 * shape[0], times, result.grid)[:],
+    )
+
+
 def test_every_view_plays_a_slow_event_slowly():
     stretch_at = np.ones_like(RESULT.activations)
     stretch_at[0, 40] = 2
     result = replace(RESULT, stretch_at=stretch_at)
     assert result.stretches()[0].tolist() == [1, 2, 1]
     assert result.event_onsets()[0].tolist() == [12, 44, 72]
-    weights = result.activations / videos.event_brightness(result)[:, None]
-    shape, times = result.motifs[0], result.pace.times(0, result.events()[0], np.arange(LENGTH))
-    for frames in (
-        result.reconstruction[:],
-        videos.ColourFrames(result.motifs, weights, result.grid, result.pace)[:][..., 3],
-        videos.MotifFrames(shape, 0 * shape[0], times, result.grid)[:],
-    ):
+    shape = result.motifs[0]
+    for frames in every_view(result):
         assert frames[56, 15, 4] == frames[40:65, 15, 4].max() > frames[48, 15, 4]
     mean = raw.event_average(result.reconstruction, raw.whole_events(result, 0), Monitor())
     np.testing.assert_allclose(mean[:, 15, 4], 0.8 * shape[:, 15, 4], atol=1e-5)
@@ -99,13 +104,8 @@ def test_every_view_plays_a_slow_event_slowly():
 
 def test_every_view_waits_while_an_event_pauses():
     result = paused_result()
-    weights = result.activations / videos.event_brightness(result)[:, None]
-    shape, times = result.motifs[0], result.pace.times(0, result.events()[0], np.arange(LENGTH))
-    for frames in (
-        result.reconstruction[:],
-        videos.ColourFrames(result.motifs, weights, result.grid, result.pace)[:][..., 3],
-        videos.MotifFrames(shape, 0 * shape[0], times, result.grid)[:],
-    ):
+    shape = result.motifs[0]
+    for frames in every_view(result):
         assert [40 + frames[40:65, y, x].argmax() for y, x, _ in CELLS[0]] == [42, 45, 58]
     mean = raw.event_average(result.reconstruction, raw.whole_events(result, 0), Monitor())
     np.testing.assert_allclose(mean[:, 15, 4], 0.8 * shape[:, 15, 4], atol=1e-4)
