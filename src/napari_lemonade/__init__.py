@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from napari_lemonade.analysis.relations.relate import relate as relate
     from napari_lemonade.batch import run_batch as run_batch
     from napari_lemonade.behaviour.opening import open_behaviour as open_behaviour
+    from napari_lemonade.cells.opening import open_cells as open_cells
     from napari_lemonade.discover import apply_motifs as apply_motifs
     from napari_lemonade.discover import find_motifs as find_motifs
     from napari_lemonade.errors import LemonadeError as LemonadeError
@@ -39,6 +40,7 @@ _HOMES = {
     "find_motifs": "discover",
     "load_result": "result",
     "open_behaviour": "behaviour.opening",
+    "open_cells": "cells.opening",
     "open_video": "video",
     "relate": "analysis.relations.relate",
     "run_batch": "batch",

@@ -14,10 +14,12 @@ from typing import Any, Literal
 import numpy as np
 import torch
 
-from napari_lemonade.cells.cache import find_cells_once
+from napari_lemonade.cells.cache import cells_of, find_cells_once
 from napari_lemonade.cells.cells import Cells
-from napari_lemonade.cells.from_video import find_cells
-from napari_lemonade.cells.limits import AUTO_MOTIFS, check_job, longest_motif
+from napari_lemonade.cells.drawn import DrawnCells, given_cells, need_pixels
+from napari_lemonade.cells.limits import AUTO_MOTIFS, longest_motif, planned_grid
+from napari_lemonade.cells.opening import as_recording
+from napari_lemonade.cells.own import own_components, same_cells
 from napari_lemonade.engines.assemble import (
     about_video,
     assemble,
@@ -38,7 +40,6 @@ from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.model.checkpoint import Checkpoint
 from napari_lemonade.model.device import arithmetic, name_here, on_device, pick_device
 from napari_lemonade.monitor import Monitor, Stopped
-from napari_lemonade.recording.grid import Grid
 from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Result
 from napari_lemonade.settings import (
@@ -49,7 +50,7 @@ from napari_lemonade.settings import (
     make_settings,
 )
 from napari_lemonade.verdicts.assess import assess, judged
-from napari_lemonade.video import Video, as_video
+from napari_lemonade.video import Video
 
 _DEFAULT, _VERSION = Settings(), version("napari-lemonade")
 _RELEASE_1 = {"window": 2000, "learning_rate": 3e-3}
@@ -64,6 +65,7 @@ def find_motifs(
     beta_kl: float = _DEFAULT.beta_kl,
     *,
     region: Any = None,
+    cells: Any = None,
     frame_rate: float | None = None,
     n_surrogates: int = DEFAULT_SURROGATES,
     monitor: Monitor | None = None,
@@ -78,7 +80,8 @@ def find_motifs(
     Parameters
     ----------
     video
-        A `Video`, a path, or any (T, Y, X) array. Raw camera counts need no preparation.
+        A `Video`, a path, or any (T, Y, X) array. Raw camera counts need no preparation. What
+        `open_cells` returns can take its place, here and wherever a video is taken.
     n_motifs
         M, or "auto" for only the distinct, significant motifs, already assessed.
     motif_length
@@ -88,6 +91,9 @@ def find_motifs(
         ã and β_KL: the prior odds of an activation in any one frame, and that prior's weight.
     region
         A (Y, X) mask, or (top, bottom, left, right) in pixels. Only this part is analysed.
+    cells
+        Your own cells, to be traced in place of those that would be detected: a label image, the
+        path of one or of an ImageJ RoiSet.zip, or another tool's cells with their footprints.
     frame_rate
         In Hz, where the video has none or a wrong one.
     n_surrogates
@@ -107,17 +113,20 @@ def find_motifs(
         beta_kl=beta_kl,
         **settings,
     ).resolved()
-    source = as_video(video, frame_rate)
-    grid = Grid.choose(source.data.shape, chosen, region)
-    check_job(grid, chosen)
+    source = as_recording(video, frame_rate)
+    grid = planned_grid(source, chosen, region)
+    if cells is not None:
+        need_pixels(source, "Tracing your own cells")
+    own = None if cells is None else own_components(cells, grid)
     check_surrogates(n_surrogates)
     began, monitor = time.monotonic(), monitor or Monitor()
     pick_device(chosen.device)  # A wrong one is refused before the video is read.
-    cells = find_cells_once(source, grid, chosen, monitor)
-    _announce(cells.warnings)  # now, and not after hours of training
+    found = find_cells_once(source, grid, chosen, monitor, own)
+    if not found.understood:  # Another tool's cells gave theirs when they were opened.
+        _announce(found.warnings)  # now, and not after hours of training
 
     def job(device: torch.device) -> Result:
-        run = _Run(source, cells, chosen, device, monitor, began)
+        run = _Run(source, found, chosen, device, monitor, began)
         fitted, notices = run.fit(checkpoint)
         result = (
             run.believed(fitted, n_surrogates)
@@ -126,7 +135,7 @@ def find_motifs(
         )
         return with_warnings(result, notices)
 
-    size = job_size(cells) if chosen.engine == "fast" else math.inf
+    size = job_size(found) if chosen.engine == "fast" else math.inf
     return with_warnings(*on_device(chosen.device, job, size))
 
 
@@ -151,14 +160,19 @@ def apply_motifs(
     The recording is steadied as the first was, and moved to match it, unless `register` is "off".
     If it does not look like the same field, there is a warning. `bad_frames` are left out.
     """
-    source, known = as_video(video, frame_rate), result.signature
+    source, known = as_recording(video, frame_rate), result.signature
+    given = given_cells(source)
     field, rates = tuple(source.data.shape[1:]), (result.frame_rate, source.frame_rate)
-    if field != result.grid.source_shape[1:]:
+    if given is None and not result.located:
         raise LemonadeError(
-            "The motifs were found in frames of {} x {} pixels, and this video's are {} x {}. "
-            "Give a recording of the same field, cropped in the same way.".format(
-                *result.grid.source_shape[1:], *field
-            )
+            "The motifs were found in traces without footprints, so they cannot be placed on a "
+            "video. Give the traces of the same cells."
+        )
+    if given is None and field != result.grid.source_shape[1:]:
+        sizes = (" x ".join(map(str, each)) for each in (result.grid.source_shape[1:], field))
+        raise LemonadeError(
+            "The motifs were found in frames of {} pixels, and this video's are {}. "
+            "Give a recording of the same field, cropped in the same way.".format(*sizes)
         )
     if rates[0] and rates[1] and not math.isclose(rates[0], rates[1], rel_tol=_SAME_RATE):
         raise LemonadeError(
@@ -171,23 +185,27 @@ def apply_motifs(
             "it was found in, and apply the result of that."
         )
     learnt = known.timing is not None
-    given = make_settings(
+    asked = make_settings(
         register=register or (result.settings.register if learnt else "auto"), bad_frames=bad_frames
     )
-    changes = {"frames": None, "bad_frames": given.bad_frames, "register": given.register}
+    changes = {"frames": None, "bad_frames": asked.bad_frames, "register": asked.register}
     settings = result.settings.model_copy(update=changes)
-    grid = Grid.choose(source.data.shape, settings, result.grid.region)
     length = result.motif_length if result.learnt_lengths is None else "auto"
-    check_job(grid, settings.model_copy(update={"engine": "fast", "motif_length": length}))
+    planned = settings.model_copy(update={"engine": "fast", "motif_length": length})
+    if given is not None:
+        source = replace(source, data=DrawnCells(same_cells(given, known.components, result.grid)))
+    grid = planned_grid(source, planned, result.grid.region)
     details = {key: value for key, value in result.details.items() if key != "max_stretch"}
     # Priors and thresholds that were set for another encoder would mean something else to this one.
     encoder = settings if learnt else _DEFAULT
     if max_stretch != "auto":
         details["max_stretch"] = make_settings(max_stretch=max_stretch).max_stretch
         encoder = encoder.model_copy(update={"max_stretch": details["max_stretch"]})
-    anatomy = result.background_model.mean() if result.background_model else None
-    cells = find_cells(source.data, grid, settings, monitor or Monitor(), known.components, anatomy)
-    _announce(cells.warnings)
+    background = result.background_model
+    anatomy = background.mean() if background else known.components.image(grid.shape[1:])
+    cells = cells_of(source, grid, settings, monitor or Monitor(), known.components, anatomy)
+    if given is None:
+        _announce(cells.warnings)
     (activations, pace), notices = on_device(
         name_here(settings.device),
         partial(replay, cells, known, encoder, free=max_stretch != "auto"),
@@ -239,7 +257,7 @@ class _Run:
         _announce(stopped)
         return fitted, notices + stopped
 
-    def assemble(self, fitted: Fitted, sketch: bool = False) -> Result:
+    def assemble(self, fitted: Fitted) -> Result:
         details = {
             "version": _VERSION,
             "method": fitted.method,
@@ -248,11 +266,11 @@ class _Run:
             "stopped": not fitted.finished,
             "seconds": round(time.monotonic() - self.began, 2),
         }
-        return assemble(fitted, self.video, self.cells, self.settings, details, sketch)
+        return assemble(fitted, self.video, self.cells, self.settings, details)
 
     def believed(self, fitted: Fitted, n_surrogates: int) -> Result:
         """Test all that was found, and keep what passes."""
-        candidates = self.assemble(fitted, sketch=fitted.motifs is None)
+        candidates = self.assemble(fitted)
         try:
             if self.settings.background == "none":  # The test needs it gone.
                 tested = assess(
@@ -262,7 +280,7 @@ class _Run:
                 tested = judged(candidates, self.cells, n_surrogates, self.device, self.monitor)
         except Stopped:
             _announce(notice := ("Stopped before the test, so all candidates are shown.",))
-            return with_warnings(self.assemble(fitted), notice)
+            return with_warnings(candidates, notice)
         kept = {m: found for m, found in enumerate(tested.assessments or ()) if found.believed}
         result = self.assemble(fitted.select(list(kept)))
         return with_warnings(replace(result, assessments=tuple(kept.values())), tested.warnings)
@@ -282,6 +300,8 @@ class _Run:
         )
         digest = hashlib.sha256(f"{fixed}{grid.start}{grid.stop}".encode())
         digest.update(grid.inside().tobytes())
+        if self.cells.components.numbers is not None:
+            digest.update(self.cells.components.footprints.indices.astype(np.int64).tobytes())
         for t in np.linspace(0, grid.shape[0] - 1, 8).astype(int):
             digest.update(grid.read(self.video.data, t, t + 1).tobytes())
         return digest.hexdigest()

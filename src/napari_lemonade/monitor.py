@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -78,6 +78,16 @@ class Monitor:
         if self._callback is not None:
             self._callback(progress)
         self._running.wait()
+
+    def part(self, name: str, index: int, count: int) -> "Monitor":
+        """For one of `count` like parts of a job, such as a plane. It stops with this one."""
+
+        def report(progress: Progress) -> None:
+            self.report(replace(progress, stage=f"{progress.stage}, {name.lower()}"))
+
+        part = Monitor(report)
+        part._stopped, part._running = self._stopped, self._running
+        return part
 
     def advance(self, stage: str, done: int, total: int) -> None:
         """Report a stage that has nothing to keep, and raise `Stopped` if asked to stop."""

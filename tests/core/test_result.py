@@ -15,6 +15,7 @@ from views.made_up import made_up_result, paused_result
 
 import napari_lemonade as nl
 from napari_lemonade.recording.grid import Grid
+from napari_lemonade.result.drawings import Drawings
 from napari_lemonade.result.events import find_events
 from napari_lemonade.result.reconstruction import Reconstruction
 
@@ -53,7 +54,7 @@ def test_the_reconstruction_is_the_convolution_however_it_is_sliced(key):
     expected = np.zeros((17, 3, 4))
     for m, t in np.ndindex(activations.shape):
         expected[t : t + 5] += activations[m, t] * motifs[m]
-    lazy = Reconstruction(motifs, activations, Grid.whole((12, 3, 4)))
+    lazy = Reconstruction(Drawings.of(motifs), activations, Grid.whole((12, 3, 4)))
     assert np.shape(lazy[key]) == np.shape(expected[:12][key])
     np.testing.assert_allclose(lazy[key], expected[:12][key], atol=1e-5)
 

@@ -84,8 +84,8 @@ def every_view(result):
     shape, times = result.motifs[0], result.pace.times(0, result.events()[0], np.arange(LENGTH))
     return (
         result.reconstruction[:],
-        videos.ColourFrames(result.motifs, weights, result.grid, result.pace)[:][..., 3],
-        videos.MotifFrames(shape, 0 * shape[0], times, result.grid)[:],
+        videos.ColourFrames(result.drawings, weights, result.grid, result.pace)[:][..., 3],
+        videos.MotifFrames(result.drawings.select([0]), 0 * shape[0], times, result.grid)[:],
     )
 
 
@@ -145,7 +145,7 @@ def test_a_brief_motif_is_shown_without_the_rest_of_the_window():
 
 def test_colours_superpose_and_are_clear_between_events():
     weights = RESULT.activations / videos.event_brightness(RESULT)[:, None]
-    frames = videos.ColourFrames(RESULT.motifs, weights, RESULT.grid)
+    frames = videos.ColourFrames(RESULT.drawings, weights, RESULT.grid)
     assert frames[15][10, 14].tolist() == [0xE6, 0x9F, 0x00, 255]
     assert frames[28][15, 24].tolist() == [0x56, 0xB4, 0xE9, 255]
     assert frames[15][..., 3].astype(bool).sum() == 9
@@ -155,13 +155,14 @@ def test_colours_superpose_and_are_clear_between_events():
 def test_a_motif_that_is_absent_is_not_scaled_up_to_look_present():
     absent = replace(RESULT, activations=RESULT.activations / 100)
     weights = absent.activations / videos.event_brightness(absent)[:, None]
-    assert not videos.ColourFrames(absent.motifs, weights, absent.grid)[:].any()
+    assert not videos.ColourFrames(absent.drawings, weights, absent.grid)[:].any()
 
 
 def test_motif_plays_at_its_events_and_is_never_blank():
-    shape = RESULT.motifs[0]
     times = RESULT.pace.times(0, np.array([10, 40]), np.arange(LENGTH))
-    frames = videos.MotifFrames(shape, motif.footprint(shape), times, RESULT.grid)[:]
+    frames = videos.MotifFrames(
+        RESULT.drawings.select([0]), motif.footprint(RESULT, 0), times, RESULT.grid
+    )[:]
     assert np.flatnonzero(frames[:, 10, 14] == 8).tolist() == [15, 45]
     assert frames.max(axis=(1, 2)).min() > 0
 

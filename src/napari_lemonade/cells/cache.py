@@ -11,9 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from napari_lemonade.arrays import Floats
 from napari_lemonade.cells.cells import Cells
+from napari_lemonade.cells.drawn import given_cells
+from napari_lemonade.cells.from_traces import on_grid
 from napari_lemonade.cells.from_video import PREPARATION, find_cells
+from napari_lemonade.cells.from_volume import find_volume_cells
 from napari_lemonade.monitor import Monitor
+from napari_lemonade.recording.components import Components
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.settings import Settings
 from napari_lemonade.video import Video, source_files
@@ -24,19 +29,38 @@ _recent: deque[Cells] = deque(maxlen=2)
 _lock = threading.Lock()
 
 
-def find_cells_once(video: Video, grid: Grid, settings: Settings, monitor: Monitor) -> Cells:
-    """`find_cells`, unless those of this very video were lately found in the same way."""
+def find_cells_once(
+    video: Video, grid: Grid, settings: Settings, monitor: Monitor, own: Components | None = None
+) -> Cells:
+    """`cells_of`, unless those of this very video were lately found in the same way."""
     region = None if grid.region is None else hashlib.sha256(grid.region.tobytes()).digest()
     choices = tuple(getattr(settings, name) for name in PREPARATION)
-    key = (_identify(video), grid.source_shape, grid.start, grid.stop, grid.bins, region, choices)
+    part = grid.source_shape, grid.start, grid.stop, grid.bins, region
+    key = _identify(video), part, choices, own and _outlines(own)
     with _lock:
         cells = _known.get(key)
-    cells = cells or find_cells(video.data, grid, settings, monitor)
+    if cells is None:
+        cells = cells_of(video, grid, settings, monitor, own)
     with _lock:
         _known[key] = cells
         if cells not in _recent:
             _recent.append(cells)
     return cells
+
+
+def cells_of(
+    video: Video,
+    grid: Grid,
+    settings: Settings,
+    monitor: Monitor,
+    known: Components | None = None,
+    anatomy: Floats | None = None,
+) -> Cells:
+    """What `find_cells` gives for a video or a volume, or the cells that `video` stands for."""
+    if (given := given_cells(video)) is not None:
+        return on_grid(given, grid, settings, monitor)
+    find = find_volume_cells if grid.is_volume else find_cells
+    return find(video.data, grid, settings, monitor, known, anatomy)
 
 
 def forget() -> None:
@@ -73,6 +97,8 @@ class _Same:
 def _identify(video: Video) -> Hashable:
     """What changes when the video does, found without reading a file through."""
     data = video.data
+    if (given := given_cells(video)) is not None:
+        return _Same(given)
     if isinstance(data, np.memmap) and data.filename and data.mode == "r":
         return _Same(data), *file_stamps([Path(data.filename)])
     if isinstance(data, np.ndarray):
@@ -84,6 +110,15 @@ def _identify(video: Video) -> Hashable:
     if hasattr(data, "__setitem__"):  # It may have been rewritten, which a few frames would show.
         return _Same(data), _checksum(data, (0, data.shape[0] // 2, data.shape[0] - 1))
     return _Same(data)
+
+
+def _outlines(own: Components) -> Hashable:
+    """Label images that were traced have the same key again when they come from a result."""
+    return (
+        own.names,
+        own.footprints.indptr.tobytes(),
+        zlib.crc32(own.footprints.indices.astype(int)),
+    )
 
 
 def _checksum(data: Any, frames: Iterable[int]) -> int:

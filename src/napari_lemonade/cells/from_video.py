@@ -41,9 +41,9 @@ def find_cells(
 ) -> Cells:
     """Steady `data`, find its components, and trace them. A clean video is read twice.
 
-    Components that are `known` are traced instead, once the field is where their `anatomy` was.
+    Components that are `known` are traced instead. Given the `anatomy` that they were found on,
+    the field is first moved to match it.
     """
-
     middle = (grid.start[0] + grid.stop[0]) // 2
     evened = evening_of_pulses(np.asarray(data[middle - 1 : middle + 1]))
 
@@ -68,7 +68,7 @@ def _find_cells(
     left_out = settings.left_out(grid.source_shape[0])
     made, survey, binned = steady(raw, settings.register, left_out, monitor)
     dff, warnings = notices.use_dff(survey, settings.dff)
-    if known is not None:
+    if known is not None and anatomy is not None:
         offset = _offset(known, anatomy, survey, binned)
         warnings += notices.of_field(offset, settings.register, _IN_PLACE)
         if offset is not None and np.hypot(*offset) > _IN_PLACE and settings.register != "off":
@@ -104,9 +104,8 @@ def _find_cells(
         grid,
         found.components,
         found.traces,
+        (found.spikes, found.decay),
         found.raw,
-        found.spikes,
-        found.decay,
         Background(found.courses, found.patterns, gain, np.flatnonzero(survey.blank)),
         made.motion,
         uncorrected,
@@ -131,13 +130,9 @@ def _interruptions(found: Extracted, survey: Survey) -> Interruptions:
     return find_interruptions(traces, decay)
 
 
-def _offset(
-    known: Components, anatomy: Floats | None, survey: Survey, binned: Floats
-) -> Floats | None:
+def _offset(known: Components, anatomy: Floats, survey: Survey, binned: Floats) -> Floats | None:
     """How far the `known` field has moved, in grid pixels, or None if this is another."""
-    footprints = abs(known.footprints)
-    peaks = footprints.max(axis=1).toarray().ravel()
-    cells = (footprints.T @ (1 / (peaks + 1e-30))).reshape(survey.mean.shape)
+    cells = known.image(survey.mean.shape)
     activity = binned[:: max(1, len(binned) // 200)].std(axis=0) / survey.noise
-    before = np.stack([cells if anatomy is None else anatomy, cells]).astype(np.float32)
+    before = np.stack([anatomy, cells]).astype(np.float32)
     return field_offset(before, np.stack([survey.mean, activity]))

@@ -1,8 +1,12 @@
 """Whether a job can be done at all, decided before anything is read."""
 
+import math
+from typing import Any
+
 import psutil
 
 from napari_lemonade.cells.detection.local import most_components
+from napari_lemonade.cells.drawn import given_cells, need_pixels
 from napari_lemonade.cells.survey import binned_shape
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.recording.grid import BLOCK_PIXELS, Grid
@@ -11,9 +15,7 @@ from napari_lemonade.video import Video
 from napari_lemonade.video.video import PICKS
 
 AUTO_MOTIFS = 8  # that the paper engine fits for n_motifs="auto"
-# For motif_length="auto": the most grid frames, and pixels in all, that a motif may have. Motifs of
-# the shorter length are allowed however large the frames are.
-_SHORT, _LONGEST, _MOST_PIXELS = 100, 600, 2**26
+_SHORT, _LONGEST = 100, 600  # grid frames: a usual F for motif_length="auto", and the most
 PAPER_SMALLEST_FRAME = 24
 _PAPER_SECONDS = 1e-6  # for each pixel of each frame of a step, as benchmarks/paper_step.py gives
 PAPER_FLOATS_PER_PIXEL = 170  # that the paper's encoder keeps, of each frame, for its gradients
@@ -23,46 +25,48 @@ def longest_motif(grid: Grid, settings: Settings) -> int:
     """The most frames of the grid that a motif may last."""
     if settings.motif_length != "auto":
         return grid.binned_length(settings.motif_length)
-    n_frames, height, width = grid.shape
-    room = max(_SHORT, min(_LONGEST, _MOST_PIXELS // (height * width)))
-    return max(2, min(n_frames // MIN_REPEATS, room, MAX_MOTIF_LENGTH // grid.temporal_bin))
+    return max(
+        2, min(grid.shape[0] // MIN_REPEATS, _LONGEST, MAX_MOTIF_LENGTH // grid.temporal_bin)
+    )
 
 
 def memory_needed(grid: Grid, settings: Settings) -> int:
     """Roughly the most bytes that a fit holds at once, beside the libraries themselves."""
     settings = settings.resolved()
-    n_frames, height, width = grid.shape
-    pixels = height * width
+    n_frames, pixels = grid.shape[0], math.prod(grid.shape[-2:])
     n_motifs = AUTO_MOTIFS if settings.n_motifs == "auto" else settings.n_motifs
     motifs = (
         n_motifs * (_SHORT if settings.motif_length == "auto" else settings.motif_length) * pixels
     )
-    preparing = (binned_shape(grid)[0] + 80) * pixels + 6 * BLOCK_PIXELS
-    fitting = 3 * motifs + 8 * n_frames * min(most_components(pixels), pixels // 100 + 8)
+    preparing = (binned_shape(grid.plane())[0] + 80) * pixels + 6 * BLOCK_PIXELS
+    fitting = 8 * n_frames * min(most_components(pixels), pixels // 100 + 8) + 30 * pixels
+    fitting *= math.prod(grid.shape[1:-2])
     if settings.engine == "paper":  # at its most frugal: weights, Adam's state and one window
-        fitting += 28 * motifs + (14 * min(settings.window or 0, n_frames) + 400) * pixels
+        fitting += 31 * motifs + (14 * min(settings.window or 0, n_frames) + 400) * pixels
     return 4 * max(preparing, fitting)
 
 
 def describe_job(video: Video, grid: Grid, settings: Settings) -> str:
     """One line on what was understood of `video`, and on the memory that a fit of it needs."""
-    n_frames, height, width = grid.source_shape
+    n_frames, field = grid.source_shape[0], " x ".join(map(str, grid.source_shape[1:]))
     rate, times = video.frame_rate, video.times
     timed = "frame rate unknown"
     if rate and times is not None:
         timed = f"{rate:.4g} Hz ({times[-1] + 1 / rate:.4g} s)"
-    parts = [f"{n_frames} frames of {height} x {width} pixels", timed]
+    if (cells := given_cells(video)) is not None:
+        return f"{len(cells)} cells x {n_frames} frames, {timed}. {cells.understood}"
+    parts = [f"{n_frames} frames of {field} pixels", timed]
     options = video.source.options
     parts += [f"{name} {options[name]}" for name in PICKS if name in options]
     if grid.shape != grid.source_shape:
-        parts.append("analysed as {} x {} x {}".format(*grid.shape))
+        parts.append(f"analysed as {' x '.join(map(str, grid.shape))}")
     return f"{', '.join(parts)}; needs about {max(memory_needed(grid, settings) / 1e9, 0.1):.1f} GB"
 
 
 def describe_wait(grid: Grid, settings: Settings) -> str:
     """A caution for a fit that may take long, or else nothing."""
     settings = settings.resolved()
-    pixels = min(settings.window or 0, grid.shape[0]) * grid.shape[1] * grid.shape[2]
+    pixels = min(settings.window or 0, grid.shape[0]) * math.prod(grid.shape[1:])
     hours = _PAPER_SECONDS * pixels * (settings.steps or 0) / 3600
     if settings.engine != "paper" or hours < 0.05:
         return ""
@@ -73,9 +77,33 @@ def describe_wait(grid: Grid, settings: Settings) -> str:
     )
 
 
-def check_job(grid: Grid, settings: Settings) -> None:
-    """Refuse a video that is too short or too small, or a job that is too large."""
-    n_frames, height, width = grid.shape
+def planned_grid(video: Video, settings: Settings, region: Any = None) -> Grid:
+    """The part of `video` that a fit with these settings analyses, if it can be done at all."""
+    shape, cells = tuple(video.data.shape), given_cells(video)
+    if settings.engine == "paper":
+        need_pixels(video, "The paper engine")
+    if cells is None or cells.components.located:
+        grid = Grid.choose(shape, settings, region)
+    elif region is not None or settings.spatial_bin > 1:
+        raise LemonadeError(
+            f"The cells of {video.source.name} have no positions, so they can have no region and "
+            "no spatial binning. Leave those out."
+        )
+    else:
+        frames = Grid.choose((shape[0], 2, 2), settings)
+        start, stop = (frames.start[0], 0, 0), (frames.stop[0], *shape[1:])
+        grid = Grid(shape, start, stop, settings.temporal_bin)
+    check_job(grid, settings, pixels=cells is None)
+    return grid
+
+
+def check_job(grid: Grid, settings: Settings, pixels: bool = True) -> None:
+    """Refuse a video that is too short or too small, or, if it has `pixels`, too large."""
+    n_frames, (height, width) = grid.shape[0], grid.shape[-2:]
+    if grid.is_volume and settings.engine == "paper":
+        raise LemonadeError(
+            "The paper engine takes one plane at a time. Choose a plane, or use the fast engine."
+        )
     settings.left_out(grid.source_shape[0])
     length = 2 if settings.motif_length == "auto" else grid.binned_length(settings.motif_length)
     if length < 2:
@@ -96,7 +124,7 @@ def check_job(grid: Grid, settings: Settings) -> None:
             "Bin or crop less, or use the fast engine."
         )
     needed, free = memory_needed(grid, settings), psutil.virtual_memory().available
-    if needed > free:
+    if pixels and needed > free:
         raise LemonadeError(
             f"Analysing {n_frames} frames of {height} x {width} pixels needs about "
             f"{needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free. Bin the video "

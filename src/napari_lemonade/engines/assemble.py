@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from napari_lemonade.arrays import Floats
 from napari_lemonade.cells.cells import Cells
 from napari_lemonade.engines.fitted import Fitted
-from napari_lemonade.engines.render import mean_responses, render_motifs
+from napari_lemonade.engines.render import draw_motifs, mean_responses
 from napari_lemonade.recording.grid import Grid
+from napari_lemonade.result.drawings import Drawings
 from napari_lemonade.result.events import find_events
 from napari_lemonade.result.members import Activity
 from napari_lemonade.result.pace import Pace
@@ -22,28 +22,22 @@ _NOISE = 0.03  # of a typical spike. Less is not kept in a result.
 
 
 def assemble(
-    fitted: Fitted,
-    video: Video,
-    cells: Cells,
-    settings: Settings,
-    details: dict[str, Any],
-    sketch: bool = False,
+    fitted: Fitted, video: Video, cells: Cells, settings: Settings, details: dict[str, Any]
 ) -> Result:
-    """For a `sketch`, each motif is drawn as one frame. It is enough to judge candidates by."""
-    grid, signature, motifs = cells.grid, fitted.signature, fitted.motifs
-    if motifs is None and (pace := fitted.pace):
+    grid, signature = cells.grid, fitted.signature
+    if fitted.motifs is None and (pace := fitted.pace):
         if settings.motif_length == "auto":
             longest = pace.lengths.max(initial=2) if pace.lengths.any() else None
-            signature = replace(signature, templates=signature.templates[:, : longest or 2])
+            signature = replace(signature, templates=signature.templates[:, : longest or 2].copy())
         events = list(map(find_events, fitted.activations, fitted.thresholds, pace.lengths))
-        responses = mean_responses(cells, signature.templates, events, pace)
-        motifs = render_motifs(cells, responses.max(1, keepdims=True) if sketch else responses)
-    assert motifs is not None
-    if grid.temporal_bin > 1 and not sketch:
-        most = None if settings.motif_length == "auto" else settings.motif_length
-        motifs = motifs.repeat(grid.temporal_bin, axis=1)[:, :most]
+        motifs = draw_motifs(cells, mean_responses(cells, signature.templates, events, pace))
+    else:
+        motifs = Drawings.of(np.asarray(fitted.motifs, np.float32))
+    most = None if settings.motif_length == "auto" else settings.motif_length
+    if grid.temporal_bin > 1:
+        motifs = replace(motifs, values=motifs.values.repeat(grid.temporal_bin, axis=1)[:, :most])
     result = Result(
-        motifs=motifs.astype(np.float32, copy=False),
+        drawings=motifs,
         activations=in_source_frames(fitted.activations, grid),
         thresholds=fitted.thresholds.astype(np.float32),
         notes=default_notes(len(motifs)),
@@ -55,7 +49,6 @@ def assemble(
         details=details | {"timing_tolerance": signature.tolerance * grid.temporal_bin},
     )
     if fitted.pace:
-        most = None if settings.motif_length == "auto" else settings.motif_length
         lengths = np.clip(fitted.pace.lengths * grid.temporal_bin, 0, most)
         result = with_pace(replace(result, learnt_lengths=lengths), fitted.pace, grid)
     return about_video(result, video, cells)
@@ -82,7 +75,10 @@ def about_video(result: Result, video: Video, cells: Cells) -> Result:
         "signals": "cells" if cells.components.cell_sized else "regions",
         "units": "ΔF/F" if cells.dff else "ΔF",
     }
-    details.pop("corrected", None)
+    details = {key: value for key, value in details.items() if key not in ("corrected", "read_as")}
+    if cells.understood:
+        details["read_as"] = cells.understood
+        details["units"] = "ΔF/F" if cells.dff else "the traces' own units"
     if cells.motion is not None:
         details["corrected"] = cells.motion.describe()
     return replace(
@@ -106,10 +102,13 @@ def with_warnings(result: Result, notices: tuple[str, ...]) -> Result:
 
 def activity_of(cells: Cells) -> Activity:
     """Each trace is that of its component's brightest pixel."""
-    lit = cells.components.footprints.multiply(np.abs(cells.background.gain).ravel())
-    traces = cells.traces * lit.max(axis=1).toarray().ravel()
-    spikes = sparse.csc_array(cells.spikes * (cells.spikes > _NOISE), dtype=np.float32)
-    return Activity(traces.astype(np.float32), spikes)
+    peaks, spikes = cells.lit[1], cells.spikes.copy()
+    spikes.data[spikes.data <= _NOISE] = 0
+    spikes.eliminate_zeros()
+    as_they_are = np.allclose(peaks, 1)  # as another tool's are, which may be too many to copy
+    return Activity(
+        cells.traces if as_they_are else (cells.traces * peaks).astype(np.float32), spikes
+    )
 
 
 def in_source_frames(values: Floats, grid: Grid, elsewhere: float = 0) -> Floats:

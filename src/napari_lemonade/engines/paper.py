@@ -38,6 +38,7 @@ def fit_paper(
 ) -> Fitted:
     n_frames, field = cells.grid.shape[0], cells.grid.shape[1:]
     mean, spread = _moments(data, cells, monitor)
+    assert cells.background is not None
     prepared = PreparedFrames(data, cells.background, cells.grid)
     network = tuned_network(n_motifs, length, cells.grid.shape, settings, device)
     trainer = Trainer(
@@ -83,6 +84,7 @@ def tuned_network(
 
 def _moments(data: Any, cells: Cells, monitor: Monitor) -> tuple[float, float]:
     """The mean and standard deviation of the prepared video."""
+    assert cells.background is not None
     total = squares = 0.0
     for first, block in cells.grid.blocks(data):
         monitor.advance("Scaling the video", first, cells.grid.shape[0])

@@ -6,6 +6,8 @@ from scipy.sparse.linalg import splu
 
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.cells.cells import Cells
+from napari_lemonade.cells.extraction.deconvolve import in_blocks
+from napari_lemonade.result.drawings import Drawings
 from napari_lemonade.result.pace import Pace
 from napari_lemonade.result.reconstruction import lag_weights
 
@@ -34,32 +36,36 @@ def mean_responses(cells: Cells, templates: Floats, events: list[Ints], pace: Pa
     It holds neither the glow of what came before an event, nor the motif's own next repeat. Long
     after a motif has ended, its calcium only decays.
     """
-    responses, designs, cut_off = np.zeros(templates.shape), [], [np.empty(0)]
+    spikes, shown = templates.sum(axis=1, keepdims=True), np.ones((1, 1, len(cells)), np.float32)
+    if cells.components.cell_sized:
+        typical = np.sum(spikes**2, 2, keepdims=True) / (spikes.sum(2, keepdims=True) + 1e-9)
+        shown = np.minimum(spikes / (_CLEAR * typical + 1e-9), 1)
+    drawn, designs, cut_off = np.flatnonzero(shown.any(axis=(0, 1))), [], [np.empty(0)]
     lengths = np.minimum(pace.lengths + _glow(cells), templates.shape[1])
     for m, starts in enumerate(events):
         times = pace.times(m, starts, np.arange(lengths[m]))
         designs.append(lag_weights(times, len(cells.traces), overlap=False))
         cut_off.append((lag_weights(times, len(cells.traces)) - designs[-1]).sum(axis=0))
-    influx = cells.traces.copy()
-    influx[1:] -= cells.decay.astype(np.float32) * cells.traces[:-1]
-    responses[np.arange(templates.shape[1]) < lengths[:, None]] = _regress(
-        influx, designs, np.concatenate(cut_off)
-    )
+    influx, decay = cells.traces[:, drawn], cells.decay[drawn].astype(np.float32)
+    influx[1:] -= decay * influx[:-1]
+    calcium = np.zeros((*templates.shape[:2], len(drawn)), np.float32)
+    if len(drawn):
+        within = np.arange(templates.shape[1]) < lengths[:, None]
+        calcium[within] = _regress(influx, designs, np.concatenate(cut_off))
     for lag in range(1, templates.shape[1]):
-        responses[:, lag] += cells.decay * responses[:, lag - 1]
-    if cells.components.cell_sized:
-        spikes = templates.sum(axis=1, keepdims=True)
-        typical = np.sum(spikes**2, 2, keepdims=True) / (spikes.sum(2, keepdims=True) + 1e-9)
-        responses *= np.minimum(spikes / (_CLEAR * typical + 1e-9), 1)
+        calcium[:, lag] += decay * calcium[:, lag - 1]
+    responses = np.zeros(templates.shape, np.float32)
+    responses[..., drawn] = calcium * shown[..., drawn]
     return responses
 
 
-def render_motifs(cells: Cells, responses: Floats) -> Floats:
-    """(M, F, Y, X) from (M, F, K)."""
-    motifs = np.empty((*responses.shape[:2], *cells.grid.shape[1:]), np.float32)
-    for motif, response in zip(motifs, responses, strict=True):
-        np.maximum(cells.images(response), 0, out=motif)
-    return motifs
+def draw_motifs(cells: Cells, responses: Floats) -> Drawings:
+    """From their (M, F, K) `responses`."""
+    footprints, peaks = cells.lit
+    values = responses * peaks
+    if cells.components.cell_sized:
+        footprints, values = footprints.maximum(0), values.clip(min=0)
+    return Drawings(values, cells.grid.shape[1:], footprints)
 
 
 def variance_explained(cells: Cells, knots: Floats, length: int) -> float:
@@ -68,11 +74,12 @@ def variance_explained(cells: Cells, knots: Floats, length: int) -> float:
     lags = np.linspace(0, knots.shape[1] - 1, min(knots.shape[1], length + 1)).round().astype(int)
     design = lag_weights(np.hstack([knots[:, lags], knots[:, -1:] + tail]), len(cells.traces))
     rows = np.flatnonzero(design.sum(axis=1))
-    design, traces = design[rows], cells.traces[rows] - cells.moments[0]
+    design = design[rows]
     gram = (design.T @ design).toarray() + _RIDGE * np.eye(design.shape[1])
-    overlaps = design.T @ traces
+    overlaps = np.hstack([design.T @ block[rows] for block in in_blocks(cells.traces)])
+    overlaps -= np.outer(design.sum(axis=0), cells.moments[0])
     explained = np.sum(overlaps * np.linalg.solve(gram, overlaps), axis=0) / len(cells.traces)
-    size = cells.components.footprints.power(2) @ np.square(cells.background.gain).ravel()
+    size = cells.lit[0].power(2).sum(axis=1) * cells.lit[1] ** 2
     total = float(cells.moments[1] @ size)
     return float(np.clip(explained @ size / total, 0, 1)) if total else 0.0
 

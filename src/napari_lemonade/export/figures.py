@@ -14,7 +14,7 @@ from napari_lemonade.export.drawing import PLAIN, inches, mark, picture, time_ax
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
 from napari_lemonade.views.clock import Clock
-from napari_lemonade.views.motif import filmstrip_frames, own_frames, synchronous_difference
+from napari_lemonade.views.motif import filmstrip_frames, own_length, synchronous_difference
 from napari_lemonade.views.palette import colour
 from napari_lemonade.views.raw import event_change, whole_events
 from napari_lemonade.views.text import count, lag, short
@@ -101,5 +101,5 @@ def shifts_figure(result: Result, shifts: Floats) -> Figure:
 
 
 def _shown(result: Result, motif: int) -> tuple[Any, list[str]]:
-    frames = filmstrip_frames(len(own_frames(result, motif)), _MOST_FRAMES)
+    frames = filmstrip_frames(own_length(result, motif), _MOST_FRAMES)
     return frames, [lag(result, motif, frame) for frame in frames]

@@ -42,7 +42,7 @@ def write_colour_movie(result: Result, path: PathLike, monitor: Monitor) -> None
     """The reconstructions of all motifs but the hidden ones, superposed on black."""
     shown = np.array([not note.hidden for note in result.notes], np.float32)
     weights = result.activations * (shown / event_brightness(result))[:, None]
-    frames = ColourFrames(result.motifs, weights, result.grid, result.pace)
+    frames = ColourFrames(result.drawings, weights, result.grid, result.pace)
 
     def images() -> Iterator[Image]:
         for span in blocks(frames, "Writing the colour movie", monitor):
@@ -62,7 +62,10 @@ def _panels(result: Result, data: Any, monitor: Monitor) -> Iterator[Image]:
     parts = [
         (
             Reconstruction(
-                result.motifs[m : m + 1], weights[m : m + 1], result.grid, result.pace.select([m])
+                result.drawings.select([m]),
+                weights[m : m + 1],
+                result.grid,
+                result.pace.select([m]),
             ),
             rgb(m),
             0.0,

@@ -1,11 +1,13 @@
 """Which part of a recording is analysed, how it is binned, and the way back to the source."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from napari_lemonade.arrays import Bools
 from napari_lemonade.errors import LemonadeError
@@ -19,7 +21,8 @@ _LARGEST_READ = 2**27  # pixels; reads grow up to this to cover whole chunks of 
 class Grid:
     """The analysed frames and pixels of a source.
 
-    `start` and `stop` are source (frame, row, column) indices, a whole number of bins apart.
+    `start` and `stop` are source (frame, row, column) indices, a whole number of bins apart. A
+    volume has its planes between the frames and the rows, here and wherever Y and X are named.
     `region` is the user's (Y, X) mask on the source, if any.
     """
 
@@ -32,7 +35,7 @@ class Grid:
 
     @classmethod
     def whole(cls, shape: tuple[int, ...]) -> "Grid":
-        return cls(tuple(shape), (0, 0, 0), tuple(shape))
+        return cls(tuple(shape), (0,) * len(shape), tuple(shape))
 
     @classmethod
     def choose(cls, shape: tuple[int, ...], settings: Settings, region: Any = None) -> "Grid":
@@ -44,23 +47,33 @@ class Grid:
                 f"The frame range {first} to {last} does not fit this video. "
                 f"Give a start below the stop, and a stop of at most {shape[0]}."
             )
-        mask = None if region is None else _as_mask(region, shape[1:])
-        spans = [(first, last), (0, shape[1]), (0, shape[2])]
+        mask = None if region is None else _as_mask(region, shape[-2:])
+        spans = [(first, last), *((0, n) for n in shape[1:])]
         if mask is not None:
-            spans[1:] = [(int(at.min()), int(at.max()) + 1) for at in np.nonzero(mask)]
-        bins = (settings.temporal_bin, settings.spatial_bin, settings.spatial_bin)
+            spans[-2:] = [(int(at.min()), int(at.max()) + 1) for at in np.nonzero(mask)]
+        bins = _bins(len(shape), settings.temporal_bin, settings.spatial_bin)
         stop = tuple(b - (b - a) % size for (a, b), size in zip(spans, bins, strict=True))
-        grid = cls(shape, tuple(a for a, _ in spans), stop, bins[0], bins[1], mask)
-        if min(grid.shape[1:]) < 2:
+        grid = cls(shape, tuple(a for a, _ in spans), stop, bins[0], bins[-1], mask)
+        if min(grid.shape[-2:]) < 2:
             raise LemonadeError(
-                f"Only {grid.shape[1]} x {grid.shape[2]} pixels are left to analyse. "
+                f"Only {grid.shape[-2]} x {grid.shape[-1]} pixels are left to analyse. "
                 "Use a larger region or less spatial binning."
             )
         return grid
 
     @property
-    def bins(self) -> tuple[int, int, int]:
-        return self.temporal_bin, self.spatial_bin, self.spatial_bin
+    def bins(self) -> tuple[int, ...]:
+        return _bins(len(self.start), self.temporal_bin, self.spatial_bin)
+
+    @property
+    def is_volume(self) -> bool:
+        return len(self.source_shape) > 3
+
+    def plane(self) -> "Grid":
+        """That of any one plane."""
+        spans = ((each[0], *each[-2:]) for each in (self.source_shape, self.start, self.stop))
+        shape, start, stop = spans
+        return replace(self, source_shape=shape, start=start, stop=stop)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -70,23 +83,35 @@ class Grid:
     @property
     def box(self) -> tuple[slice, slice]:
         """The source's rows and columns that are analysed."""
-        return slice(self.start[1], self.stop[1]), slice(self.start[2], self.stop[2])
+        return slice(self.start[-2], self.stop[-2]), slice(self.start[-1], self.stop[-1])
 
     def inside(self) -> Bools:
         """The (Y, X) grid pixels that lie at least half in the region."""
         if self.region is None:
-            return np.ones(self.shape[1:], bool)
+            return np.ones(self.shape[-2:], bool)
         return self.shrink(self.region[None])[0] >= 0.5
 
     def shrink(self, images: NDArray[Any]) -> NDArray[np.float32]:
         """Crop and bin (N, Y, X) source images to the grid. The result may be a view."""
-        return self._bin_pixels(np.asarray(images)[(slice(None), *self.box)])
+        return self._bin_pixels(np.asarray(images)[(..., *self.box)])
+
+    def shrink_footprints(self, footprints: sparse.csr_array) -> sparse.csr_array:
+        """`shrink`, for (K, pixels) `footprints`."""
+        if self.shape[1:] == self.source_shape[1:]:
+            return footprints
+        entries, start = footprints.tocoo(), np.array(self.start[1:])[:, None]
+        places = np.array(np.unravel_index(entries.col, self.source_shape[1:])) - start
+        places //= np.array(self.bins[1:])[:, None]
+        kept = ((places >= 0) & (places < np.array(self.shape[1:])[:, None])).all(axis=0)
+        at = entries.row[kept], np.ravel_multi_index(tuple(places[:, kept]), self.shape[1:])
+        shape = footprints.shape[0], math.prod(self.shape[1:])
+        return sparse.csr_array((entries.data[kept] / self.spatial_bin**2, at), shape)
 
     def enlarge(self, images: NDArray[Any]) -> NDArray[Any]:
         """Put (..., Y, X) grid images on the source's pixels, with zeros outside the crop."""
-        if images.shape[-2:] == self.source_shape[1:]:
+        if images.shape[-2:] == self.source_shape[-2:]:
             return images
-        out = np.zeros((*images.shape[:-2], *self.source_shape[1:]), images.dtype)
+        out = np.zeros((*images.shape[:-2], *self.source_shape[-2:]), images.dtype)
         out[(..., *self.box)] = images.repeat(self.spatial_bin, -2).repeat(self.spatial_bin, -1)
         return out
 
@@ -126,7 +151,7 @@ class Grid:
 
     def unbinned_blocks(self, data: Any) -> Iterator[tuple[int, NDArray[Any]]]:
         """`blocks`, with the source's frames and pixels that go into each, as they are."""
-        n_frames, pixels = self.shape[0], self.shape[1] * self.shape[2] * self.spatial_bin**2
+        n_frames, pixels = self.shape[0], math.prod(self.shape[1:]) * self.spatial_bin**2
         fitting = BLOCK_PIXELS // (pixels * self.temporal_bin)
         block = max(2, fitting, min(2 * fitting, 32))  # Each block costs a few frames' work.
         chunk = min(_chunk_length(data), _LARGEST_READ // pixels) // self.temporal_bin
@@ -147,7 +172,8 @@ class Grid:
 
     def _crop(self, data: Any, first: int, stop: int) -> NDArray[Any]:
         span = self.to_source_frames(np.array([first, stop]))
-        return np.asarray(data[(slice(int(span[0]), int(span[1])), *self.box)])
+        planes = (slice(None),) * self.is_volume
+        return np.asarray(data[(slice(int(span[0]), int(span[1])), *planes, *self.box)])
 
     def _bin_frames(self, frames: NDArray[np.float32]) -> NDArray[np.float32]:
         if self.temporal_bin == 1:
@@ -160,8 +186,13 @@ class Grid:
         with np.errstate(invalid="ignore", over="ignore"):
             if size == 1:
                 return np.asarray(images, np.float32)
-            rows = images.reshape(len(images), -1, size, images.shape[2]).sum(2, np.float32)
+            rows = images.reshape(*images.shape[:-2], -1, size, images.shape[-1])
+            rows = rows.sum(-2, np.float32)
             return np.add.reduce([rows[..., i::size] for i in range(size)]) / np.float32(size**2)
+
+
+def _bins(ndim: int, temporal: int, spatial: int) -> tuple[int, ...]:
+    return temporal, *(1,) * (ndim - 3), spatial, spatial
 
 
 def _chunk_length(data: Any) -> int:

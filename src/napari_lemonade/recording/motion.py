@@ -4,6 +4,7 @@ This is the way of viewing, a frame at a time and without PyTorch. The passes th
 recording use `cells.registration.undo`, which gives the same frames.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import Any
@@ -123,10 +124,36 @@ class Motion:
         return image + stays
 
 
+@dataclass(frozen=True, eq=False)
+class PlaneMotions:
+    """The `Motion` of each plane of a volume."""
+
+    planes: tuple[Motion, ...]
+
+    @classmethod
+    def of(cls, planes: Sequence[Any], shape: tuple[int, ...]) -> "PlaneMotions | None":
+        """For a (T, Z, Y, X) recording. A plane that kept still has None, and so may all."""
+        still = Motion.none((shape[0], *shape[2:]))
+        return cls(tuple(plane or still for plane in planes)) if any(planes) else None
+
+    @property
+    def shifts(self) -> Floats:
+        """(T, Z, 2)."""
+        return np.stack([plane.shifts for plane in self.planes], axis=1)
+
+    def describe(self) -> str:
+        """That of the plane which moved most."""
+        most = max(self.planes, key=lambda plane: (plane.size, len(plane.describe())))
+        return f"{most.describe()}, with each plane steadied by itself"
+
+    def undo(self, frame: NDArray[Any], t: int) -> Floats:
+        return np.stack([plane.undo(frame[z], t) for z, plane in enumerate(self.planes)])
+
+
 class Steadied(LazyFrames):
     """The source video `data` with its `motion` undone."""
 
-    def __init__(self, data: Any, motion: Motion) -> None:
+    def __init__(self, data: Any, motion: Motion | PlaneMotions) -> None:
         super().__init__(data.shape, np.float32)
         self._data, self._motion = data, motion
         self.chunks = getattr(data, "chunks", None)
@@ -146,7 +173,7 @@ class Steadied(LazyFrames):
         return out
 
 
-def steadied(data: Any, motion: Motion | None) -> Any:
+def steadied(data: Any, motion: Motion | PlaneMotions | None) -> Any:
     return data if data is None or motion is None else Steadied(data, motion)
 
 

@@ -32,7 +32,7 @@ class Shapes:
     def of(cls, footprints: sparse.csr_array, field: tuple[int, ...]) -> "Shapes":
         spans = map(slice, footprints.indptr[:-1], footprints.indptr[1:])
         fits = [
-            _disc(np.array(np.divmod(footprints.indices[s], field[1])), footprints.data[s])
+            _disc(np.array(np.divmod(footprints.indices[s], field[-1])), footprints.data[s])
             for s in spans
         ]
         table = np.reshape(fits, (-1, 4))
@@ -58,8 +58,8 @@ class Shapes:
         """These `footprints`, smoothed for drawing. The `somata` are filled and cut to size."""
         pixels, values = [np.empty(0, int)], [np.empty(0, np.float32)]
         for k, span in enumerate(map(slice, footprints.indptr[:-1], footprints.indptr[1:])):
-            places = np.array(np.divmod(footprints.indices[span], field[1]))
-            corner = places.min(axis=1, keepdims=True, initial=max(field))
+            places = np.array(np.divmod(footprints.indices[span], field[-1]))
+            corner = places.min(axis=1, keepdims=True, initial=footprints.shape[1])
             image = np.zeros((places - corner).max(axis=1, initial=0) + 1, np.float32)
             image[*places - corner] = footprints.data[span]
             image = ndimage.gaussian_filter(image, min(self.radii[k] / 5, 2), mode="constant")
@@ -67,7 +67,7 @@ class Shapes:
             if somata[k]:
                 away = np.hypot(*places - self.centres[k, :, None]) / self.radii[k]
                 image = np.maximum(image * (away < _BODY), image.max() / 2 * (away < 0.75))
-            pixels.append((places[0] * field[1] + places[1])[image > 0])
+            pixels.append((places[0] * field[-1] + places[1])[image > 0])
             values.append(image[image > 0])
         starts = np.cumsum(list(map(len, pixels)))
         parts = np.concatenate(values), np.concatenate(pixels), starts

@@ -24,10 +24,10 @@ def advise(result: Any) -> list[str]:
 def _of_motif(result: Any, motif: int, starts: Ints) -> str | None:
     if "applied_from" in result.details:
         return None if len(starts) else "does not occur in this recording"
-    if not result.motifs[motif].any():
+    if not result.drawings.peaks[motif].any():
         if result.settings.prior_odds < Settings().prior_odds:
             return "is empty: nothing more repeats at these odds; raise ã"
-        if result.motifs.any():
+        if result.drawings.peaks.any():
             return "is empty: the others explain all that repeats"
         return f"is empty: nothing repeats. Try {_longer(result)}a higher ã"
     if not len(starts):

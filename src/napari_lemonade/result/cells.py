@@ -37,8 +37,8 @@ class Outlines:
         (N,) label of each cell, and what it is called.
     components
         (N,) index of the component that holds its activity.
-    centres
-        (N, 2) y and x, always within the cell.
+    planes, centres
+        (N,) plane, and (N, 2) y and x, always within the cell. They are NaN without footprints.
     kinds
         (N,) "soma", "process" or "region".
     """
@@ -47,13 +47,18 @@ class Outlines:
     numbers: Ints
     names: tuple[str, ...]
     components: Ints
+    planes: Ints
     centres: Floats
     kinds: NDArray[np.str_]
 
     @classmethod
-    def of(cls, components: Components, grid: Grid, rois: Rois | None = None) -> "Outlines":
+    def of(
+        cls, components: Components, grid: Grid, rois: Rois | None = None, plane: int = 0
+    ) -> "Outlines":
+        """`plane` is the one that was analysed, unless all were."""
         footprints, kinds = _outlined(components, grid.shape[1:])
-        labels = grid.enlarge(_labelled(footprints, grid.shape[1:]))
+        given = components.numbers is not None
+        labels = grid.enlarge(_labelled(footprints, grid.shape[1:], every=given))
         numbers = np.unique(labels[labels > 0])
         owners, names = numbers - 1, [str(number) for number in numbers]
         if rois is not None:
@@ -68,9 +73,13 @@ class Outlines:
             numbers, owners = np.r_[theirs, renumbered[spare]], np.r_[ours, spare] - 1
             names = [rois.names.get(int(n), str(n)) for n in theirs]
             names += [f"unmatched {n}" for n in spare]
-        return cls(
-            labels, numbers, tuple(names), owners, centres_of(labels, numbers), kinds[owners]
-        )
+        elif components.numbers is not None and components.names is not None:
+            labels, numbers = np.append(0, components.numbers)[labels], components.numbers[owners]
+            names = [components.names[owner] for owner in owners]
+        planes, centres = centres_of(labels, numbers)
+        if not components.located:
+            centres[:] = np.nan
+        return cls(labels, numbers, tuple(names), owners, planes + plane, centres, kinds[owners])
 
 
 def pixels_by_label(labels: Ints) -> dict[int, tuple[Ints, ...]]:
@@ -113,15 +122,20 @@ def _outlined(
     footprints, count = components.footprints, components.footprints.shape[0]
     if not components.cell_sized or not count:
         return footprints, np.full(count, "region")
+    if not components.located:
+        return footprints, np.full(count, "soma")
     shapes = Shapes.of(footprints, field)
     somata = shapes.are_somata(components.radius or shapes.typical_radius(shapes.radii**2))
-    if components.radius:
+    if components.radius and components.numbers is None:
         footprints = shapes.tidied(footprints, field, somata)
     return footprints, np.where(somata, "soma", "process")
 
 
-def _labelled(footprints: sparse.csr_array, shape: tuple[int, ...]) -> Ints:
-    """Each pixel goes to the component that is nearest to its own peak there."""
+def _labelled(footprints: sparse.csr_array, shape: tuple[int, ...], every: bool) -> Ints:
+    """Each pixel goes to the component that is nearest to its own peak there.
+
+    If `every` one must show, one that is left without a pixel takes one from a neighbour.
+    """
     entries, labels = footprints.tocoo(), np.zeros(shape, np.int32)
     if entries.nnz:
         peaks = footprints.max(axis=1).toarray().ravel()
@@ -129,6 +143,14 @@ def _labelled(footprints: sparse.csr_array, shape: tuple[int, ...]) -> Ints:
         order = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares >= _EDGE)]
         pixels, first = np.unique(entries.col[order], return_index=True)
         labels.flat[pixels] = entries.row[order[first]] + 1
+    areas = np.bincount(labels.ravel(), minlength=footprints.shape[0] + 1)
+    areas[0] = labels.size
+    for row in np.flatnonzero(areas == 0) - 1 if every else ():
+        own = footprints[[row]]
+        pixels = own.indices[np.argsort(-own.data, kind="stable")]
+        for pixel in pixels[areas[labels.flat[pixels]] > 1][:1]:
+            areas[labels.flat[pixel]] -= 1
+            labels.flat[pixel] = row + 1
     return labels
 
 
@@ -157,12 +179,16 @@ def _match(theirs: Ints, ours: Ints, one_to_one: bool) -> tuple[Ints, Ints]:
     return a[rows[kept]], b[columns[kept]]
 
 
-def centres_of(labels: Ints, numbers: Ints) -> Floats:
+def centres_of(labels: Ints, numbers: Ints) -> tuple[Ints, Floats]:
+    """The plane in which each of these labels is largest, and its centre there."""
+    labels = labels.reshape(-1, *labels.shape[-2:])
     places = pixels_by_label(labels)
-    centres = np.empty((len(numbers), 2))
-    for centre, number in zip(centres, numbers, strict=True):
-        pixels = np.column_stack(places[number])
+    planes, centres = np.empty(len(numbers), int), np.empty((len(numbers), 2))
+    for n, (centre, number) in enumerate(zip(centres, numbers, strict=True)):
+        z, *within = places[number]
+        planes[n] = np.bincount(z).argmax()
+        pixels = np.column_stack(within)[z == planes[n]]
         centre[:] = pixels.mean(axis=0)
-        if labels[tuple(np.rint(centre).astype(int))] != number:  # a ring, or a branching cell
+        if labels[planes[n], *np.rint(centre).astype(int)] != number:  # a ring, or a branching cell
             centre[:] = pixels[np.argmin(np.sum((pixels - centre) ** 2, axis=1))]
-    return centres
+    return planes, centres

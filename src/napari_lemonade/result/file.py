@@ -1,6 +1,7 @@
 """Reading ``.lemonade`` files, and the result files of the method's authors."""
 
 import json
+import math
 import os
 import re
 from dataclasses import replace
@@ -20,9 +21,10 @@ from napari_lemonade.hdf5_file import Malformed, blaming, open_hdf5
 from napari_lemonade.recording.background import Background
 from napari_lemonade.recording.components import Components
 from napari_lemonade.recording.grid import Grid
-from napari_lemonade.recording.motion import Motion
+from napari_lemonade.recording.motion import Motion, PlaneMotions
 from napari_lemonade.result.behaviour_file import restored
 from napari_lemonade.result.cells import Rois
+from napari_lemonade.result.drawings import Drawings
 from napari_lemonade.result.events import PAPER_THRESHOLD
 from napari_lemonade.result.members import Activity
 from napari_lemonade.result.pace import KNOTS, Warps
@@ -94,13 +96,13 @@ def _read_ours(file: h5py.File, path: Path) -> Result:
         )
     about = json.loads(_dataset(file, "about")[0])
     spans = {name: tuple(about["grid"][name]) for name in ("source_shape", "start", "stop")}
-    region = _array(file, "region", spans["source_shape"][1:], bool) if "region" in file else None
+    region = _array(file, "region", spans["source_shape"][-2:], bool) if "region" in file else None
     grid = Grid(**(about["grid"] | spans), region=region)
-    motifs = _array(file, "motifs", (None, None, *grid.shape[1:]))
+    motifs = _read_drawings(file, grid.shape[1:])
     count, rate = len(motifs), float(file.attrs["frame_rate"])
     times = _array(file, "times", grid.source_shape[:1], float) if "times" in file else None
     result = Result(
-        motifs=motifs,
+        drawings=motifs,
         activations=_array(file, "activations", (count, grid.source_shape[0])),
         thresholds=_array(file, "thresholds", (count,)),
         notes=_checked(tuple[Note, ...], about["notes"]),
@@ -118,7 +120,7 @@ def _read_ours(file: h5py.File, path: Path) -> Result:
         losses=_array(file, "losses", (None,)),
         details=dict(about["details"]),
         warnings=tuple(map(str, about["warnings"])),
-        motion=_read_motion(file, grid.source_shape) if "motion" in file else None,
+        motion=_read_motions(file, grid) if "motion" in file else None,
         timestamps=None if times is None else Timestamps(times, rate),
         stretch_at=_read_stretches(file, (count, grid.source_shape[0]))
         if "stretches" in file
@@ -138,6 +140,22 @@ def _read_ours(file: h5py.File, path: Path) -> Result:
         shape = grid.shape[0], result.templates[1].shape[2]
         result = replace(result, activity=_read_activity(file, shape))
     return result
+
+
+def _read_drawings(file: h5py.File, field: tuple[int, ...]) -> Drawings:
+    if "drawings" not in file:
+        return Drawings.of(_array(file, "motifs", (None, None, *field)))
+    footprints = _sparse(file, "drawings", math.prod(field))
+    values = _array(file, "drawings/values", (None, None, footprints.shape[0]))
+    return Drawings(values, field, footprints)
+
+
+def _sparse(file: h5py.File, group: str, width: int) -> sparse.csr_array:
+    kinds = {"data": np.float32, "indices": np.int64, "indptr": np.int64}
+    parts = tuple(_array(file, f"{group}/{name}", (None,), kind) for name, kind in kinds.items())
+    matrix = sparse.csr_array(parts, shape=(len(parts[2]) - 1, width))
+    matrix.check_format(full_check=True)
+    return matrix
 
 
 def _with_lengths(file: h5py.File, result: Result) -> Result:
@@ -165,35 +183,48 @@ def _read_activity(file: h5py.File, shape: tuple[int, int]) -> Activity:
     traces = _array(file, "activity/traces", shape)
     if "spikes" not in file["activity"]:
         return Activity(traces)
-    return Activity(traces, sparse.csc_array(_array(file, "activity/spikes", shape)))
+    if int(file.attrs["format_version"]) < 4:
+        return Activity(traces, sparse.csc_array(_array(file, "activity/spikes", shape)))
+    if (spikes := _sparse(file, "activity/spikes", shape[0]).T).shape != shape:
+        raise Malformed("its spikes are not those of its traces")
+    return Activity(traces, spikes)
 
 
 def _read_background(file: h5py.File, grid: Grid) -> Background:
-    courses = _array(file, "background/courses", (grid.shape[0], None))
+    courses = _array(file, "background/courses", (*grid.shape[:-2], None))
     return Background(
         courses,
-        _array(file, "background/patterns", (courses.shape[1], *grid.shape[1:])),
+        _array(file, "background/patterns", (*courses.shape[1:], *grid.shape[-2:])),
         _array(file, "background/gain", grid.shape[1:]),
         _array(file, "background/blank", (None,), int),
     )
 
 
-def _read_motion(file: h5py.File, shape: tuple[int, ...]) -> Motion:
-    none, later = Motion.none(shape), "motion/angles" in file  # Format 2 lacks two.
+def _read_motions(file: h5py.File, grid: Grid) -> Motion | PlaneMotions:
+    shape = grid.plane().source_shape
+    if not grid.is_volume:
+        return _read_motion(file, "motion", shape)
+    return PlaneMotions(
+        tuple(_read_motion(file, f"motion/{z}", shape) for z in range(grid.shape[1]))
+    )
+
+
+def _read_motion(file: h5py.File, group: str, shape: tuple[int, ...]) -> Motion:
+    none, later = Motion.none(shape), f"{group}/angles" in file  # Format 2 lacks two.
     motion = Motion(
-        _array(file, "motion/shifts", (shape[0], 2)),
-        _array(file, "motion/angles", shape[:1]) if later else none.angles,
-        _array(file, "motion/warps", (shape[0], 2, None, None)),
-        _array(file, "motion/line_offsets", shape[:1]),
-        _array(file, "motion/reference", shape[1:]),
-        _array(file, "motion/fixed", (None, None)),
-        _array(file, "motion/hidden", (None, None), bool) if later else none.hidden,
+        _array(file, f"{group}/shifts", (shape[0], 2)),
+        _array(file, f"{group}/angles", shape[:1]) if later else none.angles,
+        _array(file, f"{group}/warps", (shape[0], 2, None, None)),
+        _array(file, f"{group}/line_offsets", shape[:1]),
+        _array(file, f"{group}/reference", shape[1:]),
+        _array(file, f"{group}/fixed", (None, None)),
+        _array(file, f"{group}/hidden", (None, None), bool) if later else none.hidden,
     )
     for name, image in (("fixed", motion.fixed), ("hidden", motion.hidden)):
         if image.size and image.shape != shape[1:]:
-            raise Malformed(f"'motion/{name}' has the shape {image.shape}")
+            raise Malformed(f"'{group}/{name}' has the shape {image.shape}")
     if motion.hidden.size and motion.hidden.all():
-        raise Malformed("'motion/hidden' hides every pixel")
+        raise Malformed(f"'{group}/hidden' hides every pixel")
     parts = motion.shifts, motion.warps, motion.line_offsets
     if max(np.abs(part).max(initial=0) for part in parts) > max(shape[1:]):
         raise Malformed("a frame has moved by more than its size")
@@ -202,18 +233,20 @@ def _read_motion(file: h5py.File, shape: tuple[int, ...]) -> Motion:
 
 def _read_signature(file: h5py.File, about: dict[str, Any], grid: Grid, count: int) -> Signature:
     templates = _array(file, "signature/templates", (count, None, None))
-    kinds = {"data": np.float32, "indices": np.int64, "indptr": np.int64}
-    parts = tuple(_array(file, f"signature/{name}", (None,), kind) for name, kind in kinds.items())
-    shape = len(parts[2]) - 1, int(np.prod(grid.shape[1:]))
-    traced, active = sparse.csr_array(parts, shape=shape), templates.shape[2]
-    traced.check_format(full_check=True)
-    if active > shape[0]:
+    traced, active = _sparse(file, "signature", math.prod(grid.shape[1:])), templates.shape[2]
+    if active > traced.shape[0]:
         raise Malformed("its templates have more components than it has footprints")
     stated = about["signature"]
     radius = None if stated.get("radius") is None else float(stated["radius"])
     if radius is not None and not 0.5 <= radius <= 1000:
         raise Malformed("its cells have an impossible size")
     components = Components(traced[:active], bool(stated["cell_sized"]), traced[active:], radius)
+    if "numbers" in file["signature"]:
+        numbers = _array(file, "signature/numbers", (active,), np.int64)
+        names, located = _checked(tuple[str, ...], stated["names"]), bool(stated["located"])
+        if len(names) != active or len(np.unique(numbers[numbers > 0])) != active:
+            raise Malformed("its cells lack names or numbers of their own")
+        components = replace(components, numbers=numbers, names=names, located=located)
     signature = Signature(components, templates, float(stated["tolerance"]))
     if "timing" not in file["signature"]:
         return signature
@@ -242,7 +275,7 @@ def _read_authors(file: h5py.File, path: Path) -> Result:
     found = {key: re.search(f"_{key}{_NUMBER}(?=_)", path.name) for key in _NAMED_SETTINGS}
     named: dict[str, Any] = {_NAMED_SETTINGS[k]: float(hit[1]) for k, hit in found.items() if hit}
     return Result(
-        motifs=motifs,
+        drawings=Drawings.of(motifs),
         activations=activations,
         thresholds=PAPER_THRESHOLD * activations.max(axis=1),
         notes=default_notes(len(motifs)),

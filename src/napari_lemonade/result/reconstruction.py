@@ -9,6 +9,7 @@ from scipy import sparse
 from napari_lemonade.arrays import Floats
 from napari_lemonade.lazy import LazyFrames
 from napari_lemonade.recording.grid import Grid
+from napari_lemonade.result.drawings import Drawings
 from napari_lemonade.result.pace import Pace
 
 
@@ -70,19 +71,14 @@ class Playback:
 
 
 class Reconstruction(LazyFrames):
-    """(M, F, Y, X) `motifs` played at their (M, T) `activations`, with the shape of the source."""
+    """`motifs` played at their (M, T) `activations`, with the shape of the source."""
 
     def __init__(
-        self, motifs: Floats, activations: Floats, grid: Grid, pace: Pace | None = None
+        self, motifs: Drawings, activations: Floats, grid: Grid, pace: Pace | None = None
     ) -> None:
         super().__init__(grid.source_shape, np.float32)
-        self._images = motifs.reshape(motifs.shape[0] * motifs.shape[1], np.prod(motifs.shape[2:]))
-        self._playback, self._grid = Playback(activations, pace, motifs.shape[1]), grid
+        self._motifs, self._grid = motifs, grid
+        self._playback = Playback(activations, pace, motifs.values.shape[1])
 
     def read(self, frames: NDArray[np.intp]) -> Floats:
-        weights = self._playback.weights(frames).reshape(len(frames), -1)
-        if np.count_nonzero(weights) < 0.2 * weights.size or len(frames) == 1:
-            images = sparse.csr_array(weights) @ self._images
-        else:
-            images = weights @ self._images
-        return self._grid.enlarge(images.reshape(len(frames), *self._grid.shape[1:]))
+        return self._grid.enlarge(self._motifs.play(self._playback.weights(frames)))

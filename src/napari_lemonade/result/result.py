@@ -3,8 +3,8 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -17,10 +17,11 @@ from napari_lemonade.lazy import LazyFrames
 from napari_lemonade.recording.background import Background, BackgroundFrames
 from napari_lemonade.recording.components import Components
 from napari_lemonade.recording.grid import Grid
-from napari_lemonade.recording.motion import Motion
+from napari_lemonade.recording.motion import Motion, PlaneMotions
 from napari_lemonade.result.advice import advise
 from napari_lemonade.result.cell_table import cell_table
 from napari_lemonade.result.cells import Outlines, Rois, bright_spots
+from napari_lemonade.result.drawings import Drawings
 from napari_lemonade.result.events import find_events
 from napari_lemonade.result.members import Activity, Members, reliability
 from napari_lemonade.result.pace import Pace, Warps
@@ -35,9 +36,26 @@ from napari_lemonade.video.timing import Timestamps, frame_times
 if TYPE_CHECKING:
     import pandas as pd
 
+T = TypeVar("T")
 _ONSET = 0.1  # Activity has started once a frame reaches this share of the motif's brightest.
 
 
+def _taking_motifs(kind: type[T]) -> type[T]:
+    """Let `motifs` be given for `drawings`. As a field, every ``replace`` would draw them."""
+    init = kind.__init__
+
+    @wraps(init)
+    def taking(self: Any, *args: Any, **fields: Any) -> None:
+        if "motifs" in fields:
+            fields["drawings"] = fields.pop("motifs")
+        init(self, *args, **fields)
+        object.__setattr__(self, "drawings", Drawings.of(self.drawings))
+
+    kind.__init__ = taking  # type: ignore[method-assign]
+    return kind
+
+
+@_taking_motifs
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """Motifs, and when they occur. Frames are always those of the source recording.
@@ -46,9 +64,8 @@ class Result:
 
     Attributes
     ----------
-    motifs
-        float32 (M, F, Y, X), non-negative, strongest first, in ΔF/F or the video's own units.
-        Y and X are those of `grid`: the source's, unless it was cropped or binned.
+    drawings
+        The motifs, by their cells. See `motifs`, which may be given in its place.
     activations
         float32 (M, T). Entry t starts the motif's first frame at frame t.
     thresholds
@@ -76,7 +93,7 @@ class Result:
         See `lengths` and `phase`.
     """
 
-    motifs: Floats
+    drawings: Drawings
     activations: Floats
     thresholds: Floats
     notes: tuple[Note, ...]
@@ -94,7 +111,7 @@ class Result:
     warnings: tuple[str, ...] = ()
     timestamps: Timestamps | None = None
     stretch_at: Floats | None = None
-    motion: Motion | None = None
+    motion: Motion | PlaneMotions | None = None
     activity: Activity | None = None
     rois: Rois | None = None
     behaviour: Behaviour | None = None
@@ -107,13 +124,27 @@ class Result:
             f"frames, events {[len(e) for e in self.events()]}, verdicts {self.verdicts}>"
         )
 
+    @cached_property
+    def motifs(self) -> Floats:
+        """float32 (M, F, Y, X), non-negative, strongest first, in ΔF/F or the video's own units.
+
+        Y and X are those of `grid`: the source's, unless it was cropped or binned. A volume gives
+        (M, F, Z, Y, X), and N cells without footprints give (M, F, 1, N).
+        """
+        return self.drawings.draw(self.drawings.values)
+
+    @property
+    def located(self) -> bool:
+        """Whether the cells have positions. Traces that came without footprints have none."""
+        return self.signature is None or self.signature.components.located
+
     @property
     def n_motifs(self) -> int:
-        return len(self.motifs)
+        return len(self.drawings)
 
     @property
     def motif_length(self) -> int:
-        return self.motifs.shape[1]
+        return self.drawings.values.shape[1]
 
     @property
     def lengths(self) -> Ints:
@@ -146,7 +177,7 @@ class Result:
 
     @property
     def shifts(self) -> Floats | None:
-        """(T, 2) rigid motion (y, x) that was undone, in source pixels. None if there was none."""
+        """(T, 2) rigid motion (y, x) that was undone, in source pixels, or (T, Z, 2), or None."""
         return self.motion.shifts if self.motion and self.motion.shifts.any() else None
 
     @property
@@ -199,8 +230,7 @@ class Result:
     @cached_property
     def onsets(self) -> Ints:
         """(M,) frames from the start of each motif's window to its first activity."""
-        peaks = self.motifs.max(axis=(2, 3), initial=0)
-        peaks = peaks - peaks.min(axis=1, keepdims=True)
+        peaks = self.drawings.peaks - self.drawings.peaks.min(axis=1, keepdims=True)
         return np.argmax(peaks >= _ONSET * peaks.max(axis=1, keepdims=True), axis=1)
 
     def event_onsets(self, threshold: float | Sequence[float] | None = None) -> list[Ints]:
@@ -217,7 +247,9 @@ class Result:
 
     @cached_property
     def cells(self) -> Outlines:
-        return Outlines.of(self.templates[0], self.grid, self.rois)
+        plane = self.source.options.get("plane")
+        first = plane if isinstance(plane, int) else 0
+        return Outlines.of(self.templates[0], self.grid, self.rois, first)
 
     @property
     def cell_labels(self) -> Ints:
@@ -232,12 +264,13 @@ class Result:
         spikes per second, or per frame where the frame rate is unknown. `used` is whether it
         took part in the search: one of your own cells in which none was found does not.
         """
-        tick, plane = (
-            self.grid.temporal_bin / (self.frame_rate or 1),
-            self.source.options.get("plane"),
-        )
-        names = None if self.rois is None else self.rois.names
-        return cell_table(self.cells, self.activity, tick, int(plane or 0), names)
+        tick = self.grid.temporal_bin / (self.frame_rate or 1)
+        names = self.rois.names if self.rois else {} if self._named else None
+        return cell_table(self.cells, self.activity, tick, names)
+
+    @property
+    def _named(self) -> bool:
+        return self.rois is not None or self.templates[0].names is not None
 
     @cached_property
     def memberships(self) -> tuple[Members, ...]:
@@ -251,7 +284,7 @@ class Result:
         `motif` counts from 0, `cell` is the label in `cell_labels`, and `y` and `x` are source
         pixels. `onset` is the frames after the motif's first cell starts: see docs/cells.md.
         `weight` is the spikes that a typical event adds, and `reliability` the share of the events
-        in which the cell fires. After `with_cells`, there is also each cell's `name`.
+        in which the cell fires. The user's own cells, and another tool's, also have a `name`.
         """
         import pandas as pd
 
@@ -265,8 +298,9 @@ class Result:
             "onset": np.concatenate([[], *(members.onsets for members in each)]),
             "weight": np.concatenate([[], *(members.weights for members in each)]),
             "reliability": np.concatenate([[], *map(self._reliability, range(len(each)))]),
+            "plane": cells.planes[index],
         }
-        named = {} if self.rois is None else {"name": [cells.names[n] for n in index]}
+        named = {"name": np.array(cells.names, object)[index]} if self._named else {}
         return pd.DataFrame(table | named)
 
     def with_cells(self, cells: Any) -> "Result":
@@ -274,6 +308,11 @@ class Result:
 
         `cells` is a (Y, X) label image, or the path of one or of an ImageJ RoiSet.zip.
         """
+        if cells is not None and not self.located:
+            raise LemonadeError(
+                "These cells came without footprints, so they cannot be matched to outlines. "
+                "Run on the video with cells= (--cells) instead."
+            )
         rois = None if cells is None else as_rois(cells, self.grid.source_shape[1:])
         return replace(self, rois=rois)
 
@@ -298,12 +337,12 @@ class Result:
     @cached_property
     def reconstruction(self) -> LazyFrames:
         """The motifs convolved with their activations: lazy, with the source's (T, Y, X)."""
-        return Reconstruction(self.motifs, self.activations, self.grid, self.pace)
+        return Reconstruction(self.drawings, self.activations, self.grid, self.pace)
 
     @property
     def background(self) -> LazyFrames | None:
         """What was removed before the search: lazy, with the source's shape and units."""
-        model = self.background_model
+        model = self.background_model if self.source.kind == "video" else None
         return None if model is None else BackgroundFrames(model, self.grid)
 
     @property
@@ -327,7 +366,7 @@ class Result:
         signature, assessments = self.signature, self.assessments
         return replace(
             self,
-            motifs=self.motifs[chosen],
+            drawings=self.drawings.select(chosen),
             activations=self.activations[chosen],
             thresholds=self.thresholds[chosen],
             notes=tuple(self.notes[m] for m in chosen),

@@ -55,7 +55,7 @@ def _check_apart(labels: Ints) -> None:
 def _check_shape(found: tuple[int, ...], shape: tuple[int, ...], name: object) -> None:
     sizes = [n for n in found if n != 1]
     if sizes != [n for n in shape if n != 1]:
-        what = "is a movie or a colour picture, with" if len(sizes) > 2 else "has"
+        what = "is a movie or a colour picture, with" if len(sizes) > len(shape) else "has"
         raise LemonadeError(
             f"{name} {what} the shape {tuple(found)}, and a frame is {shape}. Give one image, "
             "with a label for each pixel of a frame."
@@ -83,6 +83,11 @@ def _read(path: Path, shape: tuple[int, ...]) -> Any:
         if suffix in (".zip", ".roi"):
             from napari_lemonade.result.imagej_rois import read_rois
 
+            if len(shape) > 2:
+                raise LemonadeError(
+                    "ImageJ's ROIs are read for one plane. For a volume, give a (Z, Y, X) label "
+                    "image."
+                )
             return read_rois(path, shape)
         return _tiff(path, shape)
 
@@ -90,6 +95,9 @@ def _read(path: Path, shape: tuple[int, ...]) -> Any:
 def _tiff(path: Path, shape: tuple[int, ...]) -> Any:
     with open_tiff(path) as tiff:
         first = tiff.pages.first
+        if len(shape) > 2:
+            _check_shape(tiff.series[0].shape, shape, path)
+            return tiff.series[0].asarray()
         # A movie shows at its second page. To count them all would take long.
         if tiff.pages.is_multipage and tiff.pages[1].shape == first.shape:
             raise LemonadeError(

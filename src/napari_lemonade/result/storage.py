@@ -11,7 +11,8 @@ import numpy as np
 from napari_lemonade.hdf5_file import write_hdf5
 from napari_lemonade.result.behaviour_file import stored
 
-FORMAT, VERSION = "napari-lemonade result", 3
+FORMAT, VERSION = "napari-lemonade result", 4
+_LARGE = 10**7
 _GRID_FIELDS = ("source_shape", "start", "stop", "temporal_bin", "spatial_bin")
 
 
@@ -19,11 +20,14 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
     """Write a `Result`, whose module imports this one."""
     grid, background, signature = result.grid, result.background_model, result.signature
     arrays: dict[str, Any] = {
-        "motifs": result.motifs,
         "activations": result.activations,
         "thresholds": result.thresholds,
         "losses": result.losses,
     }
+    if (footprints := result.drawings.footprints) is None:
+        arrays["motifs"] = result.motifs
+    else:
+        arrays |= {"drawings/values": result.drawings.values} | _parts("drawings", footprints)
     about: dict[str, Any] = {
         "settings": result.settings.model_dump(),
         "source": asdict(result.source),
@@ -50,14 +54,14 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
     if background is not None:
         arrays |= {f"background/{name}": value for name, value in vars(background).items()}
     if result.motion is not None:
-        arrays |= {
-            f"motion/{f.name}": getattr(result.motion, f.name) for f in fields(result.motion)
-        }
-        arrays["motion/hidden"] = result.motion.hidden.astype(np.uint8)
+        for z, motion in enumerate(result.motion.planes if grid.is_volume else [result.motion]):
+            group = f"motion/{z}" if grid.is_volume else "motion"
+            arrays |= {f"{group}/{f.name}": getattr(motion, f.name) for f in fields(motion)}
+            arrays[f"{group}/hidden"] = motion.hidden.astype(np.uint8)
     if (activity := result.activity) is not None:
         arrays["activity/traces"] = activity.traces
         if activity.spikes is not None:
-            arrays["activity/spikes"] = activity.spikes.toarray()
+            arrays |= _parts("activity/spikes", activity.spikes)
     if result.rois is not None:
         arrays["rois"], about["roi_names"] = result.rois.labels, result.rois.names
     if result.behaviour is not None:
@@ -70,8 +74,10 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
         if signature.timing is not None:
             arrays |= {"signature/timing": signature.timing, "signature/unit": signature.unit}
         arrays["signature/templates"] = signature.templates
-        for name in ("data", "indices", "indptr"):
-            arrays[f"signature/{name}"] = getattr(components.traced, name)
+        arrays |= _parts("signature", components.traced)
+        if components.numbers is not None:
+            arrays["signature/numbers"] = components.numbers
+            about["signature"] |= {"names": components.names, "located": components.located}
 
     arrays["about"] = np.array([json.dumps(about, default=lambda value: value.item())], "S")
 
@@ -82,5 +88,15 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
         file.attrs["written_by"] = np.bytes_(f"napari-lemonade {version('napari-lemonade')}")
         file.attrs["frame_rate"] = result.frame_rate or np.nan
         for name, array in arrays.items():
-            packing = {"compression": "gzip", "compression_opts": 1, "fletcher32": True}
+            packing: dict[str, Any] = {
+                "compression": "gzip",
+                "compression_opts": 1,
+                "fletcher32": True,
+            }
+            if array.size > _LARGE and name == "activity/traces":  # Noise packs slowly, and little.
+                packing = {"fletcher32": True}
             file.create_dataset(name, data=array, **(packing if array.size else {}))
+
+
+def _parts(group: str, matrix: Any) -> dict[str, Any]:
+    return {f"{group}/{name}": getattr(matrix, name) for name in ("data", "indices", "indptr")}

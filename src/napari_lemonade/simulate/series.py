@@ -8,6 +8,7 @@ from scipy import ndimage
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.behaviour.variables import Behaviour, Variable
 from napari_lemonade.recording.grid import Grid
+from napari_lemonade.result.drawings import Drawings
 from napari_lemonade.result.result import Result, default_notes
 from napari_lemonade.settings import Settings
 
@@ -71,7 +72,7 @@ def with_events(events: Sequence[Ints], n_frames: int, frame_rate: float | None 
     motifs[:, :, 3:5, 3:5] = 1
     motifs[:, -1] = 0
     return Result(
-        motifs=motifs,
+        drawings=Drawings.of(motifs),
         activations=activations,
         thresholds=np.full(len(events), 0.5, np.float32),
         notes=default_notes(len(events)),

@@ -1,10 +1,13 @@
 """Motifs that repeat, or seem to, for reasons other than neural activity."""
 
+from typing import Any
+
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.cells.cells import Cells
+from napari_lemonade.cells.extraction.deconvolve import in_blocks
 
 _LOCKED = 4.0  # standard errors, for a course to count as following the events
 _MOVES = 0.15  # pixels
@@ -17,9 +20,9 @@ _SLOW = 0.7  # correlation of the activation with itself two motif lengths later
 
 
 def artefact(
-    cells: Cells, motif: Floats, activation: Floats, starts: Ints, length: int, ordered: bool
+    cells: Cells, picture: Floats, activation: Floats, starts: Ints, length: int, ordered: bool
 ) -> str | None:
-    """Why this (F, Y, X) motif is an artefact, if it is. `activation` is in grid frames."""
+    """Why the motif with this (Y, X) `picture` is an artefact, if it is. Time is on the grid."""
     if _is_drift(activation, length):
         return "Its activation changes slowly and never comes to rest: drift, not events."
     if not len(starts):
@@ -30,7 +33,7 @@ def artefact(
         return "The image moves at its events: motion. Set register to 'auto'."
     if not _brightens(cells, starts, length):
         return "Its cells get no brighter in the recording: a change of contrast, or motion."
-    if not ordered and _is_flash(cells, motif.max(axis=0), starts, length):
+    if not ordered and _is_flash(cells, picture, starts, length):
         return "The whole background changes at its events: a flash or flicker."
     if _lacks_decay(cells, starts, length):
         return "It ends without the decay of calcium: light or a pattern from the instrument."
@@ -38,23 +41,23 @@ def artefact(
 
 
 def _is_flash(cells: Cells, picture: Floats, starts: Ints, length: int) -> bool:
-    if not picture.any():
+    if (background := cells.background) is None or not picture.any():
         return False
-    background = cells.background
-    overlap = np.tensordot(background.patterns, picture * background.gain, 2)
-    beneath = background.courses @ overlap / np.sum(picture**2)
+    beneath = background.beneath(picture * background.gain) / np.sum(picture**2)
     mean = beneath[_frames(starts, length, len(beneath))].mean(axis=0)
     return _swing(beneath, starts, length) > _BRIGHTENS and _falls(mean, _loss(cells) + _FASTER[0])
 
 
 def _brightens(cells: Cells, starts: Ints, length: int) -> bool:
     """Whether the cells' own pixels rise when they spike, and not only against their background."""
+    if cells.raw is None:
+        return True
     frames = np.clip(starts[:, None] + np.arange(-_RISE, length + _RISE), 0, len(cells.raw) - 1)
-    spikes = cells.spikes[frames[:, _RISE:-_RISE]].mean(axis=0)
+    spikes = _mean_at(cells.spikes, frames[:, _RISE:-_RISE])
     weights = np.maximum(spikes - cells.spikes.mean(axis=0), 0) ** 2
 
     def rise(traces: Floats) -> Floats:
-        mean = traces[frames].mean(axis=0)
+        mean = _mean_at(traces, frames)
         return np.sum(weights * (mean[_RISE + 1 : 1 - _RISE] - mean[: -2 * _RISE]), axis=0)
 
     unmixed = rise(cells.traces)
@@ -67,11 +70,20 @@ def _lacks_decay(cells: Cells, starts: Ints, length: int) -> bool:
     if not cells.components.cell_sized or _loss(cells) >= _BRIEF:
         return False
     frames = _frames(starts, length, len(cells.traces))
-    means = cells.traces[frames].mean(axis=0)
-    rises = np.ptp(means, axis=0) * cells.spikes[frames].mean(axis=0).max(axis=0)
+    means = _mean_at(cells.traces, frames)
+    rises = np.ptp(means, axis=0) * _mean_at(cells.spikes, frames).max(axis=0)
     count = np.clip(np.count_nonzero(rises > 0.3 * rises.max()), 1, _MOST_CELLS)
     sudden = [_falls(means[:, k], _loss(cells) + _FASTER[1]) for k in np.argsort(-rises)[:count]]
     return bool(np.mean(sudden) > 0.5)
+
+
+def _mean_at(series: Any, frames: Ints) -> Floats:
+    """(lags, K) mean of (T, K) `series`, which may be sparse, over (events, lags) `frames`."""
+    if not sparse.issparse(series):
+        return np.hstack([block[frames].mean(axis=0) for block in in_blocks(series)])
+    places = np.tile(np.arange(frames.shape[1]), len(frames)), frames.ravel()
+    shares, shape = np.full(frames.size, 1 / len(frames)), (frames.shape[1], series.shape[0])
+    return (sparse.csc_array((shares, places), shape) @ series).toarray()
 
 
 def _frames(starts: Ints, length: int, n_frames: int) -> Ints:

@@ -7,7 +7,9 @@ import torch
 
 from napari_lemonade.cells.cache import find_cells_once
 from napari_lemonade.cells.cells import Cells
+from napari_lemonade.cells.drawn import given_cells
 from napari_lemonade.cells.limits import check_job
+from napari_lemonade.cells.opening import as_recording
 from napari_lemonade.engines.assemble import activity_of, with_warnings
 from napari_lemonade.engines.averaged import averaged_signature
 from napari_lemonade.engines.fast.engine import job_size, model_of
@@ -17,7 +19,7 @@ from napari_lemonade.monitor import Decided, Monitor
 from napari_lemonade.result import Result
 from napari_lemonade.settings import DEFAULT_SURROGATES, Settings, check_surrogates
 from napari_lemonade.verdicts.judge import Judge, without_events
-from napari_lemonade.video import as_video
+from napari_lemonade.video import Video
 
 
 def assess(
@@ -39,26 +41,37 @@ def assess(
         A copy with `assessments`, `p_values` and `verdicts`, for the events at its thresholds.
     """
     check_surrogates(n_surrogates)
-    source, monitor = as_video(video), monitor or Monitor()
-    if tuple(source.data.shape) != result.grid.source_shape:
-        raise LemonadeError(
-            f"This result is of a video of the shape {result.grid.source_shape}, not "
-            f"{tuple(source.data.shape)}. Give the video that it was found in, or use "
-            "apply_motifs to look for its motifs in another."
-        )
+    source, monitor = as_recording(video), monitor or Monitor()
+    check_recording(result, source)
     if not any(map(len, result.events())):
         return _without_events(result, n_surrogates)
-    # The test needs the background gone, whichever engine ran and whatever it was shown.
-    background = "auto" if result.settings.background == "none" else result.settings.background
-    changes = {"engine": "fast", "background": background, "motif_length": "auto"}
-    settings = result.settings.model_copy(update=changes)
-    check_job(result.grid, settings)
-    cells = find_cells_once(source, result.grid, settings, monitor)
+    cells = cells_behind(result, source, monitor)
 
     def job(device: torch.device) -> Result:
         return judged(result, cells, n_surrogates, device, monitor)
 
-    return with_warnings(*on_device(name_here(settings.device), job, job_size(cells)))
+    return with_warnings(*on_device(name_here(result.settings.device), job, job_size(cells)))
+
+
+def check_recording(result: Result, video: Video) -> None:
+    if tuple(video.data.shape) != result.grid.source_shape:
+        raise LemonadeError(
+            f"This result is of a video of the shape {result.grid.source_shape}, not "
+            f"{tuple(video.data.shape)}. Give the video that it was found in, or use "
+            "apply_motifs to look for its motifs in another."
+        )
+
+
+def cells_behind(result: Result, video: Video, monitor: Monitor) -> Cells:
+    """The cells of the `video` that `result` was found in, with the user's own outlines if any."""
+    # The test needs the background gone, whichever engine ran and whatever it was shown.
+    background = "auto" if result.settings.background == "none" else result.settings.background
+    changes = {"engine": "fast", "background": background, "motif_length": "auto"}
+    settings = result.settings.model_copy(update=changes)
+    check_job(result.grid, settings, pixels=given_cells(video) is None)
+    known = result.signature.components if result.signature else None
+    own = known if known and known.numbers is not None and given_cells(video) is None else None
+    return find_cells_once(video, result.grid, settings, monitor, own)
 
 
 @one_thread()

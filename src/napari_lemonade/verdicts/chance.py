@@ -7,8 +7,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import torch
+from scipy import sparse
 
-from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.arrays import Floats
 from napari_lemonade.cells.cells import Cells
 from napari_lemonade.engines.fast.model import Model
 from napari_lemonade.engines.fast.parts import Templates
@@ -186,7 +187,7 @@ class ChanceTest:
         return vouched(self._once(("halves", self._seed), work), spikes, spans)
 
     @property
-    def _kin(self) -> Bools:
+    def _kin(self) -> sparse.csr_array:
         return self._once("kin", lambda: kinship(self._cells))
 
     def _rest(self, m: int, others: tuple[int, ...]) -> Firing:

@@ -110,7 +110,7 @@ def _weigh(firing: Firing, events: Repeats, tolerance: int, denoised: bool) -> E
     regular = members & (hits.counts >= _REGULAR * count)
     regular &= int(regular.any(dim=1).sum()) < _MOST_OF_THE_FIELD * spikes.n_cells
     population = firing.without(hits.foreseen(regular) > 0).population(width)
-    selective += given_surges(population, hits.rates, gain, hits.dense(), members.T)
+    selective += given_surges(population, hits, gain, members.T)
     return replace(found, nats=plain if field_wide else selective, selective=selective)
 
 

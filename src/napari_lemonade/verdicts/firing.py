@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
+from scipy import sparse
 from torch import Tensor
 
-from napari_lemonade.arrays import Bools, Floats, Ints
+from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.cells.cells import Cells
 from napari_lemonade.cells.extraction.join import touching
 from napari_lemonade.engines.fast.spikes import Spikes, sum_by
@@ -15,6 +16,8 @@ _HEIGHT = 0.3  # of a typical spike
 _CROSSTALK = 0.25  # Touching components that correlate this much may be seeing one cell.
 _LARGEST_UNIT, _ONE_SOURCE = 4, 0.75  # More than so many must correlate this much.
 _PRIOR_SPIKES = 3  # A cell's rate nearby is drawn to its mean as if by this many.
+_NEGLIGIBLE = 0.005  # of a typical spike
+_UNITS_AT_ONCE, _PAIRS_AT_ONCE = 64, 1024
 _FOLLOWERS = 12  # spikes after each one, that count towards its cell's own pattern
 
 
@@ -29,16 +32,17 @@ class Firing:
     def of(cls, cells: Cells, device: torch.device) -> "Firing":
         smooth = _smooth(cells)
         unit = np.unique(_units(cells, smooth), return_inverse=True)[1]
-        order = np.argsort(unit, kind="stable")
-        sizes = np.maximum.reduceat(
-            smooth[:, order], np.flatnonzero(np.diff(unit[order], prepend=-1)), 1
-        )
-        padded = np.pad(sizes, ((1, 1), (0, 0)))
-        peaks = (sizes > _HEIGHT) & (sizes > padded[:-2]) & (sizes >= padded[2:])
-        frame, cell = (torch.tensor(v, device=device).contiguous() for v in np.nonzero(peaks))
-        ones = torch.ones_like(frame, dtype=torch.float32)
-        spikes = Spikes(frame, cell, ones, len(sizes), sizes.shape[1], cells.components.cell_sized)
-        return cls(spikes, cell.argsort(stable=True))
+        parts = []
+        for first in range(0, unit.max() + 1, _UNITS_AT_ONCE):
+            chosen = np.flatnonzero((unit >= first) & (unit < first + _UNITS_AT_ONCE))
+            chosen = chosen[np.argsort(unit[chosen], kind="stable")]
+            firsts = np.flatnonzero(np.diff(unit[chosen], prepend=-1))
+            sizes = np.maximum.reduceat(smooth[chosen].toarray(), firsts)
+            padded = np.pad(sizes, ((0, 0), (1, 1)))
+            peaks = (sizes > _HEIGHT) & (sizes > padded[:, :-2]) & (sizes >= padded[:, 2:])
+            parts.append(sparse.csr_array(peaks))
+        spikes = Spikes.listed(sparse.vstack(parts), cells.components.cell_sized, device)
+        return cls(spikes, spikes.cell.argsort(stable=True))
 
     def without(self, taken: Tensor) -> "Firing":
         """What is left without the spikes that this mask chooses."""
@@ -91,32 +95,48 @@ class Firing:
         return pairs.view(-1, length) / sum_by(cell, weight, spikes.n_cells).clamp(min=1)[:, None]
 
 
-def kinship(cells: Cells) -> Bools:
+def kinship(cells: Cells) -> sparse.csr_array:
     """(K, K): which components touch, or may show the same cell, and so share their noise."""
-    label = _units(cells, _smooth(cells))
-    near = touching(cells.components.footprints, cells.grid.shape[1:], 1).toarray() != 0
-    return near | (label[:, None] == label)
+    label, everyone = _units(cells, _smooth(cells)), np.arange(len(cells))
+    units = sparse.csr_array((np.ones(len(cells), bool), (everyone, label)), (len(cells),) * 2)
+    return _near(cells, 1) + units @ units.T
 
 
-def _smooth(cells: Cells) -> Floats:
-    smooth = 1.2 * cells.spikes
-    smooth[1:] += 0.9 * cells.spikes[:-1]
-    smooth[:-1] += 0.9 * cells.spikes[1:]
-    return smooth
+def _near(cells: Cells, gap: int) -> sparse.csr_array:
+    if not cells.components.located:
+        return sparse.eye_array(len(cells), dtype=bool, format="csr")
+    return touching(cells.components.footprints, cells.grid.shape[1:], gap)
 
 
-def _units(cells: Cells, smooth: Floats) -> Ints:
+def _smooth(cells: Cells) -> sparse.csr_array:
+    """(K, T), without what is too faint to matter."""
+    spikes = cells.spikes.T.copy()
+    spikes.data[spikes.data < _NEGLIGIBLE] = 0
+    spikes.eliminate_zeros()
+    shape = (spikes.shape[1],) * 2
+    blur = sparse.diags_array([0.9, 1.2, 0.9], offsets=[-1, 0, 1], shape=shape, dtype=np.float32)
+    return sparse.csr_array(spikes @ blur)
+
+
+def _units(cells: Cells, smooth: sparse.csr_array) -> Ints:
     """A label for each component, shared by those that may show the same cell."""
-    label = np.arange(smooth.shape[1])
+    label = np.arange(len(cells))
     if not cells.components.cell_sized:
         return label
-    one, other = touching(cells.components.footprints, cells.grid.shape[1:], 4).nonzero()
+    one, other = _near(cells, 4).nonzero()
     one, other = one[one < other], other[one < other]
-    # What the whole population does is no sign of crosstalk.
-    own = smooth - smooth.mean(axis=1, keepdims=True)
-    own -= own.mean(axis=0)
-    own /= np.maximum(np.linalg.norm(own, axis=0), 1e-12)
-    alike = (own.T @ own)[one, other]
+    # What the whole population does is no sign of crosstalk, so each is taken less that.
+    population, means = smooth.mean(axis=0, dtype=float), smooth.mean(axis=1, dtype=float)
+    population -= population.mean()
+    shared = smooth @ population - population @ population / 2
+
+    def covariance(a: Ints, b: Ints) -> Floats:
+        steps = (slice(n, n + _PAIRS_AT_ONCE) for n in range(0, len(a), _PAIRS_AT_ONCE))
+        products = np.concatenate([[], *((smooth[a[s]] * smooth[b[s]]).sum(axis=1) for s in steps)])
+        return products - len(population) * means[a] * means[b] - shared[a] - shared[b]
+
+    sizes = np.sqrt(np.maximum(covariance(label, label), 1e-12))
+    alike = covariance(one, other) / (sizes[one] * sizes[other])
     for pair in np.argsort(-alike)[: np.count_nonzero(alike > _CROSSTALK)]:
         both = (label == label[one[pair]]) | (label == label[other[pair]])
         if both.sum() <= _LARGEST_UNIT or alike[pair] > _ONE_SOURCE:

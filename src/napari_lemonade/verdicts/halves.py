@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
+from scipy import sparse
 from torch import Tensor
 
 from napari_lemonade.arrays import Bools, Floats
@@ -49,7 +50,9 @@ def vouched(halves: list[HeldOut], cells: Floats, spans: list[Floats]) -> Floats
     return p
 
 
-def cross_validate(model: Model, kin: Bools, seed: int, monitor: Monitor) -> list[HeldOut]:
+def cross_validate(
+    model: Model, kin: sparse.csr_array, seed: int, monitor: Monitor
+) -> list[HeldOut]:
     """The motifs of both halves. Nothing that was found in the whole recording is used."""
     spikes, trials, found = model.spikes, [], []
     halves = spikes.arange(spikes.n_frames) * _BLOCKS // spikes.n_frames % 2

@@ -70,17 +70,20 @@ class Hits:
         rate = self.rates[self._moment // self._lags, self._cell]
         return -torch.expm1(-rate * gain.flatten()[self._moment])
 
-    def dense(self) -> Tensor:
-        """(E, L, K), and 1 at each hit."""
-        fired = self.frames.new_zeros(self.frames.numel(), self._spikes.n_cells)
-        fired[self._moment, self._cell] = 1
-        return fired.unflatten(0, self.frames.shape)
+    def active(self) -> Tensor:
+        """(E, L) cells with a hit."""
+        ones = torch.ones_like(self._moment, dtype=self.frames.dtype)
+        return sum_by(self._moment, ones, self.frames.numel()).view_as(self.frames)
+
+    def at(self, lags: Tensor, cells: Tensor) -> Tensor:
+        """(E, N), and 1 where an event has a hit at one of these N entries."""
+        n_cells, moments = self._spikes.n_cells, self._spikes.arange(len(self.frames))[:, None]
+        wanted = (moments * self._lags + lags) * n_cells + cells
+        return torch.isin(wanted, self._moment * n_cells + self._cell).float()
 
     def rise(self) -> float:
         """The share of the cells that fire beyond chance, at the busiest lag of a typical event."""
-        ones = torch.ones_like(self._moment, dtype=self.frames.dtype)
-        active = sum_by(self._moment, ones, self.frames.numel()).view_as(self.frames)
-        usual = self._usual.sum()
+        active, usual = self.active(), self._usual.sum()
         return float((active.median(dim=0).values.max() - usual) / (len(self._usual) - usual))
 
     def foreseen(self, entries: Tensor) -> Tensor:

@@ -36,7 +36,7 @@ _BEAT = " It keeps a strict beat, which may be all that links its cells."
 
 
 def without_events(result: Result, motif: int, n_surrogates: int) -> Assessment:
-    why = "It has no events at its threshold." if result.motifs[motif].any() else _EMPTY
+    why = "It has no events at its threshold." if result.drawings.peaks[motif].any() else _EMPTY
     return Assessment(1.0, "chance", why, 0.0, 0, 0.0, n_surrogates)
 
 
@@ -145,7 +145,8 @@ class Judge:
             events = Repeats.of(result, m, find_events(trace, usual, length))
         activation = trace[grid.to_source_frames(np.arange(grid.shape[0]))]
         starts = events.starts.clip(0, grid.shape[0] - 1)
-        fault = artefact(self._cells, result.motifs[m], activation, starts, events.length, ordered)
+        picture = result.drawings.brightest(m)
+        fault = artefact(self._cells, picture, activation, starts, events.length, ordered)
         once = "It occurs only once or twice: a one-off event."
         return fault or (once if len(starts) < MIN_REPEATS else None)
 

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from napari_lemonade.engines.fast.spikes import Spikes, sum_by
+from napari_lemonade.verdicts.hits import Hits
 
 _SLOW = 8  # frames either way
 _PRIOR_SPIKES = 2.0
@@ -21,28 +22,26 @@ def slow_gain(spikes: Spikes, claimed: Tensor, frames: Tensor) -> Tensor:
 
 
 def given_surges(
-    population: tuple[Tensor, Tensor], rates: Tensor, gain: Tensor, fired: Tensor, members: Tensor
+    population: tuple[Tensor, Tensor], hits: Hits, gain: Tensor, members: Tensor
 ) -> float:
     """How much a motif's evidence changes once all cells may surge together, at any moment.
 
-    `population` is as `Firing.population` gives it. The (E, K) `rates` times the (E, L) `gain` are
-    expected of the cells at each lag of each event, and (E, L, K) `fired`. `members` is (L, K).
+    `population` is as `Firing.population` gives it. The rates of the `hits` times the (E, L) `gain`
+    are expected of the cells at each lag of each event. `members` is (L, K).
     """
     surges, log_prior = _surges(*population)
     lags = members.any(dim=1).nonzero()[:, 0]
-    fired, gain, members = fired[:, lags], gain[:, lags], members[lags]
+    rates, active, gain, members = hits.rates, hits.active()[:, lags], gain[:, lags], members[lags]
     # Each surge's probability at each moment, given how many cells fired.
     mean = rates.mean(dim=0)
     scale = gain[..., None] * surges
     grid = 10 ** torch.linspace(-2, 4, 200, device=rates.device)
     expected = -torch.expm1(-grid[:, None] * mean).mean(dim=1)
     share = expected[torch.searchsorted(grid, scale.contiguous()).clamp(max=len(grid) - 1)]
-    log_weight = (
-        log_prior + _log_binomial(fired.sum(dim=2, keepdim=True), len(mean), share)
-    ).log_softmax(2)
+    log_weight = (log_prior + _log_binomial(active[..., None], len(mean), share)).log_softmax(2)
 
     lag, cell = members.nonzero().T
-    hit = fired[:, lag, cell]
+    hit = hits.at(lags[lag], cell)
     reliability = hit.mean(dim=0).clamp(0.05, 0.96)[:, None]
     odds = hit[..., None] * reliability / (1 - reliability)
     rate = (rates[:, cell] * gain[:, lag])[..., None]

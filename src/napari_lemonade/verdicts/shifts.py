@@ -5,6 +5,7 @@ shifted, a few then fall within one window, at every repeat.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import torch
@@ -21,6 +22,7 @@ _TILTS = (0.05, 0.15, 0.4, 1.0)
 # Fitting the events to these very cells has added to their score: at most this share of the cost of
 # naming them, or of the score itself.
 _OF_NAMING, _OF_SCORE = 0.5, 0.25
+_AT_ONCE = 2**22  # cells times delays
 _BATCH, _ENOUGH = 100, 10  # Once this many surrogates have done as well, more would change little.
 
 
@@ -61,20 +63,29 @@ def _scores(firing: Firing, repeats: Repeats, tolerance: int) -> Tensor:
     size = max(1, tolerance, round(loose / parts))
     step = max(1, round(length / size / _STEPS))
     bins = step * max(1, round(spikes.n_frames / size / step))
-    fired = spikes.count.new_zeros(spikes.n_cells, bins)
-    for lag in (-1, 0, 1):
-        fired[spikes.cell, (spikes.frame // size + lag) % bins] = 1
-    spectrum, chance = torch.fft.rfft(fired), (fired.sum(dim=1, keepdim=True) + 3) / (bins + 4)
-    lags, scores = 2 * math.ceil(length / parts / size / 2) + 1, []
+    lags, spectra = 2 * math.ceil(length / parts / size / 2) + 1, []
     for part in range(parts):
-        events = fired.new_zeros(bins)
+        events = spikes.count.new_zeros(bins)
         middles = times[:, round((times.shape[1] - 1) * (part + 0.5) / parts)] + 0.5
-        events[torch.as_tensor((middles // size % bins).astype(int), device=fired.device)] = 1
-        hits = torch.fft.irfft(spectrum * torch.fft.rfft(events).conj(), bins).round()
-        count = int(events.sum())
-        table = binomial_evidence(spikes.arange(count + 1).float()[None], count, chance)
-        gains = (table - math.log(4 * lags * parts)).clamp(min=0).gather(1, hits.long())
-        gains = gains * ((gains > gains.roll(1, 1)) & (gains >= gains.roll(-1, 1)))
-        around = gains[:, (spikes.arange(bins + lags - 1) - lags // 2) % bins]
-        scores.append(around.unfold(1, lags, step).sum(dim=2))
-    return torch.stack(scores).sum(dim=0)
+        events[torch.as_tensor((middles // size % bins).astype(int), device=events.device)] = 1
+        spectra.append((torch.fft.rfft(events).conj(), int(events.sum())))
+
+    def score(fired: Tensor) -> Iterator[Tensor]:
+        spectrum, chance = torch.fft.rfft(fired), (fired.sum(dim=1, keepdim=True) + 3) / (bins + 4)
+        for events, count in spectra:
+            hits = torch.fft.irfft(spectrum * events, bins).round()
+            table = binomial_evidence(spikes.arange(count + 1).float()[None], count, chance)
+            gains = (table - math.log(4 * lags * parts)).clamp(min=0).gather(1, hits.long())
+            gains = gains * ((gains > gains.roll(1, 1)) & (gains >= gains.roll(-1, 1)))
+            around = gains[:, (spikes.arange(bins + lags - 1) - lags // 2) % bins]
+            yield around.unfold(1, lags, step).sum(dim=2)
+
+    scores, few = [], max(1, _AT_ONCE // bins)
+    cell, moment = spikes.cell[firing.by_cell], spikes.frame[firing.by_cell] // size
+    edges = torch.searchsorted(cell, few * spikes.arange(-(-spikes.n_cells // few) + 1)).tolist()
+    for n, span in enumerate(map(slice, edges, edges[1:])):
+        fired = spikes.count.new_zeros(few if len(edges) > 2 else spikes.n_cells, bins)
+        for lag in (-1, 0, 1):
+            fired[cell[span] - n * few, (moment[span] + lag) % bins] = 1
+        scores.append(torch.stack(list(score(fired))).sum(dim=0))
+    return torch.cat(scores)[: spikes.n_cells]

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+from scipy import sparse
 from torch import Tensor
 from torch.nn import functional
 
-from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.arrays import Floats
 from napari_lemonade.engines.fast.baseline import moving_mean
 from napari_lemonade.engines.fast.parts import strength
 from napari_lemonade.engines.fast.spikes import Spikes, sum_by
@@ -33,7 +34,9 @@ class Trial:
     unseen: Tensor
 
 
-def p_values(spikes: Spikes, kin: Bools, trials: list[Trial], rng: np.random.Generator) -> Floats:
+def p_values(
+    spikes: Spikes, kin: sparse.csr_array, trials: list[Trial], rng: np.random.Generator
+) -> Floats:
     """For each trial, corrected for all: how often other cells of like rate do as well.
 
     Pairs that are (K, K) `kin` may show one neuron twice, and do not count.
@@ -43,15 +46,18 @@ def p_values(spikes: Spikes, kin: Bools, trials: list[Trial], rng: np.random.Gen
     return (1 + np.sum(best >= scores[:, :1] - 1e-6, axis=1)) / (1 + SHUFFLES)
 
 
-def _scores(spikes: Spikes, kin: Bools, trial: Trial, rng: np.random.Generator) -> Floats:
+def _scores(
+    spikes: Spikes, kin: sparse.csr_array, trial: Trial, rng: np.random.Generator
+) -> Floats:
     """The weighted correlation of the members at their lags, and then of each shuffle, as z."""
     size = max(1, round(1.5 * trial.jitter))
-    firing, counts = _own_firing(spikes, trial, size)
+    n_bins, count = -(-spikes.n_frames // size), spikes.count * trial.unseen[spikes.frame]
+    counts = sum_by(spikes.cell, count, spikes.n_cells)
     chance = (counts[:, None] + 2) / spikes.n_frames * trial.tick
     evidence = strength(trial.template, chance).cpu().numpy()
     members = np.argsort(-evidence.sum(axis=1))[:_MOST_MEMBERS]
     members = members[evidence[members].any(axis=1)]
-    if len(members) < 3 or firing.shape[1] < 8:
+    if len(members) < 3 or n_bins < 8:
         return np.zeros(1 + SHUFFLES)
     weights = np.sqrt(evidence[members].sum(axis=1))
     lags = np.rint(evidence[members].argmax(axis=1) * trial.tick / size).astype(int)
@@ -70,24 +76,28 @@ def _scores(spikes: Spikes, kin: Bools, trial: Trial, rng: np.random.Generator) 
             rows.append(np.full(len(group), lags[member] - lags.min()))
             seen += len(group)
     cell, shift = np.concatenate(cells), np.concatenate(rows)
-    n_bins, at = firing.shape[1], torch.as_tensor(np.stack([cell, shift]), device=firing.device)
+    needed, row = np.unique(cell, return_inverse=True)
+    firing = _own_firing(spikes, count, torch.as_tensor(needed, device=count.device), trial, size)
+    at = torch.as_tensor(np.stack([row, shift]), device=count.device)
     shifted = functional.pad(firing, (0, int(shift.max()))).unfold(1, n_bins, 1)[at[0], at[1]]
     shifted = shifted[:, trial.unseen[::size].nonzero()[:, 0]]
     errors = np.sqrt(float(trial.unseen.sum()) / size / 2)
     pairs = (errors * shifted @ shifted.T).clamp(-_LOUDEST, _LOUDEST).cpu().numpy()
-    pairs[kin[np.ix_(cell, cell)]] = 0
+    pairs[kin[cell][:, cell].toarray()] = 0
     sums = pairs[picks[:, :, None], picks[:, None]] @ weights @ weights
     return (sums - sums.mean()) / max(sums.std(), 1e-9)
 
 
-def _own_firing(spikes: Spikes, trial: Trial, size: int) -> tuple[Tensor, Tensor]:
-    """(K, bins) unit rows: each cell less its share of the population. And the cells' counts."""
-    n_bins = -(-spikes.n_frames // size)
-    place, count = spikes.cell * n_bins + spikes.frame // size, trial.unseen[spikes.frame]
-    rows = sum_by(place, spikes.count * count, spikes.n_cells * n_bins).view(-1, n_bins)
-    counts, unseen = rows.sum(dim=1), trial.unseen[::size].float()[None]
-    rows = rows - counts[:, None] / counts.sum().clamp(min=1e-9) * rows.sum(dim=0)
+def _own_firing(spikes: Spikes, count: Tensor, cells: Tensor, trial: Trial, size: int) -> Tensor:
+    """(N, bins) unit rows: the `count` of each of these `cells`, less its share of all cells'."""
+    n_bins, unseen = -(-spikes.n_frames // size), trial.unseen[::size].float()[None]
+    row = cells.new_full((spikes.n_cells,), len(cells)).scatter_(
+        0, cells, spikes.arange(len(cells))
+    )
+    place = row[spikes.cell] * n_bins + spikes.frame // size
+    rows = sum_by(place, count, (len(cells) + 1) * n_bins).view(-1, n_bins)  # The last is the rest.
+    rows = (rows - rows.sum(1, keepdim=True) / count.sum().clamp(min=1e-9) * rows.sum(dim=0))[:-1]
     reach = round(max(_SLOW, 3 * trial.length) / size)
     rows = rows - moving_mean(rows, reach) / moving_mean(unseen, reach).clamp(min=0.1)
     rows = functional.pad(rows * unseen, (1, 1))
-    return functional.normalize(rows[:, :-2] + rows[:, 2:] + 1.5 * rows[:, 1:-1]), counts
+    return functional.normalize(rows[:, :-2] + rows[:, 2:] + 1.5 * rows[:, 1:-1])

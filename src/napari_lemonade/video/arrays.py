@@ -38,7 +38,7 @@ def check_video(array: Any) -> None:
         raise LemonadeError(
             f"The array of shape {shape} has {len(shape)} axes, but a video has three: (T, Y, X). "
             "Index one channel and plane, as in array[:, 0], or open the file with channel= and "
-            "plane= (--channel, --plane)."
+            "plane= (--channel, --plane). For a (T, Z, Y, X) volume, give nl.Video(array)."
         )
 
 

@@ -9,7 +9,7 @@ from importlib import import_module
 from itertools import groupby
 from operator import index
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.video.arrays import check_video
@@ -37,7 +37,7 @@ def open_video(
     *,
     dataset: str | None = None,
     channel: int | None = None,
-    plane: int | None = None,
+    plane: int | Literal["all"] | None = None,
     axes: str | None = None,
     frame_shape: tuple[int, int] | None = None,
     frame_rate: float | None = None,
@@ -51,7 +51,8 @@ def open_video(
     dataset
         Which video to take from a container that holds several.
     channel, plane
-        Which to take, counted from 0. Needed where there are several.
+        Which to take, counted from 0. Needed where there are several. The plane "all" gives a
+        (T, Z, Y, X) volume.
     axes
         The stored axes, such as "YXT" or "TZYXC", overriding the file's labels. "TZ5YX" separates
         five interleaved planes that the file does not declare.

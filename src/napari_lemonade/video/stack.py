@@ -32,8 +32,8 @@ class Stack:
     warnings: tuple[str, ...]
     timestamps: Timestamps | None = None
 
-    def select(self, channel: int | None = None, plane: int | None = None) -> Video:
-        """Return one channel of one plane, counted from 0. Each is needed if there are several."""
+    def select(self, channel: int | None = None, plane: int | str | None = None) -> Video:
+        """Return one channel of one plane, counted from 0, or of "all" planes."""
         name = self.source.name
         if "T" not in self.axes:
             raise LemonadeError(
@@ -46,6 +46,11 @@ class Stack:
         for letter, option, index in (("C", "channel", channel), ("Z", "plane", plane)):
             count = self.data.shape[self.axes.index(letter)] if letter in self.axes else 1
             choice = f"{option}= (--{option}) from 0 to {count - 1}"
+            if letter == "Z":
+                choice += ", or 'all'"
+                if isinstance(index, str) and index == "all":
+                    options |= {option: index} if count > 1 else {}
+                    continue
             if index is None:
                 needed += [f"{count} {option}s: choose {choice}"] * (count > 1)
                 continue

@@ -1,7 +1,7 @@
 """A recording as the pipeline sees it: lazy (T, Y, X) frames and what is known about them."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from napari_lemonade.arrays import Floats
 from napari_lemonade.video.timing import Timestamps, frame_times
@@ -14,12 +14,14 @@ PICKS = ("dataset", "channel", "plane")
 class Source:
     """Where a video came from: ``open_video(list(paths), **options)`` opens it again.
 
+    If its `kind` is "cells", ``open_cells(paths[0], **options)`` does.
     `paths` is absolute, and empty for an array in memory. `options` holds JSON values.
     """
 
     name: str = "array"
     paths: tuple[str, ...] = ()
     options: dict[str, Any] = field(default_factory=dict)
+    kind: Literal["video", "cells"] = "video"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,7 @@ class Video:
     Attributes
     ----------
     data
-        A (T, Y, X) array, read only when sliced.
+        A (T, Y, X) array, or (T, Z, Y, X) for a volume. It is read only when sliced.
     frame_rate
         In Hz, or None where unknown.
     pixel_size

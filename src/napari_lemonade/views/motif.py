@@ -1,27 +1,46 @@
 """Views of one (F, Y, X) motif."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.result import Result
 
 
-def own_frames(result: Result, motif: int) -> Floats:
-    """The motif until its calcium has faded, without the rest of the window that all share."""
+def own_length(result: Result, motif: int) -> int:
+    """The motif's frames until its calcium has faded, without the rest of the shared window."""
     if result.learnt_lengths is None:
-        return result.motifs[motif]
+        return result.motif_length
     length = int(result.lengths[motif])
     glow = min(math.ceil(result.details.get("decay_frames", length)), length)
-    return result.motifs[motif, : length + max(glow, 2)]
+    return min(length + max(glow, 2), result.motif_length)
 
 
-def footprint(motif: Floats) -> Floats:
+def own_frames(result: Result, motif: int) -> Floats:
+    return result.drawings.frames(motif, slice(own_length(result, motif)))
+
+
+def footprint(result: Result, motif: int) -> Floats:
     """(Y, X): each pixel's brightest value, less the level that noise gives most pixels."""
-    brightest = motif.max(axis=0)
+    brightest = result.drawings.brightest(motif)
     floor = np.quantile(brightest, 0.25)
     return np.maximum(brightest - floor, 0) if brightest.max() > floor else brightest
+
+
+def tiled(images: NDArray[Any], planes: int = -3) -> NDArray[Any]:
+    """The planes of a volume side by side. `planes` is their axis, counted from the end."""
+    images = np.moveaxis(images, (planes, planes + 1, planes + 2), (0, 1, 2))
+    count, height, width, *rest = images.shape
+    across = min(count, math.ceil(math.sqrt(count * height / width)))
+    down = -(-count // across)
+    sheet = np.zeros((down * across, height + 1, width + 1, *rest), images.dtype)
+    sheet[:count, :-1, :-1] = images
+    sheet = sheet.reshape(down, across, *sheet.shape[1:]).swapaxes(1, 2)
+    sheet = sheet.reshape(down * (height + 1), across * (width + 1), *rest)[:-1, :-1]
+    return np.moveaxis(sheet, (0, 1), (planes + 1, planes + 2))
 
 
 def synchronous_difference(motif: Floats) -> Floats:
@@ -35,6 +54,7 @@ def filmstrip_frames(length: int, most: int) -> Ints:
     return np.arange(0, length, -(-length // most))
 
 
-def peak_frame(motif: Floats) -> int:
+def peak_frame(result: Result, motif: int) -> int:
     """The frame that shows the most of the motif."""
-    return int(np.einsum("fyx,fyx->f", motif, motif).argmax())
+    courses = result.drawings.courses(motif)
+    return int(np.einsum("fk,fk->f", courses, courses).argmax())

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.cells.opening import as_recording, open_cells
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
-from napari_lemonade.video import Video, as_video, open_video
-from napari_lemonade.views.motif import own_frames
+from napari_lemonade.video import Video, open_video
+from napari_lemonade.views.motif import own_length
 
 
 def source_video(result: Result, video: Any = None, beside: Path | None = None) -> Video | None:
@@ -21,7 +22,7 @@ def source_video(result: Result, video: Any = None, beside: Path | None = None) 
     Files that have moved are looked for in the folder `beside`.
     """
     if video is not None:
-        given = as_video(video)
+        given = as_recording(video)
         if tuple(given.data.shape) != result.grid.source_shape:
             raise LemonadeError(
                 f"This result is of a video of the shape {result.grid.source_shape}, not "
@@ -33,7 +34,10 @@ def source_video(result: Result, video: Any = None, beside: Path | None = None) 
         try:
             if not (place and all(path.exists() for path in place)):
                 continue
-            found = open_video(place, **result.source.options)
+            if result.source.kind == "cells":
+                found = as_recording(open_cells(place[0], **result.source.options))
+            else:
+                found = open_video(place, **result.source.options)
         except (LemonadeError, OSError, TypeError, ValueError):
             continue
         if tuple(found.data.shape) == result.grid.source_shape:
@@ -43,7 +47,7 @@ def source_video(result: Result, video: Any = None, beside: Path | None = None) 
 
 def whole_events(result: Result, motif: int) -> Ints:
     """(events, lags) frames that show its `own_frames`, of the events within the recording."""
-    starts, lags = result.events()[motif], np.arange(len(own_frames(result, motif)))
+    starts, lags = result.events()[motif], np.arange(own_length(result, motif))
     frames = result.pace.frames(motif, starts, lags).clip(min=0)
     return frames[frames[:, -1] < result.activations.shape[1]]
 

@@ -12,6 +12,7 @@ from napari_lemonade.lazy import LazyFrames
 from napari_lemonade.recording.background import PreparedFrames
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result import Result
+from napari_lemonade.result.drawings import Drawings
 from napari_lemonade.result.pace import Pace
 from napari_lemonade.result.reconstruction import Playback
 from napari_lemonade.views.palette import rgb, to_bytes
@@ -32,9 +33,9 @@ def at_events(activation: Floats, starts: Ints, length: int) -> Floats:
 def event_brightness(result: Result) -> Floats:
     """(M,) peak of each motif's reconstruction in a typical event."""
     levels = np.ones(result.n_motifs, np.float32)
-    for m, motif in enumerate(result.motifs):
-        _, row, column = np.unravel_index(motif.argmax(), motif.shape)
-        course = np.pad(np.convolve(result.activations[m], motif[:, row, column]), 1)
+    for m in range(result.n_motifs):
+        motif = result.drawings.courses(m)
+        course = np.pad(np.convolve(result.activations[m], motif[:, motif.max(0).argmax()]), 1)
         if course.max() > 0:
             apart = max(result.pace.lengths[m], 1)
             peaks = find_peaks(course, height=0.25 * course.max(), distance=apart)[0]
@@ -51,11 +52,11 @@ class ColourFrames(LazyFrames):
     """
 
     def __init__(
-        self, motifs: Floats, weights: Floats, grid: Grid, pace: Pace | None = None
+        self, motifs: Drawings, weights: Floats, grid: Grid, pace: Pace | None = None
     ) -> None:
         super().__init__((*grid.source_shape, 4), np.uint8)
         self._motifs, self._grid = motifs, grid
-        self._playback = Playback(weights, pace, motifs.shape[1])
+        self._playback = Playback(weights, pace, motifs.values.shape[1])
         self._faint = 0.02 * weights.max(axis=1, keepdims=True, initial=0)
         self._colours = np.array([rgb(m) for m in range(len(motifs))]).reshape(-1, 3)
 
@@ -68,11 +69,8 @@ class ColourFrames(LazyFrames):
         active = np.flatnonzero(used.any(axis=1))
         if not len(active):
             return np.zeros(self.shape[1:], np.uint8)
-        parts = np.empty((len(active), self._motifs[0, 0].size), np.float32)
-        for part, m in zip(parts, active, strict=True):
-            lags = np.flatnonzero(used[m])
-            span = slice(lags[0], lags[-1] + 1)
-            part[:] = lagged[m, span].copy() @ self._motifs[m, span].reshape(-1, len(part))
+        each = np.eye(len(lagged), dtype=np.float32)[active, :, None] * (lagged * used)
+        parts = self._motifs.play(each).reshape(len(active), -1)
         parts = np.maximum(parts - np.float32(HAZE), 0)
         total = parts.sum(axis=0)
         lit = np.flatnonzero(total)
@@ -87,10 +85,10 @@ class ColourFrames(LazyFrames):
 class MotifFrames(LazyFrames):
     """A motif that plays at each of its events, and rests as its dim `footprint` in between.
 
-    `times` is (events, F), as `Pace.times` gives it.
+    `motif` holds only that one. `times` is (events, F), as `Pace.times` gives it.
     """
 
-    def __init__(self, motif: Floats, footprint: Floats, times: Floats, grid: Grid) -> None:
+    def __init__(self, motif: Drawings, footprint: Floats, times: Floats, grid: Grid) -> None:
         super().__init__(grid.source_shape, np.float32)
         self._motif, self._times, self._grid = motif, times, grid
         self._resting = _RESTING * footprint
@@ -100,7 +98,7 @@ class MotifFrames(LazyFrames):
         for image, t in zip(images, frames, strict=True):
             playing = (self._times[:, 0] <= t + 0.5) & (self._times[:, -1] > t - 0.5)
             for lag in np.abs(self._times[playing] - t).argmin(axis=1):
-                np.maximum(image, self._motif[lag], out=image)
+                np.maximum(image, self._motif.frames(0, lag), out=image)
         return self._grid.enlarge(images)
 
 
@@ -119,4 +117,4 @@ class ResidualFrames(LazyFrames):
 
     def read(self, frames: NDArray[np.intp]) -> Floats:
         left = self._prepared.read(frames) - self._reconstruction.read(frames)
-        return left * self._grid.covers(frames)[:, None, None]
+        return (left.T * self._grid.covers(frames)).T

@@ -94,7 +94,7 @@ def measures(
     return {
         "constant": np.ones_like(peaks),
         "over the scraps": np.log10(peaks / scraps),
-        "spikes": np.log10(np.minimum(np.sum(found.spikes > 0.5, axis=0), _MANY) + 1),
+        "spikes": np.log10(np.minimum((found.spikes > 0.5).sum(axis=0), _MANY) + 1),
         "outshone": np.log10(neighbours / peaks + 0.03),
         "unrest": np.log10(np.minimum(unrest, _RESTLESS)),
         "anatomy": np.arcsinh(contrast),

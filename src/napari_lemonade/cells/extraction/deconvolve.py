@@ -1,13 +1,15 @@
 """From calcium traces to the brief spikes that started them, on one scale for all components."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 from scipy.optimize import isotonic_regression
 from scipy.signal import find_peaks
 
-from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.arrays import Bools, Floats, Ints
 
 BASELINE_FRAMES = 300  # Slower changes than this are drift.
 _PENALTY = 1.0  # A transient must exceed this many standard deviations, after matched filtering.
@@ -24,7 +26,9 @@ _DWARFED = 0.15  # Nor than this share of its bursts.
 _HUGE = 1.5  # times the size that an eighth of its other spikes reach
 _POPULATION = 10  # components
 _SLOWEST = 0.97
-Fit = tuple[Floats, float, float, float, float, bool]
+_ROUNDING = 1e-6  # of the least spike
+_BLOCK = 2**20  # values that are worked on at once
+Fit = tuple[Ints, Floats, float, float, float, float, bool]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +39,17 @@ class Deconvolved:
     `crowded` marks the frames around those in which most of them spike.
     """
 
-    spikes: Floats
+    spikes: sparse.csc_array
     decay: Floats
     active: Bools
     crowded: Bools
     fits: dict[int, Fit]
+
+
+def in_blocks(traces: Any) -> Iterator[Any]:
+    """A few columns at a time, so that no copy is as large as all of them."""
+    step = max(1, _BLOCK // traces.shape[0])
+    return (traces[:, first : first + step] for first in range(0, traces.shape[1], step))
 
 
 def resting_level(traces: Floats) -> Floats:
@@ -57,26 +67,50 @@ def resting_level(traces: Floats) -> Floats:
     return level.T
 
 
-def deconvolve(traces: Floats, known: dict[int, Fit] | None = None) -> Deconvolved:
+def deconvolve(
+    traces: Floats,
+    known: dict[int, Fit] | None = None,
+    report: Callable[[int, int], None] = lambda done, total: None,
+) -> Deconvolved:
     """Undo the decay of (T, K) `traces`, which rest at zero. Some columns' fits may be `known`."""
-    usual = _usual_fall(traces[: 10 * BASELINE_FRAMES])
-    fits = dict(known or {})
-    missing = [k for k in range(traces.shape[1]) if k not in fits]
-    fits.update(zip(missing, (_deconvolve(t, usual) for t in traces.T[missing]), strict=True))
-    parts = zip(*(fits[k] for k in range(traces.shape[1])), strict=True)
-    spikes, decay, typical, least, second, lively = map(np.array, parts)
+    usual, fits, count = (
+        _usual_fall(traces[: 10 * BASELINE_FRAMES]),
+        dict(known or {}),
+        traces.shape[1],
+    )
+    for k in sorted(set(range(count)) - set(fits)):
+        if not k % 100:
+            report(k, count)
+        fits[k] = _deconvolve(np.ascontiguousarray(traces[:, k]), usual)
+    frames, sizes, *rest = zip(*(fits[k] for k in range(count)), strict=True)
+    decay, typical, least, second, lively = map(np.array, rest)
+    starts = np.cumsum([0, *map(len, frames)])
+    spikes = sparse.csc_array((np.concatenate(sizes), np.concatenate(frames), starts), traces.shape)
     unit = np.maximum(typical, least)
     crowded = _crowded(spikes, unit)
     if crowded.any():  # Bursts are no measure of a spike, for a cell that also fires outside them.
-        own, again = np.transpose(list(map(_sizes, spikes * ~crowded, least)))
+        own, again = np.transpose(list(map(_sizes, _rows(spikes, ~crowded), least)))
         unit = np.where(again > least, np.maximum(own, np.maximum(least, _DWARFED * unit)), unit)
     unit = np.maximum(unit, _ECHO * np.median(second[lively]) if lively.any() else 0)
-    spikes /= unit[:, None]
-    return Deconvolved(spikes.T, decay, lively & (second > 0.4 * unit), crowded, fits)
+    spikes.data /= np.repeat(unit, np.diff(starts))
+    return Deconvolved(spikes, decay, lively & (second > 0.4 * unit), crowded, fits)
+
+
+def spikes_as_given(spikes: sparse.csc_array) -> sparse.csc_array:
+    """(T, K) counts or amplitudes of spikes, scaled as `deconvolve` scales its own."""
+    units = [_sizes(row, 0)[0] or 1 for row in _rows(spikes)]
+    scaled = spikes.copy()
+    scaled.data /= np.repeat(units, np.diff(spikes.indptr))
+    return scaled
+
+
+def _rows(spikes: sparse.csc_array, counted: Bools | bool = True) -> Iterator[Floats]:
+    return (row for block in in_blocks(spikes) for row in block.T.toarray() * counted)
 
 
 def _deconvolve(trace: Floats, usual: float) -> Fit:
-    """Spikes, decay, the typical, least and second largest spike, and whether it is not noise."""
+    """The frames and sizes of its spikes, its decay, its typical, least and second largest spike,
+    and whether it is more than noise."""
     noise, centred = trace_noise(trace), np.append(trace - trace.mean(), np.zeros(5))
     covariance = np.array([centred[lag:] @ centred[: len(centred) - lag] for lag in range(6)])
     memory = np.sqrt(len(trace)) * covariance[1] / max(covariance[0], 1e-12)  # in standard errors
@@ -92,31 +126,30 @@ def _deconvolve(trace: Floats, usual: float) -> Fit:
     )
     least = max(_FAINTEST * detectable, _OVER_DIPS * dip)
     typical, second = _sizes(rise, least)
-    return (
-        rise.astype(np.float32),
-        keep,
-        typical,
-        least,
-        second,
-        bool(memory > 2 or second > 6 * noise),
+    frames, lively = np.flatnonzero(rise > _ROUNDING * least), memory > 2 or second > 6 * noise
+    sizes = rise[frames].astype(np.float32)
+    return frames.astype(np.int32), sizes, keep, typical, least, second, bool(lively)
+
+
+def _crowded(spikes: sparse.csc_array, unit: Floats) -> Bools:
+    if len(unit) < _POPULATION:
+        return np.zeros(spikes.shape[0], bool)
+    firing = sum(
+        ndimage.uniform_filter1d(row, 5) > 0.3 / 5 * size
+        for row, size in zip(_rows(spikes), unit, strict=True)
     )
-
-
-def _crowded(spikes: Floats, unit: Floats) -> Bools:
-    """From (K, T) `spikes`."""
-    if len(spikes) < _POPULATION:
-        return np.zeros(spikes.shape[1], bool)
-    firing = ndimage.uniform_filter1d(spikes, 5) > 0.3 / 5 * unit[:, None]
-    return ndimage.binary_dilation(firing.mean(axis=0) > 0.5, iterations=4)
+    return ndimage.binary_dilation(firing > len(unit) / 2, iterations=4)
 
 
 def _usual_fall(traces: Floats) -> float:
     """The fall of the covariance from one lag to the next, of all traces together."""
-    centred = traces - traces.mean(axis=0)
-    lagged = np.array(
-        [np.einsum("tk,tk->k", centred[n:], centred[: len(centred) - n]) for n in range(6)]
-    )
-    pooled = (lagged / np.maximum(lagged[0], 1e-30)).sum(axis=1)
+    pooled = np.zeros(6)
+    for block in in_blocks(traces):
+        centred = block - block.mean(axis=0)
+        lagged = np.array(
+            [np.einsum("tk,tk->k", centred[n:], centred[: len(centred) - n]) for n in range(6)]
+        )
+        pooled += (lagged / np.maximum(lagged[0], 1e-30)).sum(axis=1)
     return float(pooled[2:].sum() / max(pooled[1:-1].sum(), 1e-12))
 
 

@@ -1,6 +1,6 @@
 """From a surveyed recording to its components, their traces and spikes, and its background."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,7 @@ class Extracted:
     components: Components
     traces: Floats
     raw: Floats
-    spikes: Floats
+    spikes: sparse.csc_array
     decay: Floats
     courses: Floats
     patterns: Floats
@@ -134,11 +134,12 @@ def extract(
     patterns = (np.linalg.pinv(sample.T @ sample, rcond=1e-10) @ rest).reshape(-1, *weight.shape)
     patterns = (patterns * sign * survey.noise).astype(np.float32)
     patterns[: traced.knots] += survey.mean
+    components = Components(_scaled(shapes, survey.noise), radius is not None, silent, radius)
     return Extracted(
-        Components(_scaled(shapes, survey.noise), radius is not None, silent, radius),
+        replace(components, numbers=known.numbers, names=known.names) if known else components,
         traces,
         raw.astype(np.float32),
-        np.ascontiguousarray(deconvolved.spikes[:, kept]),
+        deconvolved.spikes[:, np.flatnonzero(kept)],
         deconvolved.decay[kept],
         courses,
         patterns,

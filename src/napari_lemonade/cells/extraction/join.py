@@ -20,9 +20,9 @@ _LEFT = 0.35  # A part with less than this share of its activity to itself is no
 def touching(footprints: sparse.csr_array, field: tuple[int, ...], gap: int) -> sparse.csr_array:
     """(K, K): which of these footprints come within about `gap` pixels of each other."""
     cell, pixel = footprints.nonzero()
-    y, x = np.divmod(pixel, field[1])
-    across = field[1] // gap + 2
-    shape = footprints.shape[0], (field[0] // gap + 2) * across
+    y, x = np.divmod(pixel, field[-1])
+    across = field[-1] // gap + 2
+    shape = footprints.shape[0], (footprints.shape[1] // field[-1] // gap + 2) * across
     tiles = sparse.csr_array(
         (np.ones(len(y), np.float32), (cell, y // gap * across + x // gap)), shape
     )
@@ -69,7 +69,7 @@ def _fold(
     near: sparse.csr_array, traces: Floats, found: Deconvolved, used_up: Bools
 ) -> tuple[Floats, Bools]:
     """Update `traces` and `used_up`. Return the (K, K) mix of footprints, and what changed."""
-    spikes, decay = found.spikes, found.decay
+    spikes, decay = found.spikes.toarray(), found.decay
     count = len(decay)
     sizes = 3 * ndimage.uniform_filter1d(spikes.T, 3)
     rows = np.ascontiguousarray(traces.T)

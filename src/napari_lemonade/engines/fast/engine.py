@@ -33,7 +33,7 @@ _CUT = 1.15  # A motif that would grow this much, and by two frames, has been cu
 
 
 def job_size(cells: Cells) -> int:
-    return cells.spikes.size
+    return cells.traces.size
 
 
 def model_of(cells: Cells, settings: Settings, longest: int, device: torch.device) -> Model:
@@ -56,16 +56,19 @@ def fit_fast(
     for done, total in training.search():
         monitor.report(Progress("Searching for repeats", done, total))
     brightness = cells.traces.max(axis=0)
-    train(
-        training, monitor, lambda spikes: cells.images(spikes.max(axis=1) * brightness), checkpoint
-    )
+
+    def preview(spikes: Floats) -> Floats:
+        images = cells.images(spikes.max(axis=1) * brightness)
+        return images.max(axis=1) if cells.grid.is_volume else images
+
+    train(training, monitor, preview, checkpoint)
 
     model, fit = training.model, training.fit
     if len(fit.motifs) != len(fit.gains):  # stopped between a split and its judging
         fit = model.refit(fit.motifs, most)
     count = len(fit.motifs) if settings.n_motifs == "auto" else most
     timing = np.tile(np.array([1, 0, 0, 0], np.float32), (count, 1))
-    templates = np.zeros((count, longest, model.spikes.n_cells), np.float32)
+    templates = np.zeros((count, longest, len(cells)), np.float32)
     cut = np.zeros(count, bool)
     if found := len(fit.motifs):
         order, learnt = np.argsort(-fit.gains.cpu().numpy(), kind="stable"), fit.motifs.timing

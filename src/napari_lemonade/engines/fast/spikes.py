@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
-from scipy import ndimage
+from scipy import ndimage, sparse
 from torch import Tensor
 
 from napari_lemonade.arrays import Floats
+from napari_lemonade.cells.extraction.deconvolve import in_blocks
 from napari_lemonade.threads import side_by_side
 
 _CEILING = 1.2  # A transient counts for no more than this many typical ones.
@@ -16,16 +18,14 @@ _FAINT = 0.15  # Below this share of a typical one lie noise and the crosstalk o
 _TRANSIENT = 3  # frames over which deconvolution spreads one spike
 _BURST = 7  # frames within which a cell's spikes are not independent evidence
 _NEGLIGIBLE = 0.05
-_CELLS_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Spikes:
     """The `frame`, `cell` and `count` of each of N spikes, in order of time.
 
-    A cell may be a region, if not `cell_sized`. Counts are
-    not whole numbers, but each cell's are scaled so that, as for a Poisson process, their
-    variance is their mean.
+    A cell may be a region, if not `cell_sized`. Counts are not whole numbers, but each cell's are
+    scaled so that, as for a Poisson process, their variance is their mean.
     """
 
     frame: Tensor
@@ -36,15 +36,18 @@ class Spikes:
     cell_sized: bool
 
     @classmethod
-    def of(cls, deconvolved: Floats, cell_sized: bool, device: torch.device) -> "Spikes":
-        """From (T, K) activity, in which a typical spike sums to 1."""
-        groups = np.array_split(deconvolved.T, -(-deconvolved.shape[1] // _CELLS_AT_ONCE))
-        counts = np.concatenate(list(side_by_side(_counts, groups))).T
-        frame, cell = np.nonzero(counts)
-        frames, cells, values = (
-            torch.tensor(v, device=device).contiguous() for v in (frame, cell, counts[frame, cell])
-        )
-        return cls(frames, cells, values, counts.shape[0], counts.shape[1], cell_sized)
+    def of(cls, deconvolved: Any, cell_sized: bool, device: torch.device) -> "Spikes":
+        """From (T, K) activity, sparse or not, in which a typical spike sums to 1."""
+        parts = side_by_side(_counts, in_blocks(sparse.csc_array(deconvolved)))
+        return cls.listed(sparse.vstack(list(parts)), cell_sized, device)
+
+    @classmethod
+    def listed(cls, counts: Any, cell_sized: bool, device: torch.device) -> "Spikes":
+        """From sparse (K, T) `counts`."""
+        entries = counts.T.tocsr().sorted_indices().tocoo()
+        frame, cell = (torch.tensor(at.astype(np.int64), device=device) for at in entries.coords)
+        count = torch.tensor(entries.data.astype(np.float32), device=device)
+        return cls(frame, cell, count, counts.shape[1], counts.shape[0], cell_sized)
 
     def along(self, paths: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The event, lag and index of each spike that lies on one of these (E, lags + 1) `paths`.
@@ -68,17 +71,17 @@ class Spikes:
         return torch.arange(stop, device=self.frame.device)
 
 
-def _counts(rows: Floats) -> Floats:
+def _counts(block: sparse.csc_array) -> sparse.csr_array:
     def sums(values: Floats, frames: int) -> Floats:
         return frames * ndimage.uniform_filter1d(values, frames, mode="constant")
 
-    rows = np.ascontiguousarray(rows, np.float32)
+    rows: Floats = np.ascontiguousarray(block.T.toarray(), np.float32)
     size = np.maximum(sums(rows, _TRANSIENT), _FAINT)
     rows = rows * np.minimum((size - _FAINT) / (1 - _FAINT), _CEILING) / size
     rows[rows < _NEGLIGIBLE] = 0
     total, squares = rows.sum(axis=1), np.einsum("kt,kt->k", rows, rows)
     pairs = np.einsum("kt,kt->k", rows, sums(rows, _BURST)) - _BURST * total**2 / rows.shape[1]
-    return rows * ((total + 1) / (np.maximum(pairs, squares) + 0.5))[:, None]
+    return sparse.csr_array(rows * ((total + 1) / (np.maximum(pairs, squares) + 0.5))[:, None])
 
 
 def ranges(first: Tensor, size: Tensor) -> tuple[Tensor, Tensor]:

@@ -35,7 +35,7 @@ def overlay_frames(run: Run, role: str) -> LazyFrames:
         return run.steadied()
     if role == "motif":
         times = result.pace.times(m, run.events[m], np.arange(result.motif_length))
-        return MotifFrames(result.motifs[m], run.footprints[m], times, result.grid)
+        return MotifFrames(result.drawings.select([m]), run.footprints[m], times, result.grid)
     if role == "background":
         if result.background is None:
             raise LemonadeError(
@@ -45,19 +45,22 @@ def overlay_frames(run: Run, role: str) -> LazyFrames:
     activations = run.activations()
     if role == "colour":
         weights = activations / run.brightness[:, None]
-        return ColourFrames(result.motifs, weights, result.grid, result.pace)
+        return ColourFrames(result.drawings, weights, result.grid, result.pace)
     if role == "part":
         return Reconstruction(
-            result.motifs[m : m + 1], activations[m : m + 1], result.grid, result.pace.select([m])
+            result.drawings.select([m]),
+            activations[m : m + 1],
+            result.grid,
+            result.pace.select([m]),
         )
-    whole = Reconstruction(result.motifs, activations, result.grid, result.pace)
+    whole = Reconstruction(result.drawings, activations, result.grid, result.pace)
     return ResidualFrames(result, run.steadied(), whole) if role == "residual" else whole
 
 
 def motif_style(run: Run, role: str) -> dict[str, Any]:
     """How the overlays of one motif show the selected one."""
     m = run.selected
-    top = run.result.motifs[m].max() if role == "motif" else run.brightness[m]
+    top = run.result.drawings.peaks[m].max() if role == "motif" else run.brightness[m]
     ramp = {"colors": [(*rgb(m), 0), (*rgb(m), 1)], "name": f"clear to {colour(m)}"}
     return {"contrast_limits": np.array([HAZE, 0.7]) * (float(top) or 1), "colormap": ramp}
 

@@ -71,7 +71,7 @@ class SweepWindow(QDialog):
 
     def _cell(self, result: Result, m: int) -> QWidget:
         picture, trace = QLabel(), result.activations[m]
-        picture.setPixmap(pixmap(tint(footprint(result.motifs[m]), m), _SIDE, _SIDE))
+        picture.setPixmap(pixmap(tint(footprint(result, m), m), _SIDE, _SIDE))
         graph = plot("", _SIDE)
         graph.setMinimumWidth(100)
         restyle(graph, self._workspace)

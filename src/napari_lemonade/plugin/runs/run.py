@@ -44,8 +44,8 @@ class Run:
         self.first_thresholds = result.thresholds
         # Kept here so that dragging one threshold recomputes nothing else.
         self.events, self.onsets = result.events(), result.onsets
-        self.footprints = [footprint(motif) for motif in result.motifs]
-        self.peaks = [peak_frame(motif) for motif in result.motifs]
+        self.footprints = [footprint(result, m) for m in range(result.n_motifs)]
+        self.peaks = [peak_frame(result, m) for m in range(result.n_motifs)]
         self.brightness = event_brightness(result)
         self.cell_map, self.levels = CellMap(result), cell_levels(result)
 
