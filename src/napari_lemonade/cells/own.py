@@ -1,6 +1,7 @@
 """The user's own outlines, as the components that a video is traced with."""
 
 import os
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from scipy import sparse
 from napari_lemonade.cells.cells import Cells
 from napari_lemonade.cells.opening import is_cells, open_cells
 from napari_lemonade.cells.planes import taken
-from napari_lemonade.errors import LemonadeError
+from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.recording.components import Components
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.recording.shapes import Shapes
@@ -21,7 +22,8 @@ def own_components(cells: Any, grid: Grid) -> Components:
     """From a label image, ImageJ's ROIs, or another tool's cells, or the path of one of those."""
     field = grid.source_shape[1:]
     if isinstance(cells, str | os.PathLike) and is_cells(cells, outlined=True):
-        cells = open_cells(cells)
+        with warnings.catch_warnings(action="ignore", category=LemonadeWarning):
+            cells = open_cells(cells, fill_gaps=True)  # Its traces are not used.
     given = _of_tool(cells, field) if isinstance(cells, Cells) else _of_labels(cells, field)
     footprints = grid.shrink_footprints(given.footprints)
     inside = np.broadcast_to(grid.inside(), grid.shape[1:]).ravel().astype(np.float32)
@@ -71,6 +73,11 @@ def _of_tool(cells: Cells, field: tuple[int, ...]) -> Components:
         raise LemonadeError(
             f"{cells.source.name} has traces but no footprints, so its cells cannot be placed on "
             "the video. Give it in place of the video, or give outlines as cells= (--cells)."
+        )
+    if cells.grid.source_shape[2:] == field:
+        raise LemonadeError(
+            f"The cells of {cells.source.name} lie in several planes, and the video is one. Give "
+            'the cells of that plane, or open the video with plane="all" (--plane all).'
         )
     if cells.grid.source_shape[1:] != field:
         raise LemonadeError(

@@ -1,4 +1,4 @@
-"""Reading the user's own cells: a label image, or ImageJ's ROIs."""
+"""Reading the user's own cells: a label image, Cellpose's masks, or ImageJ's ROIs."""
 
 import os
 from pathlib import Path
@@ -70,8 +70,9 @@ def _read(path: Path, shape: tuple[int, ...]) -> Any:
     with reading(path):
         if suffix == ".npy":
             stored, _, dtype, _ = npy.read_header(path)
-            if not dtype.hasobject:  # which numpy refuses
-                _check_shape(stored, shape, path)
+            if dtype.hasobject:
+                return _cellpose(path, shape)
+            _check_shape(stored, shape, path)
             return np.load(path, allow_pickle=False)
         if suffix == ".png":
             from PIL.PngImagePlugin import PngImageFile
@@ -90,6 +91,16 @@ def _read(path: Path, shape: tuple[int, ...]) -> Any:
                 )
             return read_rois(path, shape)
         return _tiff(path, shape)
+
+
+def _cellpose(path: Path, shape: tuple[int, ...]) -> Any:
+    if not isinstance(masks := npy.read_dict(path).get("masks"), np.ndarray):
+        raise LemonadeError(
+            f"Cannot read cells from {path}, which holds Python objects but no masks. Give a "
+            "label image, or Cellpose's _seg.npy."
+        )
+    _check_shape(masks.shape, shape, path)
+    return masks
 
 
 def _tiff(path: Path, shape: tuple[int, ...]) -> Any:

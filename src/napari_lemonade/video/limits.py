@@ -8,6 +8,7 @@ MAX_TIME_POINT = 2**30  # values in all planes and channels of one time point
 MAX_FILES = 1_000_000
 MAX_OBJECTS = 100_000  # groups and arrays searched in one container
 MAX_SIDECAR_BYTES = 2**30
+MAX_PICKLE_BYTES = 2**31
 
 
 def check_limit(count: int, limit: int, what: str, name: object) -> None:

@@ -15,7 +15,7 @@ from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.video.arrays import check_video
 from napari_lemonade.video.axes import arrange, check_axes
 from napari_lemonade.video.files import PICTURES, Listing, Paths, absolute_paths, list_files
-from napari_lemonade.video.formats import bruker, miniscope, ndtiff
+from napari_lemonade.video.formats import bruker, miniscope, ndtiff, suite2p
 from napari_lemonade.video.join import join, read_marked
 from napari_lemonade.video.stack import Stack, make_stack
 from napari_lemonade.video.stored import (
@@ -57,7 +57,7 @@ def open_video(
         The stored axes, such as "YXT" or "TZYXC", overriding the file's labels. "TZ5YX" separates
         five interleaved planes that the file does not declare.
     frame_shape
-        (Y, X), for suite2p's ``data.bin``.
+        (Y, X), for a ``data.bin`` of suite2p's that has no ``ops.npy`` beside it.
     frame_rate
         In Hz, overriding the file's rate and timestamps.
 
@@ -135,6 +135,8 @@ def source_files(source: Source) -> list[Path]:
             return files + miniscope.sidecars(files)
         if listing.format == "tiff":
             return files + bruker.sidecars(files) + ndtiff.sidecars(files)
+        if listing.format == "suite2p":
+            return files + suite2p.sidecars(files)
         return files
 
 

@@ -30,7 +30,7 @@ class _Dataset:
 
     def __getitem__(self, key: Key) -> NDArray[Any]:
         with open_hdf5(self.path) as file:
-            dataset = _local(file, self.name)
+            dataset = local(file, self.name)
             if dataset is None or dataset.dtype != self.dtype:
                 raise LemonadeError(
                     f"{self.path.name} has changed since it was opened. Open it again."
@@ -43,7 +43,7 @@ def read(path: Path, request: Request, matlab: bool = False) -> Stored:
         shapes, elsewhere = _search(file, path)
         wanted = request.dataset
         doubts: tuple[str, ...] = ()
-        if wanted is not None and isinstance(target := _local(file, wanted), h5py.Dataset):
+        if wanted is not None and isinstance(target := local(file, wanted), h5py.Dataset):
             wanted = target.name
         elif wanted is None:
             kinds = {
@@ -70,7 +70,7 @@ def read(path: Path, request: Request, matlab: bool = False) -> Stored:
         return Stored(array, axes, rate, attributes.pixel_size(own), warnings)
 
 
-def _local(group: h5py.Group, name: str, links: int = _MAX_LINKS) -> Any:
+def local(group: h5py.Group, name: str, links: int = _MAX_LINKS) -> Any:
     """Return the object at a path, or None if it is missing or any of it is in another file."""
     item = group.file if name.startswith("/") else group
     for part in filter(None, name.split("/")):
@@ -78,7 +78,7 @@ def _local(group: h5py.Group, name: str, links: int = _MAX_LINKS) -> Any:
         if isinstance(link, h5py.HardLink):
             item = item[part]
         elif isinstance(link, h5py.SoftLink) and links:
-            item = _local(item, link.path, links // 2)
+            item = local(item, link.path, links // 2)
         else:
             return None
     outside = isinstance(item, h5py.Dataset) and (item.is_virtual or item.external)
@@ -96,7 +96,7 @@ def _search(file: h5py.File, path: Path) -> tuple[nwb.Shapes, list[str]]:
             link, name = group.get(key, getlink=True), f"{group.name}/{key}".lstrip("/")
             if isinstance(link, h5py.SoftLink) or key == "#refs#":
                 continue
-            item = _local(group, key)
+            item = local(group, key)
             if item is None or key == "external_file":
                 elsewhere.append(name)
             elif isinstance(item, h5py.Group) and item not in seen:
@@ -110,7 +110,7 @@ def _search(file: h5py.File, path: Path) -> tuple[nwb.Shapes, list[str]]:
 def _is_video(dataset: h5py.Dataset) -> bool:
     if dataset.ndim < 3 or not dataset.size or dataset.dtype.kind not in "uif":
         return False
-    return _text(dataset.attrs.get("MATLAB_class")) not in ("logical", "char")
+    return as_text(dataset.attrs.get("MATLAB_class")) not in ("logical", "char")
 
 
 def _check_written(dataset: h5py.Dataset, path: Path) -> tuple[str, ...]:
@@ -126,7 +126,7 @@ def _check_written(dataset: h5py.Dataset, path: Path) -> tuple[str, ...]:
     return attributes.unwritten(dataset.id.get_num_chunks(), needed, path.name)
 
 
-def _text(value: Any) -> str:
+def as_text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value or "")
 
 
@@ -139,20 +139,20 @@ def _attributes(item: h5py.HLObject) -> dict[str, Any]:
 
 def neurodata_type(group: h5py.Group) -> str:
     """The NWB type of a group, or an empty string."""
-    return _text(group.attrs.get("neurodata_type"))
+    return as_text(group.attrs.get("neurodata_type"))
 
 
 def _nwb(array: _Dataset, series: h5py.Group, warnings: tuple[str, ...]) -> Stored:
     rate = size = stamps = None
-    if (start := _local(series, "starting_time")) is not None:
+    if (start := local(series, "starting_time")) is not None:
         rate = positive(start.attrs.get("rate"))
-    if rate is None and (listed := _local(series, "timestamps")) is not None:
+    if rate is None and (listed := local(series, "timestamps")) is not None:
         stamps = np.asarray(listed[:MAX_FRAMES], float).ravel()
         rate, gaps = rate_from_times(stamps, array.path.name)
         warnings += gaps
-    if (grid := _local(series, "imaging_plane/grid_spacing")) is not None and grid.size in (2, 3):
+    if (grid := local(series, "imaging_plane/grid_spacing")) is not None and grid.size in (2, 3):
         x, y = np.ravel(grid)[:2]
-        size = units.pixel_size(y, x, _text(grid.attrs.get("unit", "meters")))
+        size = units.pixel_size(y, x, as_text(grid.attrs.get("unit", "meters")))
     return Stored(
         array, nwb.axes(neurodata_type(series), array.shape), rate, size, warnings, stamps=stamps
     )

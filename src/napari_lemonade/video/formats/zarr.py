@@ -20,7 +20,7 @@ Metadata = dict[str, Any]
 
 def read(path: Path, request: Request) -> Stored:
     _library(path.name)
-    nodes = _search(path)
+    nodes = search(path)
     arrays = {
         folder.relative_to(path).as_posix(): folder
         for folder, meta in nodes.items()
@@ -33,7 +33,7 @@ def read(path: Path, request: Request) -> Stored:
         shapes, warnings = nwb.recordings(shapes, kinds, (), path.name)
     folder = arrays[choose(shapes, request.dataset, path)]
     meta = nodes[folder]
-    array = _open(folder, meta, path.name)
+    array = open_array(folder, meta, path.name)
     warnings += _check_written(array, folder, path.name)
     if found := _level(folder, nodes)[1]:
         return _ome(array, found, warnings)
@@ -50,7 +50,7 @@ def _library(name: str) -> Any:
     return import_extra("zarr", "zarr", f"Reading {name}")
 
 
-def _open(folder: Path, meta: Metadata, name: str) -> Any:
+def open_array(folder: Path, meta: Metadata, name: str) -> Any:
     if "pickle" in json.dumps([meta.get(key) for key in ("filters", "compressor", "codecs")]):
         raise LemonadeError(
             f"{name} is encoded with pickle, which could run code and is never loaded. "
@@ -83,14 +83,14 @@ def _nwb(
     rate = positive(nodes.get(series / "starting_time", {}).get("attributes", {}).get("rate"))
     stamps, listed = None, series / "timestamps"
     if rate is None and listed in nodes:
-        stamps = np.asarray(_open(listed, nodes[listed], name)[:MAX_FRAMES], float).ravel()
+        stamps = np.asarray(open_array(listed, nodes[listed], name)[:MAX_FRAMES], float).ravel()
         rate, gaps = rate_from_times(stamps, name)
         warnings += gaps
     axes = nwb.axes(_kind(series, nodes), array.shape)
     return Stored(array, axes, rate, warnings=warnings, stamps=stamps)
 
 
-def _search(store: Path) -> dict[Path, Metadata]:
+def search(store: Path) -> dict[Path, Metadata]:
     """Return the metadata of each group and array, without building any of their codecs."""
     nodes, folders = {}, [store]
     for folder in folders:
