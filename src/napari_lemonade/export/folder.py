@@ -1,5 +1,6 @@
 """Several exports at once, in one folder. File names never hold a user's text."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -10,13 +11,16 @@ from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.export import movies, rois, tables, tiffs
 from napari_lemonade.export.relations import write_relations
 from napari_lemonade.export.report import write_page
-from napari_lemonade.export.summary import write_summary
+from napari_lemonade.export.summary import write_motif_figure, write_summary
 from napari_lemonade.export.targets import PathLike, check_free
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Result
+from napari_lemonade.video import Video
 from napari_lemonade.views.raster import with_traces
-from napari_lemonade.views.raw import source_video
+from napari_lemonade.views.raw import recorded, source_pixels
+
+_MOST_PIXELS = 250_000_000  # of a reconstruction that is written from traces alone: 1 GB
 
 
 def export_all(
@@ -32,20 +36,19 @@ def export_all(
     Nothing is written if one of the files exists, unless `overwrite` is set. Without PyAV the
     movies are skipped with a warning. `video` is as in `write_report`.
     """
-    source, kinds = source_video(result, video), ["tables", "cells", "tiffs", "pages"]
+    data, kinds = source_pixels(result, video), ["tables", "cells", "tiffs", "pages"]
     try:
         file_names(result, ["movies"])
     except LemonadeError as error:
         warnings.warn(f"The movies were skipped. {error}", LemonadeWarning, stacklevel=2)
     else:
         kinds.append("movies")
-    return write_kinds(
-        result, source and source.data, kinds, folder, overwrite, monitor or Monitor()
-    )
+    return write_kinds(result, data, kinds, folder, overwrite, monitor or Monitor())
 
 
 def file_names(result: Result, kinds: Sequence[str], data: Any = None) -> list[str]:
     """What `write_kinds` would write. Movies are refused without PyAV."""
+    data = recorded(data.data if isinstance(data, Video) else data)
     return list(_writers(result, data, kinds, Monitor()))
 
 
@@ -58,16 +61,29 @@ def write_kinds(
     monitor: Monitor,
 ) -> list[Path]:
     """Write some of "tables", "cells", "tiffs", "pages" and "movies", with the recording `data`."""
-    data = steadied(data, result.motion)
+    data = steadied(recorded(data), result.motion)
     if {"cells", "pages"} & set(kinds):
         result = with_traces(result, data, monitor)
     writers = _writers(result, data, kinds, monitor)
     paths = [Path(folder) / name for name in writers]
     check_free(paths, overwrite)
+    if {"tiffs", "movies"} & set(kinds) and _too_long(result, data):
+        warnings.warn(
+            "The reconstruction's TIFF and movies were left out: they would draw these traces on "
+            f"{math.prod(result.grid.source_shape):,} pixels. To get them, give the recording as "
+            "video= (--video).",
+            LemonadeWarning,
+            stacklevel=3,
+        )
     for done, (path, write) in enumerate(zip(paths, writers.values(), strict=True)):
         monitor.advance("Exporting", done, len(paths))
         write(path)
     return paths
+
+
+def _too_long(result: Result, data: Any) -> bool:
+    drawn = result.source.kind == "cells" and result.located and result.n_motifs > 0
+    return drawn and data is None and math.prod(result.grid.source_shape) > _MOST_PIXELS
 
 
 def _writers(
@@ -86,22 +102,39 @@ def _writers(
     if "cells" in kinds:
         writers["members.csv"] = partial(tables.write_members, result)
         writers["cells.csv"] = partial(tables.write_cells, result)
-        if len(result.cells.numbers):
+        if len(result.cells.numbers) and result.located:
             writers["cells.tif"] = partial(tiffs.write_cell_labels, result)
             writers["RoiSet.zip"] = partial(rois.write_roi_set, result)
-            if result.activity is not None or data is not None:
-                writers["traces.csv"] = partial(tables.write_traces, result)
+        if len(tables.traced_cells(result)) and (result.activity is not None or data is not None):
+            name = "member_traces.csv" if tables.only_members(result) else "traces.csv"
+            writers[name] = partial(tables.write_traces, result)
     if "pages" in kinds:
         writers["summary.png"] = partial(write_summary, result)
         writers["report.html"] = partial(write_page, result, data, monitor=monitor)
-    if "tiffs" in kinds and result.n_motifs:
+    if not result.located:
+        for m in range(result.n_motifs) if "tiffs" in kinds else ():
+            writers[f"motif_{m + 1}.csv"] = partial(tables.write_courses, result, m)
+            writers[f"motif_{m + 1}.png"] = partial(write_motif_figure, result, m)
+    elif result.n_motifs:
+        writers |= _drawn(result, data, kinds, monitor)
+    return writers
+
+
+def _drawn(
+    result: Result, data: Any, kinds: Sequence[str], monitor: Monitor
+) -> dict[str, Callable[[Path], None]]:
+    writers: dict[str, Callable[[Path], None]] = {}
+    whole = not _too_long(result, data)
+    if "tiffs" in kinds:
         for m in range(result.n_motifs):
             writers[f"motif_{m + 1}.tif"] = partial(tiffs.write_motif_tiff, result, m)
+    if "tiffs" in kinds and whole:
         writers["reconstruction.tif"] = partial(tiffs.write_reconstruction, result, monitor=monitor)
-    if "movies" in kinds and result.n_motifs:
+    if "movies" in kinds:
         movies.import_av()
         for m in range(result.n_motifs):
             writers[f"motif_{m + 1}.mp4"] = partial(movies.write_motif_movie, result, m)
+    if "movies" in kinds and whole:
         writers["side_by_side.mp4"] = partial(
             movies.write_side_by_side, result, data, monitor=monitor
         )

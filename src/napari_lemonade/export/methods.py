@@ -5,13 +5,14 @@ saved result is described as it was made, whatever a later release does.
 """
 
 from collections.abc import Iterator
+from pathlib import PureWindowsPath
 
 import numpy as np
 
 from napari_lemonade.analysis.relations.null import N_SURROGATES
 from napari_lemonade.analysis.relations.relate import default_lag
 from napari_lemonade.result import Result
-from napari_lemonade.views.text import beat, count, duration
+from napari_lemonade.views.text import beat, count, duration, frames_of
 
 CITATION = (
     "Kirschbaum E, Haußmann M, Wolf S, Sonntag H, Schneider J, Elzoheiry S, Kann O, Durstewitz D, "
@@ -31,7 +32,8 @@ _BACKGROUNDS = {
 
 
 def methods_paragraph(result: Result) -> str:
-    parts = (_program, _preparation, _fit, _tests, _relations)
+    cells = _given_traces if result.source.kind == "cells" else _preparation
+    parts = (_program, cells, _fit, _tests, _relations)
     return " ".join(sentence for part in parts for sentence in part(result))
 
 
@@ -42,12 +44,42 @@ def _program(result: Result) -> Iterator[str]:
     yield f"Motifs were detected with LeMoNADe (Kirschbaum et al., 2019), {program}."
 
 
+def _given_traces(result: Result) -> Iterator[str]:
+    details, settings, grid = result.details, result.settings, result.grid
+    origin = f"read from {result.source.name}" if result.source.paths else "given as an array"
+    planes = f" in {count(grid.shape[1], 'plane')}" * grid.is_volume
+    yield (
+        f"The traces of {count(details.get('rank', 0), 'cell')}{planes} had been extracted "
+        f"beforehand, and were {origin}."
+    )
+    if read_as := details.get("read_as"):
+        yield str(read_as)
+    yield (
+        "No pixels were analysed, so this program neither detected cells nor corrected motion. "
+        + (
+            "The footprints served to place the cells."
+            if result.located
+            else "No positions were known."
+        )
+    )
+    if grid.region is not None:
+        yield "Only the cells within a chosen region were used."
+    if grid.shape[0] != grid.source_shape[0]:
+        yield f"After cropping and binning, {count(grid.shape[0], 'frame')} were analysed."
+    if left_out := int(settings.left_out(grid.source_shape[0]).sum()):
+        yield f"The analysis left out {count(left_out, 'frame')}."
+    if details.get("kind", result.source.options.get("kind")) == "spikes":
+        yield "The values were taken as spikes, and were not deconvolved."
+    else:
+        divided = " and divided by it, to give ΔF/F" * (details.get("units") == "ΔF/F")
+        sign = ", had its sign reversed" * settings.invert
+        yield f"Each trace was freed of its slow baseline{divided}{sign}, and was deconvolved."
+
+
 def _preparation(result: Result) -> Iterator[str]:
     details, settings = result.details, result.settings
     if result.grid.shape != result.grid.source_shape:
-        yield "After cropping and binning, {} frames of {} x {} pixels were analysed.".format(
-            *result.grid.shape
-        )
+        yield f"After cropping and binning, {frames_of(result.grid.shape)} were analysed."
     if "corrected" in details:
         yield f"The frames were first corrected for {details['corrected']}."
     if result.background_model and len(blank := result.background_model.blank):
@@ -61,11 +93,26 @@ def _preparation(result: Result) -> Iterator[str]:
     if fast or result.assessments or "applied_from" in details:
         kind = "cell-sized component" if signals == "cells" else "region"
         yield f"The traces of {count(details.get('rank', 0), kind)} were extracted and deconvolved."
-        if result.signature and result.signature.components.radius:
-            yield (
-                "They were those that a logistic regression on shape and activity took for somata "
-                "or processes. The others were fitted as background."
-            )
+        yield from _origin(result)
+
+
+def _origin(result: Result) -> Iterator[str]:
+    """Where the outlines of a video's cells came from."""
+    components = result.signature and result.signature.components
+    given = bool(components and components.numbers is not None)
+    if given:
+        file = PureWindowsPath(result.details.get("cells_from", "")).name  # with either slash
+        yield f"Their outlines were given{f' in {file}' * bool(file)}, and no cell was detected."
+    elif components and components.radius:
+        yield (
+            "They were those that a logistic regression on shape and activity took for somata "
+            "or processes. The others were fitted as background."
+        )
+    if result.grid.is_volume:
+        merged = not given and result.details.get("signals") == "cells"
+        once = " A cell that showed in neighbouring planes was counted once." * merged
+        planes = count(result.grid.shape[1], "plane")
+        yield f"Each of the {planes} was traced by itself, and all entered one fit.{once}"
 
 
 def _fit(result: Result) -> Iterator[str]:

@@ -15,7 +15,7 @@ from napari_lemonade.export.tiffs import blocks
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
 from napari_lemonade.result.reconstruction import Reconstruction
-from napari_lemonade.views.motif import own_frames
+from napari_lemonade.views.motif import flat, own_length
 from napari_lemonade.views.palette import rgb, tint, to_bytes
 from napari_lemonade.views.raw import display_range
 from napari_lemonade.views.videos import ColourFrames, event_brightness
@@ -35,7 +35,9 @@ def playback_rate(result: Result) -> float:
 
 
 def write_motif_movie(result: Result, motif: int, path: PathLike) -> None:
-    _encode(tint(own_frames(result, motif), motif), playback_rate(result), path)
+    drawings, top = result.drawings, float(result.drawings.peaks[motif].max())
+    frames = (flat(result, drawings.frames(motif, lag)) for lag in range(own_length(result, motif)))
+    _encode((tint(frame, motif, top) for frame in frames), playback_rate(result), path)
 
 
 def write_colour_movie(result: Result, path: PathLike, monitor: Monitor) -> None:
@@ -46,7 +48,7 @@ def write_colour_movie(result: Result, path: PathLike, monitor: Monitor) -> None
 
     def images() -> Iterator[Image]:
         for span in blocks(frames, "Writing the colour movie", monitor):
-            for image in frames[span]:
+            for image in flat(result, frames[span], -4):
                 yield (image[..., :3].astype(np.uint16) * image[..., 3:] // 255).astype(np.uint8)
 
     _encode(images(), playback_rate(result), path)
@@ -78,12 +80,13 @@ def _panels(result: Result, data: Any, monitor: Monitor) -> Iterator[Image]:
         parts.insert(0, (data, np.ones(3, np.float32), *display_range(data)))
     columns = max(1, math.ceil(math.sqrt(len(parts))))
     rows = max(1, math.ceil(len(parts) / columns))
-    height, width = (n + 2 for n in result.grid.source_shape[1:])
+    height, width = (n + 2 for n in flat(result, result.cell_labels).shape)
     for span in blocks(result.reconstruction, "Writing the side-by-side movie", monitor):
         sheet = np.full((span.stop - span.start, rows * height, columns * width, 3), 60, np.uint8)
         for n, (frames, colour, low, high) in enumerate(parts):
             top, left = n // columns * height + 1, n % columns * width + 1
             levels = np.nan_to_num((np.asarray(frames[span], np.float32) - low) / (high - low))
+            levels = flat(result, levels)
             ramp = to_bytes(np.linspace(0, 1, 256)[:, None] * colour)
             panel = sheet[:, top : top + height - 2, left : left + width - 2]
             panel[:] = ramp.take(to_bytes(levels), axis=0)

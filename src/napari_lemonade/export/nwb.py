@@ -2,16 +2,17 @@
 
 import uuid
 import warnings
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_lemonade.arrays import Floats
+from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.errors import LemonadeError, import_extra
 from napari_lemonade.export.methods import methods_paragraph
-from napari_lemonade.export.tables import member_table
+from napari_lemonade.export.tables import member_table, only_members, traced_cells
 from napari_lemonade.export.targets import PathLike, check_free
 from napari_lemonade.hdf5_file import write_hdf5
 from napari_lemonade.result import Result
@@ -92,7 +93,7 @@ def _start(result: Result, given: Any) -> tuple[datetime, str | None]:
     files = [Path(path) for path in result.source.paths if Path(path).exists()]
     if files:
         changed = datetime.fromtimestamp(files[0].stat().st_mtime, UTC)
-        return changed, "The start of the session is unknown: this is the date of its video file."
+        return changed, "The start of the session is unknown: this is the date of its file."
     return datetime.now(UTC), "The start of the session is unknown: this is the time of export."
 
 
@@ -102,14 +103,36 @@ class _Writer:
         self._clock = Clock.of(result)
 
     def cells(self, facts: dict[str, Any]) -> None:
-        result, ophys, cells = self._result, self._nwb.ophys, self._result.cells
-        size = result.pixel_size
+        result, cells = self._result, self._result.cells
+        if result.located:
+            table = self._segmentation(facts)
+        else:  # NWB has no segmentation without masks.
+            table = self._table("cells", "The cells, whose positions are unknown", cells.numbers)
+        about = "The cell's name or id where it came from, or else its label"
+        table.add_column("cell_name", about, list(cells.names))
+        if result.grid.is_volume or cells.planes.any():
+            table.add_column("plane", "The plane in which it is largest, from 0", cells.planes)
+        if len(rows := traced_cells(result)) and result.activity is not None:
+            self._traces(table, rows, result.activity.traces)
+        if len(members := member_table(result)):
+            members = members.assign(
+                motif=members.motif + 1, onset=members.onset * self._clock.tick
+            )
+            about = "Each motif's cells, in firing order"
+            listed = self._table("members", about, range(len(members)))
+            for name, about in _MEMBERS.items():
+                listed.add_column(name, about, members[name].tolist())
+            row_of = {number: row for row, number in enumerate(cells.numbers)}
+            listed.add_column("cell", "The cell", [row_of[n] for n in members.cell], table=table)
+
+    def _segmentation(self, facts: dict[str, Any]) -> Any:
+        result, ophys, size = self._result, self._nwb.ophys, self._result.pixel_size
         plane = self._file.create_imaging_plane(
             name="ImagingPlane",
             optical_channel=ophys.OpticalChannel(
                 name="Channel", description="The one analysed", emission_lambda=np.nan
             ),
-            description="The steadied field",
+            description="The field that the cells lie in",
             device=self._file.create_device(name="Microscope", description="That of the video"),
             excitation_lambda=np.nan,
             imaging_rate=1 / self._clock.tick,
@@ -119,35 +142,46 @@ class _Writer:
         )
         segmentation = ophys.ImageSegmentation()
         self._module.add(segmentation)
-        rois = segmentation.create_plane_segmentation(
-            name="PlaneSegmentation", description="The active cells", imaging_plane=plane
+        places = pixels_by_label(result.cells.labels)
+        each = [np.array(places[number][::-1]) for number in result.cells.numbers]
+        axes, at = "xyz"[: result.cells.labels.ndim], np.hstack(each)
+        masks = np.ones(at.shape[1], [*((axis, "u4") for axis in axes), ("weight", "f4")])
+        for axis, values in zip(axes, at, strict=True):
+            masks[axis] = values
+        name, core = "voxel_mask" if result.grid.is_volume else "pixel_mask", self._nwb.core
+        column = core.VectorData(name=name, description="Each cell's outline", data=masks)
+        ends = np.cumsum([pixels.shape[1] for pixels in each], dtype=np.uint32)
+        rois = ophys.PlaneSegmentation(
+            name="PlaneSegmentation",
+            description="The cells that were analysed",
+            imaging_plane=plane,
+            id=result.cells.numbers.tolist(),
+            columns=[column, core.VectorIndex(name=f"{name}_index", data=ends, target=column)],
         )
-        rois.add_column("cell_name", "The user's name for the cell, or its label")
-        places = pixels_by_label(cells.labels)
-        for number, name in zip(cells.numbers, cells.names, strict=True):
-            mask = [(int(x), int(y), 1.0) for y, x in zip(*places[number], strict=True)]
-            rois.add_roi(id=int(number), pixel_mask=mask, cell_name=name)
-        if result.activity is not None:
-            frames = result.grid.to_source_frames(np.arange(result.grid.shape[0]))
-            fluorescence = ophys.Fluorescence()
+        segmentation.add_plane_segmentation(rois)
+        return rois
+
+    def _traces(self, table: Any, rows: Ints, traces: Floats) -> None:
+        result = self._result
+        which = "The cells that are members of a motif" if only_members(result) else "All cells"
+        frames = result.grid.to_source_frames(np.arange(result.grid.shape[0]))
+        series = {
+            "name": "traces",
+            "description": "Each cell's calcium, without the background",
+            "data": self._packed(traces[:, result.cells.components[rows]]),
+            "unit": str(result.details.get("units", "a.u.")),
+            **_timing(self._clock.at(frames)),
+        }
+        if result.located:
+            fluorescence = self._nwb.ophys.Fluorescence()
             self._module.add(fluorescence)
-            fluorescence.create_roi_response_series(
-                name="traces",
-                description="Each cell's calcium, without the background",
-                data=self._packed(result.activity.traces[:, cells.components]),
-                rois=rois.create_roi_table_region("All cells", list(range(len(cells.numbers)))),
-                unit=str(result.details.get("units", "a.u.")),
-                **_timing(self._clock.at(frames)),
-            )
-        if len(members := member_table(result)):
-            members = members.assign(
-                motif=members.motif + 1, onset=members.onset * self._clock.tick
-            )
-            table = self._table("members", "Each motif's cells, in firing order", len(members))
-            for name, about in _MEMBERS.items():
-                table.add_column(name, about, members[name].tolist())
-            rows = {number: row for row, number in enumerate(cells.numbers)}
-            table.add_column("cell", "The cell", [rows[n] for n in members.cell], table=rois)
+            rois = table.create_roi_table_region(which, rows.tolist())
+            fluorescence.create_roi_response_series(rois=rois, **series)
+        else:
+            columns = np.full(len(result.cells.numbers), -1)
+            columns[rows] = np.arange(len(rows))
+            table.add_column("trace_column", "Its column in traces, or -1 for none", columns)
+            self._module.add(self._nwb.TimeSeries(comments=which, **series))
 
     def motifs(self) -> None:
         result, clock, judged = self._result, self._clock, self._result.assessments
@@ -183,7 +217,7 @@ class _Writer:
             columns["p_value"] = "Of that test", [a.p_value for a in judged]
             beat = "Whether it keeps a strict beat, which may be all that links its cells"
             columns["periodic"] = beat, [a.periodic for a in judged]
-        table = self._table("motifs", "The motifs, strongest first", result.n_motifs)
+        table = self._table("motifs", "The motifs, strongest first", range(result.n_motifs))
         for name, (about, values) in columns.items():
             table.add_column(name, about, values)
         for m, (starts, onsets) in enumerate(
@@ -215,8 +249,8 @@ class _Writer:
                 data = {"data": self._packed(values), "unit": "n/a", "description": variable.name}
                 module.add(self._nwb.TimeSeries(name=name, **data, **_timing(times)))
 
-    def _table(self, name: str, about: str, rows: int) -> Any:
-        table = self._nwb.core.DynamicTable(name=name, description=about, id=list(range(rows)))
+    def _table(self, name: str, about: str, ids: Iterable[int]) -> Any:
+        table = self._nwb.core.DynamicTable(name=name, description=about, id=list(map(int, ids)))
         self._module.add(table)
         return table
 

@@ -30,10 +30,10 @@ from napari_lemonade.settings import Settings
 from napari_lemonade.views import text
 from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.lettering import write
-from napari_lemonade.views.motif import own_frames
+from napari_lemonade.views.motif import flat, own_length
 from napari_lemonade.views.palette import colour, tint, to_bytes
 from napari_lemonade.views.raster import with_traces
-from napari_lemonade.views.raw import source_video, whole_events
+from napari_lemonade.views.raw import source_pixels, whole_events
 
 _SHEET, _AVERAGE = 920, Image.Resampling.BOX
 _PACKAGES = ("napari-lemonade", "torch", "numpy", "scipy")
@@ -52,8 +52,8 @@ def write_report(
     Views of the raw recording use `video`, or else the result's source files if they still exist.
     """
     check_free([path], overwrite)
-    source = source_video(result, video)
-    write_page(result, source and steadied(source.data, result.motion), path, monitor or Monitor())
+    data = steadied(source_pixels(result, video), result.motion)
+    write_page(result, data, path, monitor or Monitor())
 
 
 def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> None:
@@ -62,19 +62,22 @@ def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> N
     for m in range(result.n_motifs):
         monitor.advance("Drawing the report", m, result.n_motifs)
         cells = members[members.motif == m].to_dict("records")
-        drawn = {"figure": _png(rows.figure([m])), "members": cells}
+        drawn = {"figure": _png(rows.page(m)), "members": cells}
         motifs.append(_motif(result, m, data, monitor) | drawn)
     related = report_part(result, monitor) if result.behaviour else None
     if related and related["figure"]:
         related["figure"] = _png(related["figure"])
     imported = bool(result.details.get("imported"))
     settings = result.settings.resolved().model_dump()
-    unused = ("window", "learning_rate") if result.settings.engine == "fast" else ("max_stretch",)
+    unused = ["window", "learning_rate"] if result.settings.engine == "fast" else ["max_stretch"]
+    if result.source.kind == "cells":
+        unused += ["register", "background"]
     page = render(
         "report.html",
         result=result,
         motifs=motifs,
         title=text.recording(result),
+        contents=text.contents(result),
         headline=text.headline(result.assessments, result),
         shifts=None
         if result.shifts is None
@@ -98,7 +101,7 @@ def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> N
 
 def _motif(result: Result, m: int, data: Any, monitor: Monitor) -> dict[str, Any]:
     starts = result.events()[m]
-    strips = [figures.filmstrip(result, m), figures.difference(result, m)]
+    strips = [figures.filmstrip(result, m), figures.difference(result, m)] if result.located else []
     if data is not None and len(whole_events(result, m)):
         strips.append(figures.average(result, m, data, monitor))
     return {
@@ -110,7 +113,7 @@ def _motif(result: Result, m: int, data: Any, monitor: Monitor) -> dict[str, Any
         "duration": text.lasts(result, m),
         "threshold": float(result.thresholds[m]),
         "times": [f"{t:.6g}" for t in Clock.of(result).at(result.event_onsets()[m]).round(3)],
-        "movie": _animation(result, m),
+        "movie": _animation(result, m) if result.located else None,
         "strips": [(strip, _sheet(strip)) for strip in strips],
     }
 
@@ -131,7 +134,11 @@ def _sheet(strip: figures.Strip) -> str:
         x, y = n % strip.columns * (across + 4), n // strip.columns * (down + 22) + 20
         small = Image.fromarray(frame.astype(np.float32)).resize((across, down), _AVERAGE)
         levels = to_bytes((np.asarray(small) - low) / (high - low))
-        sheet.paste(Image.fromarray(ramp[levels]), (x, y))
+        coloured, (rows_at, columns_at) = ramp[levels], strip.seams
+        coloured[(rows_at * down).astype(int)] = coloured[:, (columns_at * across).astype(int)] = (
+            140
+        )
+        sheet.paste(Image.fromarray(coloured), (x, y))
         write(sheet, (x + across / 2, y - 9), time, 12, "black", "mm")
     y = sheet.height - 11
     sheet.paste(Image.fromarray(np.tile(ramp[::2], (10, 1, 1))), (70, y - 5))
@@ -143,8 +150,12 @@ def _sheet(strip: figures.Strip) -> str:
 
 
 def _animation(result: Result, m: int) -> str:
-    step = -(-max(result.motifs.shape[2:]) // 320)
-    motif = own_frames(result, m)[:, ::step, ::step]
+    def small(lag: int) -> Any:
+        frame = flat(result, result.drawings.frames(m, lag))
+        step = -(-max(frame.shape) // 320)
+        return frame[::step, ::step].copy()
+
+    motif = np.stack([small(lag) for lag in range(own_length(result, m))])
     frames = [Image.fromarray(frame) for frame in to_bytes(motif / (motif.max() or 1)) // 8]
     for frame in frames:
         frame.putpalette(tint(np.arange(32.0), m).tobytes())

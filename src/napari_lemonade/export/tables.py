@@ -1,34 +1,42 @@
 """Events, activations, cells and verdicts as CSV."""
 
 import csv
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
-from napari_lemonade.arrays import Floats
+from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.atomic import atomic_write
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.export.targets import PathLike
 from napari_lemonade.result import Result
+from napari_lemonade.views.motif import member_courses
 from napari_lemonade.views.text import p_value
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_VALUES = 10**7  # of traces that the user has already: about 100 MB of text
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 _TESTED = ("verdict", "p_value", "reason", "n_events", "variance_explained", "agreement")
 
 
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Write a table atomically. None is an empty cell, and text never becomes a formula."""
+    with _table(path, header) as file:
+        csv.writer(file).writerows(map(_cell, row) for row in rows)
+
+
+@contextmanager
+def _table(path: PathLike, header: Sequence[str]) -> Iterator[TextIO]:
     with (
         atomic_write(path) as scratch,
         scratch.open("w", newline="", encoding="utf-8", errors="replace") as file,
     ):
-        writer = csv.writer(file)
-        writer.writerow(map(_cell, header))
-        writer.writerows(map(_cell, row) for row in rows)
+        csv.writer(file).writerow(map(_cell, header))
+        yield file
 
 
 def write_events(result: Result, path: PathLike) -> None:
@@ -71,9 +79,10 @@ def _write_by_frame(result: Result, values: Any, path: PathLike) -> None:
 
 
 def write_shifts(result: Result, shifts: Floats, path: PathLike) -> None:
-    """One row for each frame, with the rigid motion that was undone."""
-    rows = ((t, _seconds(result, t), *shift) for t, shift in enumerate(shifts))
-    write_csv(path, ("frame", "time_s", "y_px", "x_px"), rows)
+    """One row for each frame, or each plane of each, with the rigid motion that was undone."""
+    plane = ["plane"] * result.grid.is_volume
+    rows = ((t, _seconds(result, t), *z, *shifts[t, *z]) for t, *z in np.ndindex(shifts.shape[:-1]))
+    write_csv(path, ("frame", "time_s", *plane, "y_px", "x_px"), rows)
 
 
 def member_table(result: Result) -> "pd.DataFrame":
@@ -101,17 +110,47 @@ def write_frame(table: "pd.DataFrame", path: PathLike) -> None:
     write_csv(path, list(table.columns), cells.itertuples(index=False))
 
 
+def only_members(result: Result) -> bool:
+    """Whether the traces were given, and are too many to be worth writing out again."""
+    return (
+        result.source.kind == "cells"
+        and result.grid.shape[0] * len(result.cells.numbers) > _MOST_VALUES
+    )
+
+
+def traced_cells(result: Result) -> Ints:
+    """Those whose traces are exported, as indices into `Result.cells`."""
+    if only_members(result):
+        return np.unique(np.concatenate([np.empty(0, int), *(m.cells for m in result.memberships)]))
+    return np.arange(len(result.cells.numbers))
+
+
 def write_traces(result: Result, path: PathLike) -> None:
-    """One row for each analysed frame, and one column for each cell."""
-    cells, frames = result.cells, result.grid.to_source_frames(np.arange(result.grid.shape[0]))
+    """One row for each analysed frame, and one column for each of the `traced_cells`."""
     if result.activity is None:
         raise LemonadeError("This result holds no traces. Give the recording that it is of.")
-    names = [f"cell_{name}" if name.isdecimal() else name for name in cells.names]
-    rows = (
-        (t, _seconds(result, t), *[float(f"{value:.5g}") for value in row.tolist()])
-        for t, row in zip(frames, result.activity.traces[:, cells.components], strict=True)
+    cells, frames = (
+        traced_cells(result),
+        result.grid.to_source_frames(np.arange(result.grid.shape[0])),
     )
-    write_csv(path, ("frame", "time_s", *names), rows)
+    columns, numbers = result.cells.components[cells], ",%.5g" * len(cells) + "\r\n"
+    with _table(path, ("frame", "time_s", *_headings(result, cells))) as file:
+        for t, row in zip(frames, result.activity.traces, strict=True):
+            time = "" if result.times is None else _seconds(result, t)
+            file.write(f"{t},{time}{numbers % tuple(row[columns].tolist())}")
+
+
+def write_courses(result: Result, motif: int, path: PathLike) -> None:
+    """One row for each frame of a motif, and one column for each member, in firing order."""
+    names, rate = _headings(result, result.memberships[motif].cells), result.frame_rate
+    lags = enumerate(member_courses(result, motif), -int(result.onsets[motif]))
+    rows = ((lag, rate and round(lag / rate, 6), *row) for lag, row in lags)
+    write_csv(path, ("lag_frames", "lag_s", *names), rows)
+
+
+def _headings(result: Result, cells: Ints) -> list[str]:
+    names = (result.cells.names[n] for n in cells)
+    return [f"cell_{name}" if name.isdecimal() else name for name in names]
 
 
 def write_motif_table(result: Result, path: PathLike) -> None:

@@ -1,6 +1,7 @@
-"""Motifs and the reconstruction as TIFF stacks that ImageJ reads."""
+"""Motifs and the reconstruction as TIFF stacks that ImageJ reads. A volume's have a Z axis."""
 
 import io
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,13 +13,14 @@ from napari_lemonade.export.targets import PathLike
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.recording.grid import BLOCK_PIXELS
 from napari_lemonade.result import Result
+from napari_lemonade.views.motif import DrawnMotif
 
 _CLASSIC_BYTES = 2**32 - 2**26  # Past this, ImageJ expects one page header before all the frames.
 
 
 def write_motif_tiff(result: Result, motif: int, path: PathLike) -> None:
     """(F, Y, X) on the source's pixels, so that it overlays the recording."""
-    _write(result, result.grid.enlarge(result.motifs[motif]), path, Monitor())
+    _write(result, DrawnMotif(result, motif), path, Monitor())
 
 
 def write_reconstruction(result: Result, path: PathLike, monitor: Monitor) -> None:
@@ -28,14 +30,17 @@ def write_reconstruction(result: Result, path: PathLike, monitor: Monitor) -> No
 
 def write_cell_labels(result: Result, path: PathLike) -> None:
     labels, file = result.cell_labels, io.BytesIO()
-    tifffile.imwrite(file, labels.astype(np.uint16 if labels.max() < 2**16 else np.uint32))
+    short = labels.max() < 2**16  # ImageJ's own kind of TIFF has no longer integers.
+    stack: dict[str, Any] = {"imagej": short, "metadata": {"axes": "ZYX"}}
+    labels, how = labels.astype(np.uint16 if short else np.uint32), stack if labels.ndim > 2 else {}
+    tifffile.imwrite(file, labels, photometric="minisblack", **how)
     with atomic_write(path) as scratch:
         scratch.write_bytes(file.getvalue())
 
 
 def blocks(frames: Any, stage: str, monitor: Monitor) -> Iterator[slice]:
     """Spans of `frames` that are small enough to hold, with progress."""
-    step = max(1, BLOCK_PIXELS // (4 * frames.shape[1] * frames.shape[2]))
+    step = max(1, BLOCK_PIXELS // (4 * math.prod(frames.shape[1:])))
     for first in range(0, frames.shape[0], step):
         monitor.advance(stage, first, frames.shape[0])
         yield slice(first, min(first + step, frames.shape[0]))
@@ -49,10 +54,11 @@ def _write(result: Result, frames: Any, path: PathLike, monitor: Monitor) -> Non
         for span in blocks(frames, "Writing a TIFF", monitor):
             block = np.asarray(frames[span], np.float32)
             highest = max(highest, float(block.max()))
-            yield from (page.tobytes() for page in block)
+            yield from (page.tobytes() for page in block.reshape(-1, *block.shape[-2:]))
 
     # ImageJ otherwise takes its display range from the first frame, which is nearly black.
-    metadata: dict[str, Any] = {"axes": "TYX", "min": 0.0, "max": f"{1:.8e}"}
+    axes, n_pages = "TZYX" if result.grid.is_volume else "TYX", math.prod(frames.shape[:-2])
+    metadata: dict[str, Any] = {"axes": axes, "min": 0.0, "max": f"{1:.8e}"}
     if result.frame_rate:
         metadata |= {"finterval": 1 / result.frame_rate, "fps": result.frame_rate}
     resolution = None
@@ -67,7 +73,7 @@ def _write(result: Result, frames: Any, path: PathLike, monitor: Monitor) -> Non
                 photometric="minisblack",
                 metadata=metadata,
                 resolution=resolution,
-                truncate=4 * frames.size + 256 * len(frames) > _CLASSIC_BYTES,
+                truncate=4 * frames.size + 256 * n_pages > _CLASSIC_BYTES,
             )
         # The true maximum is known only now. At the same length, it is written in place.
         header = str(tifffile.tiffcomment(scratch))

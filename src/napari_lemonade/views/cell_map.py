@@ -65,7 +65,7 @@ def anatomy(result: Result) -> Floats:
     if model is None:
         return 0.4 * (result.cell_labels > 0)
     mean, seen = model.mean(), model.gain != 0
-    if result.activity is not None:
+    if result.activity is not None and result.source.kind == "video":  # A tool's image has them.
         footprints = result.templates[0].footprints
         peaks = footprints.multiply(np.abs(model.gain).ravel()).max(axis=1).toarray().ravel()
         levels = result.activity.traces.mean(axis=0) / np.maximum(peaks, 1e-30)

@@ -32,9 +32,9 @@ def rgb(motif: int) -> Floats:
     return np.frombuffer(bytes.fromhex(colour(motif)[1:]), np.uint8) / np.float32(255)
 
 
-def tint(images: Floats, motif: int) -> NDArray[np.uint8]:
-    """(..., Y, X) `images` as RGB, from black at zero to the motif's colour near their maximum."""
-    top = float(images.max(initial=0)) or 1.0
+def tint(images: Floats, motif: int, top: float | None = None) -> NDArray[np.uint8]:
+    """(..., Y, X) `images` as RGB, from black at zero to the motif's colour near their `top`."""
+    top = top or float(images.max(initial=0)) or 1.0
     # A cell that fires once is a third as bright as one that fires thrice, and must still show.
     return to_bytes(np.minimum(_BOOST * images / top, 1)[..., None] * rgb(motif))
 

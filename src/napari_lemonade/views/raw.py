@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.cells.drawn import DrawnCells
 from napari_lemonade.cells.opening import as_recording, open_cells
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Monitor
@@ -43,6 +44,19 @@ def source_video(result: Result, video: Any = None, beside: Path | None = None) 
         if tuple(found.data.shape) == result.grid.source_shape:
             return replace(found, source=replace(found.source, name=result.source.name))
     return None
+
+
+def source_pixels(result: Result, video: Any = None) -> Any:
+    """The frames of `source_video`, or None. Cells that were given have none of their own."""
+    if video is None and result.source.kind == "cells":
+        return None
+    source = source_video(result, video)
+    return recorded(source and source.data)
+
+
+def recorded(data: Any) -> Any:
+    """`data`, or None if it is only a drawing of traces."""
+    return None if isinstance(data, DrawnCells) else data
 
 
 def whole_events(result: Result, motif: int) -> Ints:
@@ -82,7 +96,7 @@ def display_range(data: Any, keys: Sequence[Any] | None = None) -> tuple[float, 
     if keys is None:
         keys = np.unique(np.linspace(0, data.shape[0] - 1, 12).astype(int)).tolist()
     step = max(1, min(data.shape[-2:]) // 256)
-    values = np.concatenate([np.asarray(data[key])[::step, ::step].ravel() for key in keys])
+    values = np.concatenate([np.asarray(data[key])[..., ::step, ::step].ravel() for key in keys])
     values = values[np.isfinite(values)].astype(float)
     if not values.size:
         return 0.0, 1.0

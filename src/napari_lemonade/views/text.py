@@ -25,8 +25,26 @@ def headline(assessments: Sequence[Assessment | None] | None, result: Result) ->
 def recording(result: Result) -> str:
     """Such as "slice, channel 1"."""
     options = result.source.options
-    picks = [f"{k} {v}" for k, v in options.items() if k in PICKS or not result.source.paths]
-    return ", ".join([result.source.name, *picks])
+    sliced = result.source.kind == "video" and not result.source.paths
+    picks = [f"{k} {v}" for k, v in options.items() if k in PICKS or sliced]
+    return ", ".join(
+        [result.source.name, *("all planes" if p == "plane all" else p for p in picks)]
+    )
+
+
+def frames_of(shape: tuple[int, ...]) -> str:
+    """Such as "900 frames of 3 planes of 40 x 60 pixels"."""
+    planes = [count(n, "plane") for n in shape[1:-2]]
+    return " of ".join([count(shape[0], "frame"), *planes, f"{shape[-2]} x {shape[-1]} pixels"])
+
+
+def contents(result: Result) -> str:
+    """What was analysed, and its rate."""
+    shape, rate = result.grid.source_shape, result.frame_rate
+    parts = [frames_of(shape) if result.located else count(shape[0], "frame")]
+    if result.source.kind == "cells":
+        parts.insert(0, f"Traces of {count(result.templates[0].count, 'cell')}")
+    return ", ".join([*parts, f"{rate:.4g} Hz" if rate else "frame rate unknown"])
 
 
 def unit_of(result: Result) -> str:
