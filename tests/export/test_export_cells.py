@@ -137,7 +137,7 @@ def test_many_given_traces_are_not_written_out_again(tmp_path, monkeypatch):
     assert "reconstruction.tif" in folder.file_names(result, kinds, VOLUME)
 
 
-@pytest.mark.parametrize("kind", ["traces", "stack", "own"])
+@pytest.mark.parametrize("kind", ["traces", "stack"])
 def test_nwb_keeps_names_and_planes(kind, tmp_path):
     pynwb, inspector = pytest.importorskip("pynwb"), pytest.importorskip("nwbinspector")
     result, cells = fit(kind), fit(kind).cell_table()

@@ -10,9 +10,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from napari_lemonade.batch.tables import beside
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.settings import VARIED, Settings, make_settings
 from napari_lemonade.video.video import PICKS
+
+_SUITE2P = re.compile(r"([^/]+)/suite2p(?:/(plane\d+|combined))?(?:/F\.npy)?$")
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Outcome:
     findings: tuple[str, ...] = ()
     lengths: tuple[int, ...] = ()
     periodic: tuple[bool, ...] = ()
+    read_as: str = ""  # how another tool's cells were understood
 
     @property
     def report(self) -> Path:
@@ -53,14 +57,28 @@ class Job:
     threads: int
     behaviour: str | list[str] | None = None
     behaviour_options: dict[str, Any] = field(default_factory=dict)
+    cells: Any = None
 
     def path(self, settings: Settings) -> Path:
         """A name that is safe everywhere, and tells same-named files and their channels apart."""
         picks = [self.open_options.get(name) for name in PICKS]
         origin = hashlib.sha256(os.fsencode(f"{self.video}{picks}")).hexdigest()[:8]
-        stem = re.sub(r"[^\w-]+", "_", Path(self.video).stem).strip("_-")[:40] or "video"
+        stem = re.sub(r"[^\w-]+", "_", self._name()).strip("_-")[:40] or "video"
         values = "_".join(f"{mark}{getattr(settings, name)}" for name, mark in VARIED.items())
         return self.folder / f"{stem}-{origin}_{values}.lemonade"
+
+    def outlines(self) -> Any:
+        """`cells`. A path with ``{name}`` is beside the recording, and takes its name."""
+        if isinstance(self.cells, str) and "{name}" in self.cells:
+            return beside(self.video, self.cells)
+        return self.cells
+
+    def _name(self) -> str:
+        """suite2p calls all its folders the same, so they go by the one that they lie in."""
+        found = _SUITE2P.search(Path(self.video).as_posix())
+        if not found or "frame_shape" in self.open_options:  # which opens its movie
+            return Path(self.video).stem
+        return "_".join(filter(None, found.groups()))
 
     def failed(self, settings: Settings, error: BaseException) -> Outcome:
         cause = (

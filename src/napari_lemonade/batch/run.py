@@ -29,6 +29,7 @@ def run_batch(
     n_surrogates: int = DEFAULT_SURROGATES,
     open_options: dict[str, Any] | None = None,
     region: tuple[int, int, int, int] | None = None,
+    cells: Any = None,
     behaviour: str | list[str] | None = None,
     behaviour_options: dict[str, Any] | None = None,
     monitor: Monitor | None = None,
@@ -43,7 +44,7 @@ def run_batch(
     Parameters
     ----------
     videos
-        Paths, each a file or a folder, that the workers can read.
+        Paths, each a file or a folder, that the workers can read: videos, or another tool's cells.
     workers
         Local worker processes. Unset, one for each core, as far as memory allows.
     scheduler
@@ -51,7 +52,10 @@ def run_batch(
     threads
         That one fit may use.
     open_options
-        For `open_video`, such as ``{"channel": 1}``.
+        For `open_video` or `open_cells`, such as ``{"channel": 1}`` or ``{"kind": "spikes"}``.
+    cells
+        Outlines to trace on each video, as in `find_motifs`. A path such as
+        ``"{name}_RoiSet.zip"`` gives each recording its own, which lie beside it.
     behaviour
         The name of each recording's table, such as ``"{name}_trials.csv"``, or a list of them.
         Unset, a table beside the recording is taken if it has the same name, with or without
@@ -77,9 +81,11 @@ def run_batch(
     check_surrogates(n_surrogates)
     fits, out = combinations(settings), Path(folder).resolve()
     check_writable(out / "summary.csv")
-    tables = behaviour, behaviour_options or {}
+    if isinstance(cells, str | os.PathLike):
+        cells = os.fspath(cells) if "{name}" in os.fspath(cells) else os.path.realpath(cells)
+    more = behaviour, behaviour_options or {}, cells
     jobs = [
-        Job(path, fits, out, open_options or {}, region, n_surrogates, assess, threads, *tables)
+        Job(path, fits, out, open_options or {}, region, n_surrogates, assess, threads, *more)
         for path in paths
     ]
     finished: dict[str, list[Outcome]] = {}

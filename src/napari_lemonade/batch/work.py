@@ -7,15 +7,20 @@ import warnings
 from dataclasses import replace
 from typing import Literal
 
+import numpy as np
 import torch
 
 from napari_lemonade.analysis.relations.relate import relations
 from napari_lemonade.batch.jobs import Job, Outcome, report_path
+from napari_lemonade.batch.opening import open_recording
 from napari_lemonade.batch.tables import find_tables
 from napari_lemonade.behaviour.opening import read_behaviour
 from napari_lemonade.cells.cache import file_stamps, find_cells_once
 from napari_lemonade.cells.cells import Cells
-from napari_lemonade.cells.limits import check_job
+from napari_lemonade.cells.drawn import need_pixels
+from napari_lemonade.cells.limits import planned_grid
+from napari_lemonade.cells.opening import cells_files
+from napari_lemonade.cells.own import own_components
 from napari_lemonade.discover import find_motifs
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.export import write_report
@@ -26,7 +31,7 @@ from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result import Result, load_result
 from napari_lemonade.settings import DEFAULT_SURROGATES, Settings
 from napari_lemonade.verdicts.assess import assess
-from napari_lemonade.video import Video, open_video, source_files
+from napari_lemonade.video import source_files
 from napari_lemonade.views.relations import ranked, sentence
 
 _SINCE_RELEASE_1, _RELEASE_1_SURROGATES = ("max_stretch", "register", "bad_frames"), 29
@@ -61,8 +66,17 @@ def _digest(facts: list[object]) -> str:
 class _Recording:
     def __init__(self, job: Job) -> None:
         self._job = job
-        self._video: Video = open_video(job.video, **job.open_options)
-        self._files = file_stamps(source_files(self._video.source))
+        self._video = open_recording([job.video], job.open_options)
+        source, self._cells = self._video.source, job.outlines()
+        files = cells_files(source) if source.kind == "cells" else source_files(source)
+        self._files: list[object] = [*file_stamps(files)]
+        if self._cells is not None:
+            need_pixels(self._video, "Tracing your own cells")
+            own = own_components(self._cells, Grid.whole(self._video.data.shape))
+            shapes = own.footprints
+            parts = own.numbers, shapes.indptr, shapes.indices, shapes.data
+            content = b"".join(np.asarray(part, float).tobytes() for part in parts)
+            self._files += [own.names, hashlib.sha256(content).hexdigest()]
         self._held: Cells | None = None
 
     def outcome(self, settings: Settings) -> Outcome:
@@ -97,6 +111,7 @@ class _Recording:
             p_at_floor=tuple(a.at_floor for a in result.assessments or ()),
             lengths=tuple(result.lengths.tolist()),
             periodic=tuple(a.periodic for a in result.assessments or ()),
+            read_as=result.details.get("read_as", ""),
         )
 
     def _with_table(self, result: Result) -> tuple[Result, tuple[str, ...]]:
@@ -140,14 +155,15 @@ class _Recording:
 
     def _fit(self, settings: Settings) -> Result:
         job, video = self._job, self._video
-        grid = Grid.choose(video.data.shape, settings, job.region)
-        check_job(grid, settings)
+        grid = planned_grid(video, settings, job.region)
+        own = None if self._cells is None else own_components(self._cells, grid)
         device.pick_device(settings.device)  # A wrong one is refused before the video is read.
         # Held, so that other recordings on this worker cannot push it out of the cache.
-        self._held = find_cells_once(video, grid, settings, Monitor())
+        self._held = find_cells_once(video, grid, settings, Monitor(), own)
         result = find_motifs(
             video,
             region=job.region,
+            cells=self._cells,
             n_surrogates=job.n_surrogates,
             checkpoint=job.folder if settings.engine == "paper" else None,
             **settings.model_dump(),

@@ -11,10 +11,13 @@ from typing import Any
 import napari_lemonade as nl
 from napari_lemonade import export as exports
 from napari_lemonade.atomic import check_writable
+from napari_lemonade.batch.opening import holds_cells, open_recording
 from napari_lemonade.behaviour.joining import attached
 from napari_lemonade.behaviour.placing import place
 from napari_lemonade.behaviour.variables import Behaviour
-from napari_lemonade.cells.limits import check_job, describe_job, describe_wait
+from napari_lemonade.cells.drawn import given_cells, need_pixels
+from napari_lemonade.cells.limits import describe_job, describe_wait, planned_grid
+from napari_lemonade.cells.own import own_components
 from napari_lemonade.cli.parser import OPEN_OPTIONS
 from napari_lemonade.cli.terminal import (
     INTERRUPTED,
@@ -27,10 +30,10 @@ from napari_lemonade.cli.terminal import (
 from napari_lemonade.export.nwb import check_nwb
 from napari_lemonade.export.targets import check_free
 from napari_lemonade.recording.grid import Grid
-from napari_lemonade.result.rois import as_rois
 from napari_lemonade.settings import APPLIED, check_surrogates, make_settings
 from napari_lemonade.simulate import sample_behaviour, sample_video
 from napari_lemonade.video.opening import checked_rate
+from napari_lemonade.views.text import count
 
 
 def view(args: Namespace) -> int:
@@ -66,13 +69,14 @@ def fit(args: Namespace) -> int:
 
     settings = make_settings(**_settings(args))
     check_surrogates(args.surrogates)
-    video = nl.open_video(args.video, **_open_options(args))
-    grid = Grid.choose(video.data.shape, settings, args.region)
+    video = open_recording(args.video, _open_options(args))
+    grid = planned_grid(video, settings, args.region)
     say(f"{video.source.name}: {describe_job(video, grid, settings)}")
-    check_job(grid, settings)
     if wait := describe_wait(grid, settings):
         say(wait)
-    cells = args.cells and as_rois(args.cells, grid.source_shape[1:])
+    if args.cells:
+        need_pixels(video, "Tracing your own cells")
+        say(f"Tracing {count(own_components(args.cells, grid).count, 'cell')} of {args.cells}")
     if behaviour := _behaviour(args):
         place(behaviour, video.data.shape[0], video.times)  # refused now, and not after the fit
     output = _target(args, f"{video.source.name}.lemonade")
@@ -81,12 +85,13 @@ def fit(args: Namespace) -> int:
         result = nl.find_motifs(
             video,
             region=args.region,
+            cells=args.cells,
             n_surrogates=args.surrogates,
             monitor=monitor,
             checkpoint=checkpoint,
             **settings.model_dump(),
         )
-        result = result.with_cells(cells).with_behaviour(behaviour)
+        result = result.with_behaviour(behaviour)
         result.save(output)
         if not (args.no_assess or monitor.stopped or result.assessments is not None):
             try:
@@ -104,7 +109,10 @@ def fit(args: Namespace) -> int:
 
 def apply(args: Namespace) -> int:
     known = nl.load_result(args.result)
-    video = nl.open_video(args.video, **_open_options(args))
+    video = open_recording(args.video, _open_options(args))
+    if given_cells(video) is not None:
+        whole = Grid.whole(video.data.shape)
+        say(f"{video.source.name}: {describe_job(video, whole, known.settings)}")
     output = _target(args, f"{video.source.name}-applied.lemonade")
     options = {name: getattr(args, name) for name in APPLIED}
     with progress_bars() as monitor:
@@ -152,11 +160,14 @@ def batch(args: Namespace) -> int:
             n_surrogates=args.surrogates,
             open_options=_open_options(args),
             region=args.region and tuple(args.region),
+            cells=args.cells,
             behaviour=args.behaviour or None,
             behaviour_options=_batch_table_options(args),
             monitor=monitor,
             **_settings(args),
         )
+    for video, line in dict.fromkeys((o.video, o.read_as) for o in outcomes if o.read_as):
+        say(f"{video}: {line}")
     for video, warning in dict.fromkeys((o.video, w) for o in outcomes for w in o.warnings):
         complain("Warning", f"{video}: {warning}")
     for video, error in dict.fromkeys((o.video, o.error) for o in outcomes if o.error):
@@ -178,6 +189,8 @@ def _open_options(args: Namespace) -> dict[str, Any]:
 
 def _annotated(args: Namespace) -> "nl.Result":
     result = nl.load_result(args.result)
+    if read_as := result.details.get("read_as"):
+        say(f"{result.source.name}: {read_as}")
     if rate := checked_rate(args.frame_rate):
         result = replace(result, frame_rate=rate)
     if args.cells:
@@ -222,7 +235,13 @@ def _batch_table_options(args: Namespace) -> dict[str, str]:
 
 
 def _moved_video(args: Namespace, result: "nl.Result") -> "nl.Video | None":
-    return nl.open_video(args.video, **result.source.options) if args.video else None
+    """Of cells that were given, the result holds all that is needed, so only pixels are opened."""
+    options = result.source.options
+    if not args.video or (result.source.kind == "cells" and holds_cells(args.video[0])):
+        return None
+    if result.source.kind == "cells":
+        options = {"plane": "all" if result.grid.is_volume else options.get("plane")}
+    return nl.open_video(args.video, **options)
 
 
 def _target(args: Namespace, default: str) -> Path:

@@ -9,7 +9,16 @@ from napari_lemonade import __version__
 from napari_lemonade.cli.wildcards import expand
 from napari_lemonade.settings import DEFAULT_SURROGATES, PRESETS, VARIED, Settings
 
-OPEN_OPTIONS = ("dataset", "channel", "plane", "axes", "frame_shape", "frame_rate")
+OPEN_OPTIONS = (
+    "dataset",
+    "channel",
+    "plane",
+    "axes",
+    "frame_shape",
+    "frame_rate",
+    "kind",
+    "fill_gaps",
+)
 _SHORT = {"n_motifs": "-M", "motif_length": "-F", "prior_odds": "-a"}
 _COMMANDS = {
     "view": "open napari with the widget; the command that runs when none is named",
@@ -39,8 +48,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="napari-lemonade",
-        description="Find repeating neuronal firing patterns in calcium imaging videos. "
-        "With a VIDEO and no command, open it in napari.",
+        description="Find repeating neuronal firing patterns in calcium imaging videos, or in "
+        "cells that another tool has found. With a VIDEO and no command, open it in napari.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     adder = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -61,11 +70,16 @@ def build_parser() -> argparse.ArgumentParser:
         field = Settings.model_fields[name]
         flag = f"--{name.replace('_', '-')}"
         apply.add_argument(flag, metavar="VALUE", help=field.description)
-    one = "a file, a folder, or the files of one recording"
+    one = "a file, a folder, or the files of one recording; or its cells, such as a suite2p folder"
     view.add_argument("video", nargs="*", metavar="VIDEO", help=f"{one}; or a result")
     for command in (fit, apply):
         command.add_argument("video", nargs="+", metavar="VIDEO", help=one)
-    batch.add_argument("video", nargs="+", metavar="VIDEO", help="a file or folder per recording")
+    batch.add_argument(
+        "video",
+        nargs="+",
+        metavar="VIDEO",
+        help="a file or folder per recording: its video or its cells",
+    )
 
     demo.add_argument("--headless", action="store_true", help="fit and save, even with a screen")
     _output(demo, "DIR", "default: lemonade-demo", default=Path("lemonade-demo"))
@@ -79,15 +93,25 @@ def build_parser() -> argparse.ArgumentParser:
         _output(command, kind, f"default: {default}, in the current folder")
         command.add_argument("--overwrite", action="store_true", help="replace existing files")
     for command in (report, export):
-        command.add_argument("--video", nargs="+", help="the recording, if it has been moved")
+        command.add_argument(
+            "--video",
+            nargs="+",
+            help="the recording, if it has been moved or only its cells were fitted",
+        )
         command.add_argument(
             "--frame-rate", type=float, metavar="HZ", help="overrides the result's"
         )
 
     tables: dict[str, Any] = {"action": "append", "default": []}
-    for command in (fit, report, export):
+    outlines = "a label image, an ImageJ RoiSet.zip, or another tool's footprints"
+    text = f"trace your own cells, and detect none: {outlines}"
+    fit.add_argument("--cells", type=Path, metavar="FILE", help=text)
+    text += "; {name}_RoiSet.zip gives each recording its own"
+    batch.add_argument("--cells", metavar="PATTERN", help=text)
+    for command in (report, export):
         text = "report members as your own cells: a label image, or an ImageJ RoiSet.zip"
         command.add_argument("--cells", type=Path, metavar="FILE", help=text)
+    for command in (fit, report, export):
         text = "relate the motifs to this table of events, intervals or signals; may be repeated"
         command.add_argument("--behaviour", type=Path, metavar="FILE", help=text, **tables)
     text = "each recording's table, such as {name}_trials.csv (default: {name}_behaviour or {name})"
@@ -132,6 +156,13 @@ def _pair(text: str) -> tuple[str, str]:
     return name, value
 
 
+def _plane(text: str) -> int | str:
+    try:
+        return text if text == "all" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor all") from None
+
+
 def _output(command: argparse.ArgumentParser, kind: str, text: str, **more: Any) -> None:
     command.add_argument("-o", "--output", type=Path, metavar=kind, help=text, **more)
 
@@ -170,10 +201,14 @@ def _settings(command: argparse.ArgumentParser, repeatable: bool) -> None:
 
 
 def _opening(command: argparse.ArgumentParser) -> None:
-    group = command.add_argument_group("reading the video")
-    group.add_argument("--dataset", metavar="NAME", help="which video of a file that holds several")
+    group = command.add_argument_group("reading the video or the cells")
+    group.add_argument("--dataset", metavar="NAME", help="which one of a file that holds several")
     group.add_argument("--channel", type=int, metavar="N", help="counted from 0")
-    group.add_argument("--plane", type=int, metavar="N", help="counted from 0")
-    group.add_argument("--axes", help="the stored axes, such as YXT or TZYXC")
+    group.add_argument("--plane", type=_plane, metavar="N", help="counted from 0, or all")
+    group.add_argument("--axes", help="the stored axes, such as YXT or TZYXC; for traces, TN or NT")
     group.add_argument("--frame-shape", nargs=2, type=int, metavar=("Y", "X"), help="for data.bin")
     group.add_argument("--frame-rate", type=float, metavar="HZ", help="overrides the file's")
+    group.add_argument("--kind", choices=("calcium", "spikes"), help="what the cells' values are")
+    group.add_argument(
+        "--fill-gaps", action="store_true", default=None, help="bridge NaN in the cells' traces"
+    )

@@ -37,6 +37,12 @@ def methods_paragraph(result: Result) -> str:
     return " ".join(sentence for part in parts for sentence in part(result))
 
 
+def given_as_spikes(result: Result) -> bool:
+    """On request, or because the file holds only spikes."""
+    asked = result.source.options.get("kind") == "spikes"
+    return asked or "read as spikes" in result.details.get("read_as", "")
+
+
 def _program(result: Result) -> Iterator[str]:
     program = f"as implemented in napari-lemonade {result.details.get('version', _UNRECORDED)}"
     if result.details.get("imported"):
@@ -68,8 +74,9 @@ def _given_traces(result: Result) -> Iterator[str]:
         yield f"After cropping and binning, {count(grid.shape[0], 'frame')} were analysed."
     if left_out := int(settings.left_out(grid.source_shape[0]).sum()):
         yield f"The analysis left out {count(left_out, 'frame')}."
-    if details.get("kind", result.source.options.get("kind")) == "spikes":
+    if given_as_spikes(result):
         yield "The values were taken as spikes, and were not deconvolved."
+        yield "For display and export, they were drawn as calcium with one fixed decay."
     else:
         divided = " and divided by it, to give ΔF/F" * (details.get("units") == "ΔF/F")
         sign = ", had its sign reversed" * settings.invert

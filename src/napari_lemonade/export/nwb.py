@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.errors import LemonadeError, import_extra
-from napari_lemonade.export.methods import methods_paragraph
+from napari_lemonade.export.methods import given_as_spikes, methods_paragraph
 from napari_lemonade.export.tables import member_table, only_members, traced_cells
 from napari_lemonade.export.targets import PathLike, check_free
 from napari_lemonade.hdf5_file import write_hdf5
@@ -167,7 +167,9 @@ class _Writer:
         frames = result.grid.to_source_frames(np.arange(result.grid.shape[0]))
         series = {
             "name": "traces",
-            "description": "Each cell's calcium, without the background",
+            "description": "Each cell's spikes, drawn as calcium with one fixed decay"
+            if given_as_spikes(result)
+            else "Each cell's calcium, without the background",
             "data": self._packed(traces[:, result.cells.components[rows]]),
             "unit": str(result.details.get("units", "a.u.")),
             **_timing(self._clock.at(frames)),
