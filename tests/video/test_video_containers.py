@@ -263,11 +263,11 @@ def test_a_cut_npy_is_refused_with_its_size(tmp_path):
         open_video(tmp_path / "a.npy")
 
 
-def test_suite2p_needs_the_frame_shape(tmp_path):
+def test_suite2p_needs_the_frame_shape_if_ops_is_unreadable(tmp_path):
     data = frames(2, 9, dtype=np.int16) - 50
     data[0].tofile(tmp_path / "data.bin")
     data[1].tofile(tmp_path / "data_chan2.bin")
-    np.save(tmp_path / "ops.npy", {"Ly": 12, "Lx": 20})
+    np.save(tmp_path / "ops.npy", {"Ly": 12, "Lx": 20, "hook": print})
     for shape in (None, (12, 21)):
         with pytest.raises(LemonadeError, match=r"frame_shape=.*--frame-shape"):
             open_video(tmp_path / "data.bin", frame_shape=shape)

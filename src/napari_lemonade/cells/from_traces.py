@@ -226,13 +226,16 @@ def _bridge(trace: Floats, gaps: Bools) -> None:
 
 def _to_rest(traces: Floats, live: Bools) -> bool:
     """Take off the baseline, in place. If the `live` ones are raw fluorescence, divide by it."""
-    levels, noise = [], []
+    levels, lows, noise = [], [], []
     for block in in_blocks(traces):
+        lows.append(np.quantile(block[:1000], 0.02, axis=0))
         block -= (level := resting_level(block))
         levels.append(level.mean(axis=0))
         noise += [trace_noise(trace[:3000]) for trace in block.T]
     baseline = np.concatenate(levels)
     if not live.any() or np.median((baseline / noise)[live]) < _RAW:
+        return False
+    if np.median((np.concatenate(lows) - 0.2 * baseline)[live]) < 0:  # Raw light never nears zero.
         return False
     traces /= np.maximum(baseline, 0.25 * np.median(baseline[live]))  # or a dim cell would blow up
     return True

@@ -263,7 +263,7 @@ def _as_cells(traces: Traces, request: Request, name: str, fill_gaps: bool) -> C
         field=traces.field,
         anatomy=traces.anatomy,
         frame_rate=request.frame_rate or traces.frame_rate,
-        times=None if request.frame_rate else traces.times,
+        times=traces.times if request.frame_rate in (None, traces.frame_rate) else None,
         fill_gaps=fill_gaps,
     )
     notes = traces.warnings + cells.warnings

@@ -13,6 +13,7 @@ from napari_lemonade.cells.from_traces import check_size
 from napari_lemonade.errors import LemonadeError
 
 _FASTEST = 99  # Hz. Times that lie on a finer clock were only rounded to it.
+_PAUSE = 600  # seconds without any event, at the least, between two recordings in one table
 
 
 def of_events(when: Floats, counted: bool, cells: Any, sizes: Floats, request: Request) -> Traces:
@@ -32,7 +33,9 @@ def of_events(when: Floats, counted: bool, cells: Any, sizes: Floats, request: R
     if request.kind == "calcium":
         raise LemonadeError("It lists events, and has no calcium traces. Leave kind= (--kind) out.")
 
-    rate = request.frame_rate or (None if counted else _rate(moments))
+    gaps = np.diff(moments)
+    paused = (gaps > max(_PAUSE, 500 * np.median(gaps))) if len(gaps) and not counted else gaps < 0
+    rate = request.frame_rate or (None if counted else _rate(gaps[~paused]))
     if rate is None and not counted:
         raise LemonadeError(
             "It lists events, and their times do not show the frame rate. Give frame_rate= "
@@ -40,27 +43,36 @@ def of_events(when: Floats, counted: bool, cells: Any, sizes: Floats, request: R
         )
     said = f"A table of {len(when)} events of {len(names)} cells, read as spikes"
     said += "." if counted or request.frame_rate else " at the rate that their times show."
-    places = when * (1 if counted else rate or 1)
-    first = places.min()
-    if late := first < 0 or first > np.ptp(places):  # Its clock did not start with the recording.
+    # Each recording has frames from its first event to its last, and the first one from time 0.
+    step = 1.0 if counted else 1 / (rate or 1)
+    starts, ends = moments[np.r_[True, paused]], moments[np.r_[paused, True]]
+    if 0 <= starts[0] <= max(ends[0] - starts[0], _PAUSE):
+        starts[0] -= np.rint(starts[0] / step) * step
+    else:
         said += " The first frame is that of the first event."
-    frames = np.rint(places - first) + (0 if late else np.rint(first))
-    check_size(n_frames := int(frames.max()) + 1, len(names), "The table")
+    lengths = np.rint((ends - starts) / step) + 1
+    check_size(n_frames := int(lengths.sum()), len(names), "The table")
+    part = np.r_[0, np.cumsum(paused)][rows]
+    frames = (np.cumsum(lengths) - lengths)[part] + np.rint((when - starts[part]) / step)
     spikes = sparse.csc_array((sizes, (frames.astype(int), columns)), (n_frames, len(names)))
-    return Traces(spikes, said, "spikes", names, frame_rate=rate)
+    times = None
+    if paused.any():
+        spans = zip(starts, lengths, strict=True)
+        times = np.concatenate([start + step * np.arange(length) for start, length in spans])
+    return Traces(spikes, said, "spikes", names, frame_rate=rate, times=times)
 
 
-def _rate(moments: Floats) -> float | None:
-    """That of the slowest clock that all these sorted times lie on, if there are enough to tell."""
-    gaps = np.sort(np.diff(moments))
+def _rate(gaps: Floats) -> float | None:
+    """That of the slowest clock that these `gaps` between events fit, if there are enough."""
     if len(gaps) < 20:
         return None
     for parts in range(1, 5):
-        step = gaps[0] / parts
+        step = gaps.min() / parts
         # Short gaps give the step well enough to count the frames in longer ones.
-        for longest in gaps[0] * 2.0 ** np.arange(1, 30):
+        for longest in gaps.min() * 2.0 ** np.arange(1, 12):
             known = gaps[gaps <= longest]
             step = known.sum() / np.rint(known / step).sum()
-        if step * _FASTEST > 1 and np.abs(gaps / step - np.rint(gaps / step)).max() < 0.15:
-            return float(1 / step)
+        fits = np.abs(gaps / step - np.rint(gaps / step)) < 0.15
+        if step * _FASTEST > 1 and fits.mean() > 0.99:
+            return float(np.rint(gaps[fits] / step).sum() / gaps[fits].sum())
     return None

@@ -15,6 +15,7 @@ import psutil
 
 from napari_lemonade.behaviour.headers import Header
 from napari_lemonade.behaviour.notation import MISSING, decimal_mark, is_number
+from napari_lemonade.behaviour.programs import medpc
 from napari_lemonade.behaviour.table import check_spread
 from napari_lemonade.behaviour.text_file import _encoding as encoding_of
 from napari_lemonade.behaviour.titles import find_header
@@ -48,6 +49,8 @@ def read_sheet(path: Path, whole: bool = True) -> Sheet:
         )
     lines = _lines(path, whole)
     top = list(islice(lines.values(), _ROWS))
+    if medpc.is_medpc("\n".join(line[:200] for line in top)):
+        raise LemonadeError("It is Med-PC's behaviour. Open it with open_behaviour (--behaviour).")
     if not top:
         raise LemonadeError("It is empty. Export the traces again.")
     separator = _separator(top[len(top) // 2 :])
