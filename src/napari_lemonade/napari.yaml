@@ -8,7 +8,7 @@ contributions:
       title: Find repeating firing motifs
       python_name: napari_lemonade.plugin.widget:LemonadeWidget
     - id: napari-lemonade.read
-      title: Open a recording, a result or a behaviour table
+      title: Open a recording, cells, a result or a behaviour table
       python_name: napari_lemonade.plugin.reader:get_reader
     - id: napari-lemonade.write
       title: Save a result

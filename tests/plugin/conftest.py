@@ -238,6 +238,7 @@ def answer(monkeypatch):
             return buttons.Yes if yes else buttons.No
 
         monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), ""))
+        monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(path), ""))
         monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: ([str(path)], ""))
         monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(path))
         monkeypatch.setattr(QMessageBox, "exec", lambda box: reply(box.text()))

@@ -6,13 +6,14 @@ import napari
 from qtpy.QtCore import QTimer
 
 from napari_lemonade.plugin.runs.run import tag_of
+from napari_lemonade.plugin.source.cells import layer_cells
 
 
 def dock_when_shown(viewer: napari.Viewer) -> None:
     """Open the widget once the layers that a reader is about to return are in `viewer`."""
 
     def dock() -> None:
-        if any(map(tag_of, viewer.layers)):
+        if any(tag_of(layer) or layer_cells(layer) for layer in viewer.layers):
             dock_widget(viewer)
 
     QTimer.singleShot(0, dock)

@@ -1,4 +1,4 @@
-"""Taking dropped behaviour tables while the widget is open.
+"""Taking dropped tables, of behaviour or of traces, while the widget is open.
 
 napari picks readers by file name alone, so a reader of ``*.csv`` would put a question before every
 drop of points or shapes. Here a table is known by its content, and all else is left to napari.
@@ -12,6 +12,7 @@ from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import QWidget
 
 from napari_lemonade.behaviour.opening import SUFFIXES, is_table
+from napari_lemonade.cells.opening import is_cells
 from napari_lemonade.plugin.qt import Signal
 
 
@@ -43,7 +44,8 @@ class TableDrops(QObject):
         suffixes = {Path(path).suffix.lower() for path in paths}
         if not (paths and suffixes <= set(SUFFIXES)):
             return False
-        if watched is not widget and (".nwb" in suffixes or not all(map(is_table, paths))):
+        known = (is_table(path) or is_cells(path) for path in paths)
+        if watched is not widget and (".nwb" in suffixes or not all(known)):
             return False
         event.acceptProposedAction()
         if event.type() == QEvent.Type.Drop:

@@ -10,8 +10,7 @@ from napari.layers import Layer
 from napari_lemonade.plugin.docking import dock_widget
 from napari_lemonade.plugin.reader import read_layers, split_table
 from napari_lemonade.plugin.sample import sample_layers
-from napari_lemonade.plugin.source.videos import recording_layer
-from napari_lemonade.video import open_video
+from napari_lemonade.plugin.source.opening import open_layer
 
 
 def launch(
@@ -28,13 +27,13 @@ def open_viewer(
 ) -> napari.Viewer:
     """Return a viewer with the widget docked, and the files or the sample loaded.
 
-    Several video files are one recording. `open_options` are those of `open_video`. A file that
-    cannot be opened raises `LemonadeError` before any window appears.
+    Several video files are one recording. `open_options` are those of `open_video` or
+    `open_cells`. A file that cannot be opened raises `LemonadeError` before any window appears.
     """
     layers = sample_layers() if sample else []
     table, paths = split_table([os.fspath(path) for path in paths])
     if paths and open_options:
-        layers.append(recording_layer(open_video(list(paths), **open_options)))
+        layers.append(open_layer(paths, open_options))
     elif paths:
         layers += read_layers(paths)
     viewer = napari.Viewer()

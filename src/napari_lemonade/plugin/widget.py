@@ -5,6 +5,7 @@ from typing import Any
 from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QMainWindow, QTabWidget, QVBoxLayout, QWidget
 
+from napari_lemonade.cells.opening import is_cells
 from napari_lemonade.plugin.dock.dock import PlotDock
 from napari_lemonade.plugin.drops import TableDrops
 from napari_lemonade.plugin.panels.behaviour import BehaviourPanel
@@ -15,8 +16,10 @@ from napari_lemonade.plugin.panels.inspect import InspectPanel
 from napari_lemonade.plugin.panels.keys import bind_event_keys, bind_keys
 from napari_lemonade.plugin.panels.progress import ProgressPanel
 from napari_lemonade.plugin.panels.recover import RecoverPanel
+from napari_lemonade.plugin.reader import is_behaviour
 from napari_lemonade.plugin.runs.tables import Tables
 from napari_lemonade.plugin.runs.workspace import Workspace
+from napari_lemonade.plugin.worker import start
 
 _FIND, _INSPECT, _BEHAVIOUR, _EXPORT = range(4)
 
@@ -34,7 +37,7 @@ class LemonadeWidget(QWidget):
         self._tables = Tables(workspace, find.source.is_that_of)
         self._behaviour = BehaviourPanel(workspace, self._tables, self.plots)
         self._drops = TableDrops(self)
-        self._drops.dropped.connect(self.open_table)
+        self._drops.dropped.connect(self._take)
         self._tabs = QTabWidget()
         self._tabs.addTab(scrolling(find), "Find")
         self._tabs.addTab(scrolling(self._inspect), "Inspect")
@@ -78,6 +81,13 @@ class LemonadeWidget(QWidget):
         elif event.type() == QEvent.Type.Hide:  # as when napari closes
             self.workspace.keep_unsaved()
         return bool(super().event(event))
+
+    def _take(self, path: str) -> None:
+        if is_behaviour(path) or not is_cells(path):
+            self.open_table(path)
+            return
+        with self.workspace.refusals():
+            start.open_dropped(self.workspace, path)
 
     def _follow_run(self) -> None:
         shown = self.workspace.run is not None

@@ -1,4 +1,4 @@
-"""Lazy videos made from a result, on the source's frames and pixels."""
+"""Lazy videos made from a result or from cells, on the source's frames."""
 
 from typing import Any
 
@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 from scipy.signal import find_peaks
 
 from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.cells.cells import Cells
+from napari_lemonade.cells.drawn import DrawnCells
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.lazy import LazyFrames
 from napari_lemonade.recording.background import PreparedFrames
@@ -16,9 +18,12 @@ from napari_lemonade.result.drawings import Drawings
 from napari_lemonade.result.pace import Pace
 from napari_lemonade.result.reconstruction import Playback
 from napari_lemonade.views.palette import rgb, to_bytes
+from napari_lemonade.views.raster import overview
 
 HAZE = 0.12  # of an event's brightness; an overlay is clear below this, where noise would fog it
 _RESTING = 0.5  # of its footprint, that a motif shows between its events
+RASTER = 400, 660  # pixels of the picture that stands for cells without footprints
+_AT_REST, _ACTIVE = np.float32([[0.1, 0.6, 0.35], [0.75, 1, 0.7]])
 
 
 def at_events(activation: Floats, starts: Ints, length: int) -> Floats:
@@ -118,3 +123,41 @@ class ResidualFrames(LazyFrames):
     def read(self, frames: NDArray[np.intp]) -> Floats:
         left = self._prepared.read(frames) - self._reconstruction.read(frames)
         return (left.T * self._grid.covers(frames)).T
+
+
+class CellFrames(LazyFrames):
+    """Cells in green on their mean image, each lighting up with its trace, as RGB bytes."""
+
+    def __init__(self, cells: Cells) -> None:
+        super().__init__((*cells.grid.source_shape, 3), np.uint8)
+        self._drawn, field = DrawnCells(cells), cells.grid.source_shape[1:]
+        mean = np.zeros(field, np.float32) if cells.background is None else cells.background.mean()
+        low, high = np.quantile(mean, [0.01, 0.998])
+        grey = 0.8 * np.clip((mean - low) / (high - low or 1), 0, 1)[..., None]
+        cover = 0.55 * np.clip(2 * cells.components.image(field), 0, 1)[..., None]
+        self._rest = to_bytes(grey + cover * (_AT_REST - grey))
+
+    def read(self, frames: NDArray[np.intp]) -> NDArray[np.uint8]:
+        images, light = np.repeat(self._rest[None], len(frames), axis=0), self._drawn.read(frames)
+        lit = np.nonzero(light > 0.05)
+        rest = images[lit] / np.float32(255)
+        images[lit] = to_bytes(rest + np.minimum(1.5 * light[lit], 1)[:, None] * (_ACTIVE - rest))
+        return images
+
+
+class RasterFrames(LazyFrames):
+    """A raster of all (T, K) `traces` on a `grid`, with a line at each frame's time, as RGB."""
+
+    def __init__(self, traces: Floats, grid: Grid) -> None:
+        super().__init__((grid.source_shape[0], *RASTER, 3), np.uint8)
+        left = grid.start[0] * RASTER[1] // len(self)
+        right = max(grid.stop[0] * RASTER[1] // len(self), left + 1)
+        self._sheet = np.zeros(self.shape[1:], np.uint8)
+        self._sheet[:, left:right] = overview(traces, (RASTER[0], right - left))[..., None]
+        np.maximum(self._sheet, 24, out=self._sheet)  # to set it off from a black canvas
+
+    def read(self, frames: NDArray[np.intp]) -> NDArray[np.uint8]:
+        images = np.repeat(self._sheet[None], len(frames), axis=0)
+        for image, column in zip(images, frames * RASTER[1] // len(self), strict=True):
+            image[:, max(column - 1, 0) : column + 2] = to_bytes(_AT_REST)
+        return images

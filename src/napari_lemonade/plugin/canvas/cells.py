@@ -19,7 +19,7 @@ class CellPicture:
     """The source's own pixels, each enlarged `zoom` times, between two strips of text."""
 
     def __init__(self, run: Run, board: Board) -> None:
-        self._run, shape = run, run.cell_map.index.shape
+        self._run, shape = run, run.placement.shape[-2:]
         self._zoom = max(1, round(board.frame[1] / shape[1]))
         self._size = shape[0] * self._zoom, shape[1] * self._zoom
         self._dot = self._size[1] / board.frame[1]  # pixels of this picture to one of the board
@@ -39,14 +39,38 @@ class CellPicture:
             if run.in_view and len(run.cell_map.members[run.selected].cells):
                 self._key(image, self._top + height + FOOTER * dot / 2)
         write(image, (0, self._top / 2), *self._title(), room=size[0])
-        if run.marked is not None:
-            y, x = (run.cell_map.cells.centres[run.marked] + 0.5) * self._zoom + (self._top, 0)
-            area = np.count_nonzero(run.cell_map.index == run.marked)
+        if not run.result.located:
+            self._describe_raster(image)
+        elif run.marked is not None:
+            self._ring(image, run.marked)
+        return np.array(image)
+
+    def _ring(self, image: Image.Image, cell: int) -> None:
+        """Around the marked cell, if it shows in this plane."""
+        run, dot = self._run, self._dot
+        if area := np.count_nonzero(run.in_plane(run.cell_map.index) == cell):
+            y, x = (run.cell_map.cells.centres[cell] + 0.5) * self._zoom + (self._top, 0)
             radius = min(np.sqrt(area / np.pi) * self._zoom, 60 * dot) + 9 * dot
             for reach, pen, ink in ((radius + 2 * dot, 8, "black"), (radius, 4, "white")):
                 box = x - reach, y - reach, x + reach, y + reach
                 ImageDraw.Draw(image).ellipse(box, outline=ink, width=max(1, round(pen * dot)))
-        return np.array(image)
+
+    def _describe_raster(self, image: Image.Image) -> None:
+        """Cells without footprints are rows. The selected motif's have a tab in its colour."""
+        run, (height, width), names = self._run, self._size, self._run.row_names()
+        rows, cells = {name: row for row, name in enumerate(names)}, run.cell_map.cells
+        caption = f"All {text.count(len(names), 'cell')}, against time"
+        write(image, (0, self._top + height + FOOTER * self._dot / 2), caption, FONT * self._dot)
+        draw, pitch = ImageDraw.Draw(image), height / len(names)
+
+        def box(cell: int, right: float) -> tuple[float, ...]:
+            top = self._top + rows.get(cells.names[cell], 0) * pitch
+            return 0, top, right, top + max(pitch - 1, 1)
+
+        for cell in run.cell_map.members[run.selected].cells if run.in_view else ():
+            draw.rectangle(box(cell, 12 * self._dot), colour(run.selected))
+        if run.marked is not None:
+            draw.rectangle(box(run.marked, width - 1), outline="white", width=2)
 
     def _title(self) -> tuple[str, float, str]:
         run, m, size = self._run, self._run.selected, FONT * self._dot
@@ -55,12 +79,14 @@ class CellPicture:
         if all(map(run.doubted, range(run.result.n_motifs))):
             return run.headline(), size, _ALARM
         name = text.short(run.result.notes[m].name, 18)
-        return f"{name}: {run.verdict(m)}{run.beat(m)}", size, colour(m)
+        planes = run.cell_map.cells.planes[run.cell_map.members[m].cells]
+        here = f", {np.sum(planes == run.plane)} of {len(planes)} here" * run.result.grid.is_volume
+        return f"{name}: {run.verdict(m)}{run.beat(m)}{here}", size, colour(m)
 
     def _cells(self) -> NDArray[np.uint8]:
         run, cell_map = self._run, self._run.cell_map
         index, grey = (
-            each.repeat(self._zoom, 0).repeat(self._zoom, 1)
+            run.in_plane(each).repeat(self._zoom, 0).repeat(self._zoom, 1)
             for each in (cell_map.index, cell_map.anatomy)
         )
         cells = np.zeros((*self._size, 4), np.uint8)

@@ -14,7 +14,10 @@ from napari_lemonade.plugin.runs.run import Run
 
 @dataclass(frozen=True)
 class Hit:
-    """A tile has only a `motif`, and a trace also a `frame`. The field may have no `cell`."""
+    """A tile has only a `motif`, and a trace also a `frame`. The field may have no `cell`.
+
+    The raster of cells without footprints gives a `cell` and a `frame`.
+    """
 
     motif: int | None = None
     frame: int | None = None
@@ -38,7 +41,15 @@ def hit(viewer: Any, run: Run, position: Any, viewbox: Any) -> Hit | None:
                 return Hit(*found)
         elif tag.role == "cells":
             pixel = np.rint(np.linalg.solve(run.placement.matrix, [*world, 1])[:2]).astype(int)
-            if np.all((pixel >= 0) & (pixel < run.cell_map.index.shape)):
-                cell = int(run.cell_map.index[tuple(pixel)])
+            if np.all((pixel >= 0) & (pixel < run.placement.shape[-2:])):
+                if not run.result.located:
+                    return _in_raster(run, *pixel)
+                cell = int(run.in_plane(run.cell_map.index)[tuple(pixel)])
                 return Hit(cell=cell if cell >= 0 else None)
     return None
+
+
+def _in_raster(run: Run, y: int, x: int) -> Hit:
+    (n_frames, height, width), rows = run.placement.shape, run.row_names()
+    name, names = rows[y * len(rows) // height], run.cell_map.cells.names
+    return Hit(frame=int(x * n_frames // width), cell=names.index(name) if name in names else None)

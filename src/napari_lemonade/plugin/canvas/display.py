@@ -129,9 +129,9 @@ def remove_layers(viewer: Any, run: Run) -> None:
             viewer.layers.remove(layer)
 
 
-def go_to(viewer: Any, run: Run, frame: int) -> None:
+def go_to(viewer: Any, run: Run, frame: int, plane: int | None = None) -> None:
     if viewer.dims.ndim >= len(run.placement.shape):
-        point = run.placement.point_of(frame)
+        point = run.placement.point_of(frame, plane)
         viewer.dims.set_point(list(point), list(point.values()))
 
 

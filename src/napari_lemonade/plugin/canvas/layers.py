@@ -14,10 +14,11 @@ from napari_lemonade.plugin.source.videos import LayerData, layer_name
 
 PICTURES = ("field", "cells", "activations", "motifs")
 #: From the bottom up.
-ORDER = ("field", "steadied", *VIDEOS, *PICTURES[1:])
+ORDER = ("field", "raster", "steadied", *VIDEOS, *PICTURES[1:])
 _TITLES = {
     "colour": "motifs in colour",
     "field": "mean image",
+    "raster": "all cells",
     "steadied": "steadied video",
     "motif": "this motif",
     "part": "this motif reconstructed",
@@ -28,11 +29,11 @@ def run_tags(run: Run, has_source: bool) -> list[Tag]:
     """The layers that a run needs now, from the bottom up."""
     roles = {"cells", run.overlay}
     if not has_source:
-        roles.add("field")
+        roles.add("field" if run.result.located else "raster")
     elif run.video is not None and run.result.motion is not None:
         roles.add("steadied")
     if run.result.n_motifs:
-        roles |= {"reconstruction", "activations", "motifs"}
+        roles |= {"activations", "motifs", *["reconstruction"] * run.result.located}
     return [Tag(run, role) for role in ORDER if role in roles]
 
 
@@ -55,7 +56,8 @@ def layer_data(tag: Tag, grid: bool = False) -> LayerData:
 def _picture(run: Run, role: str, grid: bool) -> tuple[Any, dict[str, Any]]:
     board = Board.around(run.placement)
     if role == "field":
-        data, affine = np.repeat(run.cell_map.anatomy[..., None], 3, 2), run.placement.matrix
+        grey = run.in_plane(run.cell_map.anatomy)
+        data, affine = np.repeat(grey[..., None], 3, 2), run.placement.matrix
     elif role == "cells":
         cells = CellPicture(run, board)
         data, affine = cells.draw(), cells.affine()

@@ -11,7 +11,13 @@ from napari_lemonade.plugin.source.placement import Placed
 from napari_lemonade.result.reconstruction import Reconstruction
 from napari_lemonade.views.palette import colour, rgb
 from napari_lemonade.views.raw import display_range
-from napari_lemonade.views.videos import HAZE, ColourFrames, MotifFrames, ResidualFrames
+from napari_lemonade.views.videos import (
+    HAZE,
+    ColourFrames,
+    MotifFrames,
+    RasterFrames,
+    ResidualFrames,
+)
 
 #: By role, what the user calls each overlay.
 OVERLAYS = {
@@ -27,12 +33,27 @@ OVERLAYS = {
 }
 #: Those that are videos, each a layer of its own.
 VIDEOS = ("background", "residual", "reconstruction", "part", "motif", "colour")
+_OF_PIXELS = ("residual", "background")
+_WITHOUT_MOTIFS = {"anatomy": "The anatomy", "outlines": "The video", "background": "Background"}
+
+
+def offered_overlays(run: Run) -> dict[str, str]:
+    """Traces hold no pixels, and those without footprints cannot be drawn on a field at all."""
+    result = run.result
+    roles = (OVERLAYS if result.n_motifs else _WITHOUT_MOTIFS) if result.located else {}
+    if result.source.kind == "video":
+        return roles
+    kept = (role for role in roles if role not in _OF_PIXELS)
+    return {role: roles[role].replace("video", "activity") for role in kept}
 
 
 def overlay_frames(run: Run, role: str) -> LazyFrames:
     result, m = run.result, run.selected
     if role == "steadied":
         return run.steadied()
+    if role == "raster":
+        traces = result.activity.traces if result.activity else np.zeros((1, 1), np.float32)
+        return RasterFrames(traces, result.grid)
     if role == "motif":
         times = result.pace.times(m, run.events[m], np.arange(result.motif_length))
         return MotifFrames(result.drawings.select([m]), run.footprints[m], times, result.grid)
@@ -67,13 +88,14 @@ def motif_style(run: Run, role: str) -> dict[str, Any]:
 
 def overlay_layer(run: Run, role: str) -> tuple[Any, dict[str, Any]]:
     frames = overlay_frames(run, role)
-    state: dict[str, Any] = {"axis_labels": ("t", "y", "x"), **run.placement.geometry}
-    state |= {"rgb": role == "colour", "multiscale": False, "blending": "translucent_no_depth"}
+    axes, in_colour = "tzyx" if run.result.grid.is_volume else "tyx", role in ("colour", "raster")
+    state: dict[str, Any] = {"axis_labels": tuple(axes), **run.placement.geometry}
+    state |= {"rgb": in_colour, "multiscale": False, "blending": "translucent_no_depth"}
     if role in ("motif", "part"):
         state |= motif_style(run, role)
     elif role == "steadied":  # It covers the recording, so that overlays line up with what is seen.
         state["contrast_limits"] = display_range(frames)
-    elif role == "colour":
+    elif in_colour:
         state["contrast_limits"] = (0, 255)
     elif role == "reconstruction":
         state |= {"contrast_limits": (0, float(run.brightness.max())), "colormap": "magma"}

@@ -1,4 +1,7 @@
-"""The picture of all motifs: a tile for each, with its cells by onset and its verdict."""
+"""The picture of all motifs: a tile for each, with its cells by onset and its verdict.
+
+A volume is seen through all of its planes, and cells without footprints are rows against the lag.
+"""
 
 import math
 
@@ -9,7 +12,8 @@ from PIL import Image, ImageDraw
 from napari_lemonade.plugin.canvas.board import FONT, Board
 from napari_lemonade.plugin.runs.run import Run
 from napari_lemonade.views.lettering import GREY, write
-from napari_lemonade.views.palette import colour
+from napari_lemonade.views.palette import colour, rgb, to_bytes
+from napari_lemonade.views.raster import fitted_to
 
 _GAP, _LINE = 12, 28  # dots
 _ROOM_FOR_BOTH = 300  # A tile this wide has its name and verdict on one line.
@@ -47,18 +51,14 @@ class Tiles:
     def draw(self) -> NDArray[np.uint8]:
         run, sheet = self._run, Image.new("RGBA", self.shape[::-1])
         (height, width), room = self._tile, self._pitch[1] - _GAP
-        index = run.cell_map.index
-        rows, columns = (
-            ((np.arange(n) + 0.5) * whole / n).astype(int)
-            for n, whole in zip(self._tile, index.shape, strict=True)
-        )
-        index = index[rows][:, columns]
         size = FONT if room > 150 else 0.8 * FONT
         for m in run.shown:
             (y, x), doubted = self.corner(m), run.doubted(m)
-            cells = run.cell_map.colours(m, doubted)[index]
+            cells = self._placed(m) if run.result.located else self._by_lag(m)
             cells[..., 3] = 170 if doubted else 255
             sheet.paste(Image.fromarray(cells), (x, y))
+            if not run.result.located and width > 150:
+                write(sheet, (x + 10, y + height - 18), "cells by lag", 0.8 * FONT, "#d0d4d8")
             pen, ink = (5, colour(m)) if m == run.selected else (2, "#50565e")
             ImageDraw.Draw(sheet).rectangle((x, y, x + width - 1, y + height - 1), None, ink, pen)
             name, ink = run.result.notes[m].name, GREY if doubted else colour(m)
@@ -70,3 +70,19 @@ class Tiles:
                 write(sheet, (x, y - 18 - _LINE), name, size, ink, room=room)
                 write(sheet, (x, y - 18), run.verdict(m), size, ink, room=room)
         return np.array(sheet)
+
+    def _placed(self, motif: int) -> NDArray[np.uint8]:
+        index = self._run.cell_map.index
+        rows, columns = (
+            ((np.arange(n) + 0.5) * whole / n).astype(int)
+            for n, whole in zip(self._tile, index.shape[-2:], strict=True)
+        )
+        colours = self._run.cell_map.colours(motif, self._run.doubted(motif))
+        planes = index.reshape(-1, *index.shape[-2:])[:, rows[:, None], columns]
+        return colours[np.where(colours[planes, 3] > 0, planes, -1).max(axis=0)]
+
+    def _by_lag(self, motif: int) -> NDArray[np.uint8]:
+        image = to_bytes(
+            fitted_to(self._run.seen.lags[motif], self._tile)[..., None] ** 3 * rgb(motif)
+        )
+        return np.pad(image, ((0, 0), (0, 0), (0, 1)))

@@ -16,7 +16,7 @@ from napari_lemonade.views import text
 from napari_lemonade.views.clock import Clock
 
 _TIMELINE = 2  # its tab
-_SHARE = 0.36  # of the window's height
+_SHARE, _MAIN_SHARE = 0.36, 0.42  # of the window's height: with a field to show, and without
 
 
 class PlotDock(QWidget):
@@ -57,7 +57,9 @@ class PlotDock(QWidget):
             # The side panels keep their full height, which they need on a small screen.
             main.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
             main.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
-            main.resizeDocks([holder], [int(_SHARE * main.height())], Qt.Orientation.Vertical)
+            run = self._workspace.run
+            share = _SHARE if run is None or run.result.located else _MAIN_SHARE
+            main.resizeDocks([holder], [int(share * main.height())], Qt.Orientation.Vertical)
         self._set_open(True)
 
     def open_behaviour(self) -> None:
@@ -95,11 +97,13 @@ def _caption(run: Run, page: int) -> str:
         return f"Activations and behaviour, against time ({clock.unit})"
     if run.marked is not None:
         name = f"{unit.title()} {text.short(run.cell_map.cells.names[run.marked], 24)}"
+        if run.result.grid.is_volume:
+            name += f" (plane {run.cell_map.cells.planes[run.marked]})"
         if not len(place := np.flatnonzero(members.cells == run.marked)):
             return f"{name} is not in {text.short(run.result.notes[m].name, 20)}."
         onset = f"{members.onsets[place[0]] * clock.tick:.3g} {clock.unit}"
         return f"{name}: number {place[0] + 1} of {len(members.cells)}, onset {onset}"
-    if run.levels is None:
+    if run.seen.levels is None:
         return "Open the recording to see the raster." if run.video is None else "No traces yet."
     if page:
         return f"Each at the motif's speed, with its time ({clock.unit})"

@@ -1,6 +1,6 @@
 """A raster that draws only what is in view, at the screen's resolution, whatever its size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,16 @@ class Sheet:
     end: float
     motifs: Ints
     cells: Ints
+    _halved: list[Levels] = field(default_factory=list)
+
+    def coarse(self, halvings: int) -> Levels:
+        """`levels`, with the highest of each ``2**halvings`` rows."""
+        while len(self._halved) < halvings:
+            finer = self.coarse(len(self._halved))
+            half, odd = finer[:, ::2].copy(), finer[:, 1::2]
+            np.maximum(half[:, : odd.shape[1]], odd, out=half[:, : odd.shape[1]])
+            self._halved.append(half)
+        return self._halved[halvings - 1] if halvings else self.levels
 
 
 class _Zooming(pg.ViewBox):
@@ -107,9 +117,12 @@ class RasterPlot(pg.PlotWidget):
             return
         ((left, right), (top, bottom)), (width, height) = self.box.viewRange(), self._pixels()
         first, last = max(int(top), 0), min(int(np.ceil(bottom)), len(sheet.cells))
-        levels = pooled(sheet.levels[:, first:last], sheet.edges, (left, right), width).T
+        halvings = max((last - first) // height, 1).bit_length() - 1
+        first = first >> halvings << halvings
+        in_view = sheet.coarse(halvings)[:, first >> halvings : ((last - 1) >> halvings) + 1]
+        levels = pooled(in_view, sheet.edges, (left, right), width).T
         rows = np.unique(np.linspace(0, last - first, height, endpoint=False).astype(int))
-        if len(rows) < last - first:
+        if len(rows) < len(levels):
             levels = pooled(levels, np.arange(len(levels)), (0, len(levels)), len(rows))
         image = np.empty((*levels.shape, 4), np.uint8)
         motifs, of_row = np.unique(sheet.motifs[first + rows], return_inverse=True)

@@ -49,7 +49,7 @@ class _Raster(RasterPlot):
 
     def refresh(self) -> None:
         run = self._workspace.run
-        if run is None or not run.result.n_motifs or run.levels is None:
+        if run is None or not run.result.n_motifs or run.seen.levels is None:
             self._drawn = None
             self.show_sheet(None)
         elif self.isVisible():
@@ -83,8 +83,8 @@ class _Raster(RasterPlot):
 
     def _go(self, x: float, row: int) -> None:
         if (run := self._workspace.run) is not None and (sheet := self.sheet) is not None:
-            run.marked = int(sheet.cells[row])
-            self._workspace.select(int(sheet.motifs[row]), self._frame_at(run, x))
+            motif, cell = int(sheet.motifs[row]), int(sheet.cells[row])
+            self._workspace.select(motif, self._frame_at(run, x), cell)
 
     def _name_rows(self) -> None:
         """By cell where there is room, and else by motif."""
@@ -117,10 +117,10 @@ class WholeRaster(_Raster):
         notes = run.result.notes
         if self._drawn != (drawn := (run.cell_map, motifs, clock.tick, notes)):
             self._drawn, sheet = drawn, None
-            if motifs and run.levels is not None:
+            if motifs and run.seen.levels is not None:
                 cells = np.concatenate([members[m].cells for m in motifs])
                 of_row = np.repeat(motifs, [len(members[m].cells) for m in motifs])
-                levels = run.levels.take(cells, axis=1)
+                levels = np.hstack([run.seen.levels[m] for m in motifs])
                 sheet = Sheet(levels, clock.times, clock.duration, of_row, cells)
             moved = self._run is not run or not self.sheet or self.sheet.end != clock.duration
             self.show_sheet(sheet)
@@ -156,13 +156,13 @@ class EventRaster(_Raster):
         self._drawn = (run.cell_map, m, clock.tick, starts.tobytes(), run.result.notes[m].name)
         if self._drawn == before:
             return
-        if run.levels is None or not (len(starts) and len(members.cells)):
+        if run.seen.levels is None or not (len(starts) and len(members.cells)):
             self.show_sheet(None)
             return
         lags = raster.active_lags(run.result, m, starts)
         self._frames = raster.event_windows(run.result, m, starts, lags)
         self._onsets = [f"{t:.6g}" for t in clock.at(run.event_onsets(m)).round(1)]
-        levels = raster.at_frames(run.levels, self._frames.ravel()).take(members.cells, axis=1)
+        levels = raster.at_frames(run.seen.levels[m], self._frames.ravel())
         edges, of_row = np.arange(len(levels)) / len(lags), np.full(len(members.cells), m)
         fresh = self.sheet is None or before is None or before[:2] != self._drawn[:2]
         self.show_sheet(Sheet(levels, edges, len(starts), of_row, members.cells))

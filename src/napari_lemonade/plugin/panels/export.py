@@ -1,5 +1,6 @@
 """The Export tab."""
 
+from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -73,14 +74,20 @@ class ExportPanel(QWidget):
 
     def _save(self) -> None:
         if path := self._ask("Save the result", ".lemonade", "LeMoNADe result (*.lemonade)"):
-            self._workspace.current.save(str(path))
-            self._wrote(path)
+            run = self._workspace.current
+            result = run.result
+
+            def then() -> None:
+                run.mark_saved(result)
+                self._wrote(path)
+
+            self._write(partial(result.save, path), then)
 
     def _figure(self) -> None:
         if path := self._ask("Save the figure", ".png", FIGURES):
             run = self._workspace.current
-            export.write_figure(run.result, path, video=run.video, overwrite=True)
-            self._wrote(path)
+            write = partial(export.write_figure, run.result, path, video=run.video, overwrite=True)
+            self._write(write, lambda: self._wrote(path))
 
     def _report(self) -> None:
         if path := self._ask("Save the report", ".html", "Web page (*.html)"):
@@ -124,6 +131,14 @@ class ExportPanel(QWidget):
             partial(write, True),
             lambda paths: self._workspace.say(f"Wrote {count(len(paths), 'file')} to {chosen}"),
         )
+
+    def _write(self, write: Callable[[], object], then: Callable[[], None]) -> None:
+        """In the worker, as many cells take long. But a running job must not stand in the way."""
+        if self._workspace.jobs.monitor is None:
+            self._workspace.jobs.start("Writing", lambda _: write(), lambda _: then())
+        else:
+            write()
+            then()
 
     def _ticked(self) -> list[str]:
         return [name for name, box in self._kinds.items() if box.isChecked()]

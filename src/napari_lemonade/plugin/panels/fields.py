@@ -13,6 +13,7 @@ from napari_lemonade.plugin.qt import Signal
 from napari_lemonade.settings import Settings, make_settings
 
 MAIN = ("n_motifs", "motif_length", "prior_odds", "beta_kl")
+_OF_PIXELS = ("register", "background", "dff")
 _DEVICES = ("auto", "cpu", "cuda", "mps")
 
 
@@ -23,6 +24,7 @@ class Fields(QObject):
 
     def __init__(self, parent: Any) -> None:
         super().__init__(parent)
+        self._unused: tuple[str, ...] = ()
         schemas = Settings.model_json_schema()["properties"]
         self._inputs = {n: _input(n, schema) for n, schema in schemas.items() if n != "frames"}
         self._auto = {name: CheckBox(text="auto") for name in ("n_motifs", "motif_length")}
@@ -71,6 +73,12 @@ class Fields(QObject):
             box.value = values.get(name, "auto") == "auto"
         self._inputs["device"].native.setEditText(self._inputs["device"].value)
 
+    def allow(self, pixels: bool, places: bool) -> None:
+        """Grey out, and leave unused, what needs the video's `pixels` or the cells' `places`."""
+        for name, allowed in (dict.fromkeys(_OF_PIXELS, pixels) | {"spatial_bin": places}).items():
+            self._inputs[name].enabled = allowed
+        self._unused = _OF_PIXELS * (not pixels) + ("spatial_bin",) * (not places)
+
     def show_chosen(self, **chosen: int) -> None:
         """Put what "auto" chose in its greyed-out inputs, as a start for choosing by hand."""
         for name, value in chosen.items():
@@ -83,6 +91,7 @@ class Fields(QObject):
             name: _number(widget.value) if isinstance(widget, LineEdit) else widget.value
             for name, widget in self._inputs.items()
         }
+        values |= dict.fromkeys(self._unused)
         values["bad_frames"] = self._inputs["bad_frames"].value
         values["device"] = self._inputs["device"].native.currentText().strip()
         values |= {name: "auto" for name, box in self._auto.items() if box.value}

@@ -1,12 +1,14 @@
 """The Find tab: what to analyse, and how."""
 
+from dataclasses import replace
 from functools import partial
 
 from napari.layers import Labels, Layer, Shapes
 from qtpy.QtWidgets import QCheckBox, QLabel, QSpinBox, QWidget
 
 from napari_lemonade.arrays import Bools
-from napari_lemonade.cells.limits import check_job, describe_job, describe_wait
+from napari_lemonade.cells.drawn import given_cells
+from napari_lemonade.cells.limits import check_job, describe_job, describe_wait, planned_grid
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.plugin.panels.controls import (
     Choice,
@@ -19,10 +21,13 @@ from napari_lemonade.plugin.panels.controls import (
 )
 from napari_lemonade.plugin.panels.fields import MAIN, Fields
 from napari_lemonade.plugin.panels.opening import OpeningPanel
+from napari_lemonade.plugin.panels.own_cells import CellsChoice
 from napari_lemonade.plugin.panels.source import SourcePanel
 from napari_lemonade.plugin.panels.sweep import SweepWindow
+from napari_lemonade.plugin.runs.seen import Seen
 from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.plugin.sample import sample_layers
+from napari_lemonade.plugin.source.cells import layer_cells
 from napari_lemonade.plugin.source.placement import Placement
 from napari_lemonade.plugin.source.regions import region_mask
 from napari_lemonade.plugin.worker import compute, start
@@ -47,6 +52,7 @@ class FindPanel(QWidget):
         self._asked: Settings | None = None
         self._mask: Bools | None = None  # kept, as a Labels layer can be slow to search
         self.source, self._fields = SourcePanel(workspace), Fields(self)
+        self._cells = CellsChoice(workspace, self.source)
         self._summary, self._cautions, self._seconds = Text("summary"), Text("cautions"), QLabel()
         self._seconds.setObjectName("motif_seconds")
         self._seconds.setMinimumWidth(30)  # It must not widen the dock.
@@ -139,20 +145,22 @@ class FindPanel(QWidget):
     def _request(self) -> tuple[compute.Request, Grid]:
         video = self.source.video()
         settings = self._fields.settings(video.data.shape[0])
-        if self._mask is None and self._region.value is not None:
+        if self._mask is None and self._region.value is not None and self._region.isEnabled():
             self._mask = region_mask(self._region.value, self.source.placement())
         region = self._mask
         request = compute.Request(
             video, settings, region, self.n_surrogates, self._test.isChecked()
         )
+        if given_cells(video):
+            return request, planned_grid(video, settings, region)
         return request, Grid.choose(video.data.shape, settings, region)
 
     def _checked_request(self) -> compute.Request:
         self.source.refresh()  # A region may have been redrawn, or the layer given new data.
         request, grid = self._request()
-        check_job(grid, request.settings)
+        check_job(grid, request.settings, pixels=not given_cells(request.video))
         self.source.check_in_view()
-        return request
+        return replace(request, cells=self._cells.cells())
 
     def _placement(self) -> Placement:
         self.source.stand_upright()
@@ -178,7 +186,10 @@ class FindPanel(QWidget):
         self._describe()
 
     def _describe_afresh(self) -> None:
-        self._mask = None
+        self._mask, given = None, layer_cells(self.source.layer)
+        placed = given is None or given.components.located
+        self._fields.allow(pixels=given is None, places=placed)
+        self._region.setEnabled(placed)
         self._describe()
 
     def _describe(self) -> None:
@@ -195,10 +206,11 @@ class FindPanel(QWidget):
             video, settings = request.video, request.settings
             if video.frame_rate and settings.motif_length != "auto":
                 self._seconds.setText(f"{settings.motif_length / video.frame_rate:.3g} s")
-            cautions = filter(None, (*video.warnings, describe_wait(grid, settings)))
+            given = given_cells(video)
+            cautions = filter(None, (*(given or video).warnings, describe_wait(grid, settings)))
             self._cautions.say("\n".join(cautions), alarm=True)
-            lines.append(f"{describe_job(video, grid, settings)}.")
-            check_job(grid, settings)
+            lines.append(f"{describe_job(video, grid, settings).rstrip('. ')}.")
+            check_job(grid, settings, pixels=given is None)
         except LemonadeError as error:
             self._summary.say("\n".join([*lines, str(error)]), alarm=self.source.layer is not None)
         else:
@@ -230,5 +242,5 @@ class FindPanel(QWidget):
         workspace.jobs.start(
             "Trying a range of ã",
             partial(compute.sweep, request),
-            lambda results: SweepWindow(workspace, results, keep, self).show(),
+            lambda found: SweepWindow(workspace, found, lambda r: keep(Seen(r)), self).show(),
         )

@@ -9,7 +9,6 @@ from napari_lemonade.plugin.panels.controls import Text, folded, stack
 from napari_lemonade.plugin.panels.events import EventsPanel
 from napari_lemonade.plugin.panels.find import FindPanel
 from napari_lemonade.plugin.panels.motifs import MotifsPanel, ReasonPanel
-from napari_lemonade.plugin.panels.own_cells import OwnCellsPanel
 from napari_lemonade.plugin.panels.runs import RunActions, RunChooser
 from napari_lemonade.plugin.panels.views import ViewsPanel
 from napari_lemonade.plugin.qt import later
@@ -29,7 +28,7 @@ class InspectPanel(QWidget):
         self._headline.setWordWrap(False)
         self._headline.setFixedHeight(self._headline.fontMetrics().height() + 4)
         self._of_motifs = (MotifsPanel(workspace), EventsPanel(workspace), ReasonPanel(workspace))
-        more = folded("This run", OwnCellsPanel(workspace), RunActions(workspace, find))
+        more = folded("This run", RunActions(workspace, find))
         above = RunChooser(workspace), self._headline, *self._of_motifs
         stack(self, *above, ViewsPanel(workspace, plots), self._notices, more, margin=6).addStretch(
             1

@@ -3,41 +3,48 @@
 import re
 from typing import Any
 
-from napari.layers import Layer
-from qtpy.QtWidgets import QFileDialog, QLineEdit, QWidget
+from qtpy.QtWidgets import QCheckBox, QFileDialog, QLineEdit, QWidget
 
-from napari_lemonade.plugin.panels.controls import button, form, tooltip
+from napari_lemonade.plugin.panels.controls import Choice, button, form, parse_rate, row, tooltip
 from napari_lemonade.plugin.runs.workspace import Workspace
-from napari_lemonade.plugin.source.videos import recording_layer
-from napari_lemonade.video import open_stack
+from napari_lemonade.plugin.worker import start
 
 _OPTIONS = {
     "axes": (
         "Stored axes",
         "YXT, TZ5YX, …",
         "One letter per stored axis, where the file has none or wrong ones. "
-        "TZ5YX separates five interleaved planes.",
+        "TZ5YX separates five interleaved planes. For traces, TN is frames by cells, "
+        "and NT cells by frames.",
     ),
     "frame_shape": (
         "Frame size",
         "height x width",
-        "For suite2p's data.bin, which does not store it.",
+        "For suite2p's data.bin, if no ops.npy lies beside it.",
     ),
-    "dataset": ("Dataset", "", "Which video to take from a file that holds several."),
+    "dataset": ("Dataset", "", "Which video or traces to take from a file that holds several."),
+    "stored_rate": ("Rate (Hz)", "", "For a file that cannot be read without its frame rate."),
 }
+_KINDS = [("As understood", None), ("Calcium traces", "calcium"), ("Spikes", "spikes")]
 
 
 class OpeningPanel(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
-        self._viewer, self._inputs, layout = workspace.viewer, {}, form(self)
+        self._workspace, self._inputs, layout = workspace, {}, form(self)
         for name, (label, example, tip) in _OPTIONS.items():
             entry = self._inputs[name] = QLineEdit()
             entry.setObjectName(name)
             entry.setPlaceholderText(example)
             entry.setToolTip(tooltip(tip))
             layout.addRow(label, entry)
-        tip = "Open a file, or several as one recording, with the three options above."
+        self._kind = Choice("kind", "Open the file as cells' traces, of calcium or of spikes.")
+        self._kind.offer(_KINDS, None)
+        self._gaps = QCheckBox("Fill gaps")
+        self._gaps.setObjectName("fill_gaps")
+        self._gaps.setToolTip(tooltip("Bridge the frames in which a trace is NaN or empty."))
+        layout.addRow("Kind", row(self._kind, self._gaps, stretch=0))
+        tip = "Open a video, several as one recording, or a file of cells, with the options above."
         layout.addRow(button(workspace, "Open with options…", "open", tip, self._open))
 
     def _open(self) -> None:
@@ -46,5 +53,7 @@ class OpeningPanel(QWidget):
         }
         if size := re.fullmatch(r"(\d+)\D+(\d+)", options["frame_shape"] or ""):
             options["frame_shape"] = (int(size[1]), int(size[2]))
-        if paths := QFileDialog.getOpenFileNames(self, "Open a recording")[0]:
-            self._viewer.add_layer(Layer.create(*recording_layer(open_stack(paths, **options))))
+        options["frame_rate"] = parse_rate(options.pop("stored_rate") or "")
+        options |= {"kind": self._kind.value, "fill_gaps": self._gaps.isChecked()}
+        if paths := QFileDialog.getOpenFileNames(self, "Open a recording or its cells")[0]:
+            start.open_files(self._workspace, paths, options)

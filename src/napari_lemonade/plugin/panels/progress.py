@@ -96,7 +96,8 @@ class ProgressPanel(QWidget):
             self._curve.setData(np.array(self._losses))
             self._training.show()
         previews = [report.preview for report in reports if report.preview is not None]
-        if previews and len(previews[-1]):
+        # Cells without footprints come as a single row, which is no picture.
+        if previews and len(previews[-1]) and previews[-1].shape[1] > 1:
             self._preview.setPixmap(pixmap(_contact_sheet(previews[-1]), 230, _HEIGHT))
         last, monitor = reports[-1], self._jobs.monitor
         self._bar.setRange(0, last.total)

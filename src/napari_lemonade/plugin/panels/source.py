@@ -5,15 +5,16 @@ from typing import Any
 
 from napari.layers import Image, Layer
 from qtpy.QtCore import QSignalBlocker
-from qtpy.QtWidgets import QLineEdit, QSpinBox, QWidget
+from qtpy.QtWidgets import QCheckBox, QLineEdit, QSpinBox, QWidget
 
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.plugin.canvas import display
-from napari_lemonade.plugin.panels.controls import Choice, Text, form, parse_rate, tooltip
+from napari_lemonade.plugin.panels.controls import Choice, Text, form, parse_rate, row, tooltip
 from napari_lemonade.plugin.qt import Signal
 from napari_lemonade.plugin.runs.run import Run, tag_of
 from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.plugin.source import videos
+from napari_lemonade.plugin.source.cells import layer_cells
 from napari_lemonade.plugin.source.placement import Placement
 from napari_lemonade.video import Video
 
@@ -29,7 +30,9 @@ class SourcePanel(QWidget):
         self._layer: Any = None
         self._shape: tuple[int, ...] = ()
         self._indices: dict[int, QSpinBox] = {}
-        self._layers = Choice("video", "The image layer to analyse.")
+        self._rows: list[QWidget] = []
+        self._planes: tuple[int, QCheckBox] | None = None  # their axis, and whether to take all
+        self._layers = Choice("video", "The layer to analyse: a video, or another tool's cells.")
         self._time = Choice("time_axis", "The axis of this layer that is time.")
         self._rate = QLineEdit()
         self._rate.setObjectName("frame_rate")
@@ -38,7 +41,7 @@ class SourcePanel(QWidget):
         self.form.addRow("Video", self._layers)
         self.form.addRow("Time axis", self._time)
         self.form.addRow("Frame rate (Hz)", self._rate)
-        self._offer_time_axis(False)
+        self.show_row(self._time, False)
 
         workspace.layers_changed.connect(self._list_layers)
         workspace.view_changed.connect(self._follow_view)
@@ -57,7 +60,9 @@ class SourcePanel(QWidget):
         if layer is None:
             others = [each for each in self._viewer.layers if not tag_of(each)]
             if not others:
-                raise LemonadeError("Drop a video on napari, or open the sample.")
+                raise LemonadeError(
+                    "Drop a video or another tool's cells on napari, or open the sample."
+                )
             layer = others[-1]  # which is refused, by name
         video = videos.layer_video(layer, self._time.value or 0, self._fixed())
         self._rate.setPlaceholderText(f"{video.frame_rate:.6g}" if video.frame_rate else "unknown")
@@ -65,13 +70,13 @@ class SourcePanel(QWidget):
 
     def placement(self) -> Placement:
         """Where results go. For a layer whose last axes are not Y and X, see `stand_upright`."""
-        if videos.is_upright(self._layer, self._time.value, self._fixed()):
+        if videos.is_upright(self._layer, self._time.value):
             return Placement.of(self._layer, self._time.value, self._fixed())
         return Placement.plain(self.video().data.shape)
 
     def stand_upright(self) -> None:
         """If the layer's last axes are not Y and X, add and choose a (T, Y, X) view of it."""
-        if not videos.is_upright(self._layer, self._time.value, self._fixed()):
+        if not videos.is_upright(self._layer, self._time.value):
             self._viewer.add_layer(Layer.create(*videos.recording_layer(self.video())))
 
     def is_that_of(self, run: Run) -> bool:
@@ -93,6 +98,8 @@ class SourcePanel(QWidget):
         if (layer := display.source_layer(self._viewer, run)) is not None:
             self._offer(layer)
             self._time.setCurrentIndex(run.placement.time)
+            if self._planes:
+                self._planes[1].setChecked(run.placement.plane is not None)
             self._follow_sliders()
             self._rate.clear()
             if (rate := run.result.frame_rate) and rate != self.video().frame_rate:
@@ -115,9 +122,7 @@ class SourcePanel(QWidget):
         layer, time = self._layer, self._time.value
         if self._indices and layer in self._viewer.layers and layer.ndim == len(self._shape):
             return (
-                Placement.of(layer, time, self._fixed())
-                if videos.is_upright(layer, time, self._indices)
-                else None
+                Placement.of(layer, time, self._fixed()) if videos.is_upright(layer, time) else None
             )
         return None
 
@@ -142,7 +147,8 @@ class SourcePanel(QWidget):
             self.refresh()
 
     def _fixed(self) -> dict[int, int]:
-        return {axis: box.value() for axis, box in self._indices.items()}
+        whole = self._planes[0] if self._planes and self._planes[1].isChecked() else None
+        return {axis: box.value() for axis, box in self._indices.items() if axis != whole}
 
     def _list_layers(self) -> None:
         images = [
@@ -168,26 +174,44 @@ class SourcePanel(QWidget):
         axes = [(f"{videos.axis_name(layer, a)} ({n} long)", a) for a, n in enumerate(shape)]
         self._time.offer(axes, videos.guess_time_axis(layer) if shape else None)
         # With three axes the choice is offered only if the last is long enough to be time.
-        self._offer_time_axis(len(shape) > 3 or (len(shape) == 3 and shape[2] > max(shape[:2])))
+        in_doubt = len(shape) > 3 or (len(shape) == 3 and shape[2] > max(shape[:2]))
+        self.show_row(self._time, in_doubt and not layer_cells(layer))
+        label: Any = self.form.labelForField(self._layers)
+        label.setText("Traces" if layer_cells(layer) else "Video")
         self._list_axes()
         self._rate.clear()
 
-    def _offer_time_axis(self, offered: bool) -> None:
-        for part in (self._time, self.form.labelForField(self._time)):  # Qt 5 cannot hide a row.
+    def show_row(self, field: QWidget, shown: bool) -> None:
+        for part in (field, self.form.labelForField(field)):  # Qt 5 cannot hide a row.
             if part is not None:
-                part.setVisible(offered)
+                part.setVisible(shown)
 
     def _list_axes(self) -> None:
-        for box in self._indices.values():
-            self.form.removeRow(box)
-        self._indices, layer = {}, self._layer
-        for axis in videos.other_axes(layer, self._time.value) if layer is not None else ():
+        for holder in self._rows:
+            self.form.removeRow(holder)
+        self._rows, self._indices, self._planes = [], {}, None
+        layer, time = self._layer, self._time.value
+        for axis in videos.other_axes(layer, time) if layer is not None else ():
             box = self._indices[axis] = QSpinBox()
             box.setObjectName(f"axis_{axis}")
             box.setMaximum(videos.layer_shape(layer)[axis] - 1)
             box.setToolTip(tooltip("Which one to analyse, counted from 0."))
             box.valueChanged.connect(self._move_sliders)
+            beside = []
+            if axis == videos.plane_axis(layer, time) and box.maximum():
+                self._planes = axis, self._all_planes(box)
+                beside.append(self._planes[1])
+            self._rows.append(row(box, *beside, stretch=0))
             label = Text(text=videos.axis_name(layer, axis))
-            self.form.insertRow(self.form.rowCount() - 1, label, box)
+            self.form.insertRow(1 + len(self._rows), label, self._rows[-1])
         self._follow_sliders()
         self.changed.emit()
+
+    def _all_planes(self, plane: QSpinBox) -> QCheckBox:
+        box = QCheckBox("All planes")
+        box.setObjectName("all_planes")
+        box.setToolTip(tooltip("Fit the cells of all planes together, as a volume."))
+        box.toggled.connect(plane.setDisabled)
+        box.setChecked(videos.is_volume(self._layer))
+        box.toggled.connect(self.changed)
+        return box

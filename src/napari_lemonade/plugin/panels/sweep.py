@@ -19,8 +19,9 @@ from napari_lemonade.plugin.panels.controls import (
 )
 from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.result import Result
-from napari_lemonade.views.motif import footprint
+from napari_lemonade.views.motif import flat, footprint
 from napari_lemonade.views.palette import colour, tint
+from napari_lemonade.views.raster import by_lag, fitted_to
 from napari_lemonade.views.text import NO_MOTIFS, count
 from napari_lemonade.views.traces import outline
 
@@ -71,7 +72,10 @@ class SweepWindow(QDialog):
 
     def _cell(self, result: Result, m: int) -> QWidget:
         picture, trace = QLabel(), result.activations[m]
-        picture.setPixmap(pixmap(tint(footprint(result, m), m), _SIDE, _SIDE))
+        image = (
+            footprint(result, m) if result.located else fitted_to(by_lag(result, m), (_SIDE,) * 2)
+        )
+        picture.setPixmap(pixmap(tint(flat(result, image), m), _SIDE, _SIDE))
         graph = plot("", _SIDE)
         graph.setMinimumWidth(100)
         restyle(graph, self._workspace)

@@ -8,13 +8,13 @@ from typing import Any
 from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QCheckBox, QMenu, QPushButton, QWidget
 
-from napari_lemonade.plugin.canvas.overlays import OVERLAYS
+from napari_lemonade.plugin.canvas.overlays import offered_overlays
 from napari_lemonade.plugin.dock.dock import PlotDock
 from napari_lemonade.plugin.panels.controls import Choice, row, stack, tooltip
 from napari_lemonade.plugin.panels.windows import FigureWindow, PlayerWindow
 from napari_lemonade.plugin.runs.workspace import Workspace
 
-_WITHOUT_MOTIFS = {"anatomy": "The anatomy", "outlines": "The video", "background": "Background"}
+_AVERAGE = "Average of the raw video"
 
 
 class ViewsPanel(QWidget):
@@ -29,14 +29,15 @@ class ViewsPanel(QWidget):
         )
         self._open, menu = QPushButton("More views"), QMenu(self)
         menu.setObjectName("views")
-        views: dict[str, Callable[[], None]] = {
-            "Play this motif": self._play,
-            "Difference from synchronous firing": self._difference,
-            "Average of the raw video": self._average,
-            "Raster": plots.open,
-        }
-        for title, view in views.items():
+        self._of_places: list[Any] = [
             menu.addAction(title, partial(self._request, view))
+            for title, view in (
+                ("Play this motif", self._play),
+                ("Difference from synchronous firing", self._difference),
+            )
+        ]
+        self._of_pixels: Any = menu.addAction(_AVERAGE, partial(self._request, self._average))
+        menu.addAction("Raster", plots.open)
         self._open.setMenu(menu)
         stack(self, row(self._overlay, self._open, stretch=0), self._only)
         self._overlay.currentIndexChanged.connect(self._choose_overlay)
@@ -45,8 +46,13 @@ class ViewsPanel(QWidget):
 
     def _refresh(self) -> None:
         if (run := self._workspace.run) is not None:
-            roles = OVERLAYS if run.result.n_motifs else _WITHOUT_MOTIFS
+            roles, pixels = offered_overlays(run), run.result.source.kind == "video"
             self._overlay.offer([(title, role) for role, title in roles.items()], run.overlay)
+            self._overlay.setVisible(bool(roles))
+            for action in self._of_places:
+                action.setVisible(run.result.located)
+            self._of_pixels.setEnabled(pixels)
+            self._of_pixels.setText(_AVERAGE + " (needs its pixels)" * (not pixels))
             self._open.setVisible(run.result.n_motifs > 0)
             self._only.setVisible(run.overlay in ("colour", "part", "reconstruction", "residual"))
             with QSignalBlocker(self._only):

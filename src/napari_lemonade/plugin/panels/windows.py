@@ -9,7 +9,7 @@ from napari_lemonade.plugin.panels.controls import button, pixmap, row, stack
 from napari_lemonade.plugin.panels.files import FIGURES, ask_file
 from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.result import Result
-from napari_lemonade.views.motif import own_frames
+from napari_lemonade.views.motif import flat, own_frames
 from napari_lemonade.views.palette import tint
 from napari_lemonade.views.text import lag, short
 
@@ -44,7 +44,7 @@ class PlayerWindow(QDialog):
         super().__init__(parent)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle(short(result.notes[motif].name))
-        self._frames = tint(own_frames(result, motif), motif)
+        self._frames = tint(flat(result, own_frames(result, motif)), motif)
         self._times = [lag(result, motif, frame) for frame in range(len(self._frames))]
         self.picture, self._time, self._timer = QLabel(), QLabel(), QTimer(self)
         self.picture.setAlignment(Qt.AlignmentFlag.AlignCenter)

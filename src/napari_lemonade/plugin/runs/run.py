@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.cells.drawn import given_cells
 from napari_lemonade.errors import LemonadeError
+from napari_lemonade.plugin.runs.seen import Seen
 from napari_lemonade.plugin.source.placement import Placement
 from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Assessment, Result
@@ -17,7 +19,6 @@ from napari_lemonade.video import Video
 from napari_lemonade.views import text
 from napari_lemonade.views.cell_map import CellMap
 from napari_lemonade.views.motif import footprint, peak_frame
-from napari_lemonade.views.raster import cell_levels
 from napari_lemonade.views.videos import at_events, event_brightness
 
 TAG = "lemonade"  # in a layer's metadata: its Tag
@@ -27,13 +28,19 @@ class Run:
     """Only the GUI thread changes a run. Workers are given its `result`, which is immutable."""
 
     def __init__(
-        self, label: str, result: Result, video: Video | None, placement: Placement
+        self,
+        label: str,
+        result: Result,
+        video: Video | None,
+        placement: Placement,
+        seen: Seen | None = None,
     ) -> None:
         self.label, self.result, self.video, self.placement = label, result, video, placement
         believed = [m for m, found in enumerate(result.assessments or ()) if found.believed]
         self.selected = min(believed, default=0)
         self.marked: int | None = None  # an index into the cells
-        self.overlay = "anatomy"
+        self.plane = 0  # that is on show, of a volume
+        self.overlay = "anatomy" if result.located else "none"
         self.only_events = False
         self.saved: Result | None = None
         self.kept: Result | None = None  # what its copy for recovery holds
@@ -47,10 +54,14 @@ class Run:
         self.footprints = [footprint(result, m) for m in range(result.n_motifs)]
         self.peaks = [peak_frame(result, m) for m in range(result.n_motifs)]
         self.brightness = event_brightness(result)
-        self.cell_map, self.levels = CellMap(result), cell_levels(result)
+        self.seen = seen or Seen(result)
 
     def __deepcopy__(self, memo: Any) -> "Run":
         return self  # A copy of a layer belongs to the same run.
+
+    @property
+    def cell_map(self) -> CellMap:
+        return self.seen.cell_map
 
     @property
     def shown(self) -> list[int]:
@@ -65,13 +76,27 @@ class Run:
     def unsaved(self) -> bool:
         return self.saved is not self.result
 
-    def update(self, result: Result) -> None:
+    def update(self, result: Result, seen: Seen | None = None) -> None:
         """Take a result with the same motifs and events, but perhaps other cells or traces."""
-        parts = ("rois", "activity", "signature")
-        same = all(getattr(result, name) is getattr(self.result, name) for name in parts)
         self.result = result
-        if not same:
-            self.cell_map, self.levels, self.marked = CellMap(result), cell_levels(result), None
+        if not self.seen.fits(result):
+            self.seen, self.marked = seen if seen and seen.fits(result) else Seen(result), None
+
+    def in_plane(self, image: Any) -> Any:
+        """The (Y, X) part on show of an `image` of the field."""
+        return image[self.plane] if self.result.grid.is_volume else image
+
+    def best_plane(self) -> int:
+        """The plane on show, unless the selected motif has no cell there."""
+        if not (self.result.grid.is_volume and self.result.n_motifs):
+            return self.plane
+        planes = self.cell_map.cells.planes[self.cell_map.members[self.selected].cells]
+        stay = self.plane in planes or not len(planes)
+        return self.plane if stay else int(np.bincount(planes).argmax())
+
+    def row_names(self) -> tuple[str, ...]:
+        """The cells of the raster that stands for a recording without footprints, from the top."""
+        return (given_cells(self.video) or self.cell_map.cells).names
 
     def motifs_with(self, cell: int | None) -> list[int]:
         return [m for m in self.shown if cell in self.cell_map.members[m].cells.tolist()]
@@ -120,7 +145,10 @@ class Run:
 
     def save(self, path: str) -> None:
         self.result.save(path)
-        self.saved = self.result
+        self.mark_saved(self.result)
+
+    def mark_saved(self, result: Result) -> None:
+        self.saved = result
         if self.on_saved:
             self.on_saved(self)
 

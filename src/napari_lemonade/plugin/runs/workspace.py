@@ -20,6 +20,7 @@ from napari_lemonade.plugin.canvas.overlays import VIDEOS
 from napari_lemonade.plugin.qt import Signal, later
 from napari_lemonade.plugin.runs import recovery
 from napari_lemonade.plugin.runs.run import Run, tag_of
+from napari_lemonade.plugin.runs.seen import Seen
 from napari_lemonade.plugin.source.placement import TRANSFORMS, Placement
 from napari_lemonade.plugin.source.videos import find_recording
 from napari_lemonade.plugin.worker.jobs import Jobs
@@ -119,11 +120,13 @@ class Workspace(QObject):
         except LemonadeError as error:
             self._refuse(error)
 
-    def add(self, result: Result, video: Video | None, placement: Placement) -> Run:
+    def add(
+        self, result: Result, video: Video | None, placement: Placement, seen: Seen | None = None
+    ) -> Run:
         self._numbered += 1
         while any(run.label == f"Run {self._numbered}" for run in self.runs):
             self._numbered += 1
-        run = Run(f"Run {self._numbered}", result, video, placement)
+        run = Run(f"Run {self._numbered}", result, video, placement, seen)
         self.runs.append(run)
         self.run_added.emit(run)
         self.show(run)
@@ -136,6 +139,8 @@ class Workspace(QObject):
             run.on_saved = self._on_saved
             self._place(run)
             display.show_run(self.viewer, run)
+            run.plane = run.placement.plane_at(self.viewer.dims.point)
+            display.update(self.viewer, run, ("field",) * run.result.grid.is_volume)
             self._rest_at(run.strongest_frame())
         self._framing.look_at(run)
         self.run_shown.emit()
@@ -169,22 +174,28 @@ class Workspace(QObject):
             if (writing := recovery.keep(run)) is not None:
                 writing.add_done_callback(self._on_kept)
 
-    def select(self, motif: int, frame: int | None = None) -> None:
-        """Turn to one motif: to its cells on the anatomy, or to the video at this `frame`."""
+    def select(self, motif: int, frame: int | None = None, cell: int | None = None) -> None:
+        """Turn to one motif: to its cells on the anatomy, or to the video at this `frame`.
+
+        A `cell` is marked, and its plane shown.
+        """
         run = self.current
-        run.selected = motif
+        run.selected, run.marked = motif, run.marked if cell is None else cell
         if frame is None and run.overlay == "outlines":
             run.overlay = "anatomy"
-            self._still = run.placement.indices_at(self.viewer.dims.point)
+            self._still = run.placement.moment_at(self.viewer.dims.point)
         display.update(self.viewer, run, ("motif", "part"))
         if frame is not None:
             self.go_to(frame)
+        if run.result.grid.is_volume:
+            plane = run.best_plane() if cell is None else int(run.cell_map.cells.planes[cell])
+            display.go_to(self.viewer, run, self.frame, plane)
         self.set_overlay(run.overlay)
 
     def set_overlay(self, role: str) -> None:
         run = self.current
         before, run.overlay = run.overlay, role
-        self._still = run.placement.indices_at(self.viewer.dims.point)
+        self._still = run.placement.moment_at(self.viewer.dims.point)
         try:
             display.show_overlay(self.viewer, run)
         except LemonadeError:
@@ -225,8 +236,8 @@ class Workspace(QObject):
     def _rest_at(self, frame: int) -> None:
         """Move the sliders, and leave the anatomy in view."""
         self._still = None
-        display.go_to(self.viewer, self.current, frame)
-        self._still = self.current.placement.indices_at(self.viewer.dims.point)
+        display.go_to(self.viewer, self.current, frame, self.current.best_plane())
+        self._still = self.current.placement.moment_at(self.viewer.dims.point)
 
     def _show_video(self) -> None:
         if (run := self.current).overlay == "anatomy":
@@ -259,10 +270,13 @@ class Workspace(QObject):
 
     def _on_point(self, _: Any) -> None:
         run, point = self.run, self.viewer.dims.point
+        if run and run.plane != (plane := run.placement.plane_at(point)):
+            run.plane = plane
+            display.update(self.viewer, run, ("field", "cells"))
         if (
             run
             and run.overlay == "anatomy"
-            and self._still not in (None, run.placement.indices_at(point))
+            and self._still not in (None, run.placement.moment_at(point))
         ):
             self._show_video()
         self.frame_changed.emit()
@@ -292,6 +306,8 @@ class Workspace(QObject):
             if among and run.selected not in among:
                 run.selected = among[0]
                 display.update(viewer, run, ("motif", "part"))
+            if found.frame is not None:
+                self.go_to(found.frame)
             self.run_changed.emit()
             return
         self.select(found.motif, found.frame)

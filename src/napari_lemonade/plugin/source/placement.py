@@ -1,4 +1,4 @@
-"""Putting (T, Y, X) results where their source layer is."""
+"""Putting (T, Y, X) and (T, Z, Y, X) results where their source layer is."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -24,7 +24,8 @@ class Placement:
     shape
         The source layer's shape. Its last two axes are Y and X.
     time, fixed
-        The axis that is time, and the index analysed along each other axis before Y and X.
+        The axis that is time, and the index analysed along each other axis before Y and X. An
+        axis that is in neither is the `plane` of a volume.
     box
         (top, left, height, width) of a frame, in world coordinates.
     origin, step
@@ -44,8 +45,9 @@ class Placement:
 
     @classmethod
     def plain(cls, shape: tuple[int, ...], data: Any = None) -> "Placement":
-        """That of a (T, Y, X) layer without a transform."""
-        return cls(data, shape, 0, {}, (-0.5, -0.5, *shape[1:]), (0,) * 3, (1,) * 3)
+        """That of a (T, Y, X) or (T, Z, Y, X) layer without a transform."""
+        box, count = (-0.5, -0.5, *shape[-2:]), len(shape)
+        return cls(data, shape, 0, {}, box, (0,) * count, (1,) * count)
 
     @classmethod
     def of(cls, layer: Any, time: int, fixed: dict[int, int]) -> "Placement":
@@ -61,6 +63,12 @@ class Placement:
         return cls(layer.data, shape, time, fixed, box, tuple(origin), tuple(step), geometry)
 
     @property
+    def plane(self) -> int | None:
+        """The axis along which all planes are analysed, if they are."""
+        free = set(range(len(self.shape) - 2)) - {self.time, *self.fixed}
+        return min(free, default=None)
+
+    @property
     def matrix(self) -> Floats:
         return image_matrix(self.geometry) if self.geometry else np.eye(3)
 
@@ -74,9 +82,18 @@ class Placement:
     def frame_at(self, point: tuple[float, ...]) -> int:
         return self.indices_at(point)[self.time]
 
-    def point_of(self, frame: int) -> dict[int, float]:
+    def plane_at(self, point: tuple[float, ...]) -> int:
+        return 0 if self.plane is None else self.indices_at(point)[self.plane]
+
+    def moment_at(self, point: tuple[float, ...]) -> tuple[int, ...]:
+        """`indices_at`, without the plane of a volume."""
+        return tuple(i for axis, i in enumerate(self.indices_at(point)) if axis != self.plane)
+
+    def point_of(self, frame: int, plane: int | None = None) -> dict[int, float]:
         """The sliders' positions, by axis counted from the right, that show this frame."""
         indices = self.fixed | {self.time: frame}
+        if plane is not None and self.plane is not None:
+            indices[self.plane] = plane
         return {a - len(self.shape): self.origin[a] + i * self.step[a] for a, i in indices.items()}
 
 
@@ -98,7 +115,9 @@ class Placed(LazyFrames):
     """
 
     def __init__(self, frames: LazyFrames, placement: Placement) -> None:
-        super().__init__((*placement.shape[:-2], *frames.shape[1:]), frames.dtype)
+        self._free = [a for a in (placement.time, placement.plane) if a is not None]
+        self._image = frames.shape[len(self._free) :]
+        super().__init__((*placement.shape[:-2], *self._image), frames.dtype)
         self.frames, self._placement = frames, placement
 
     def __deepcopy__(self, memo: Any) -> "Placed":
@@ -118,16 +137,17 @@ class Placed(LazyFrames):
         return self._block(indices)[(*kept, *keys[count:])]
 
     def read(self, frames: NDArray[np.intp]) -> NDArray[Any]:
-        if not self._placement.fixed:
+        if not self._placement.fixed and self._placement.time == 0:
             return self.frames.read(frames)
         return self._block([frames, *map(np.arange, self._placement.shape[1:-2])])
 
     def _block(self, indices: list[NDArray[np.intp]]) -> NDArray[Any]:
-        time = self._placement.time
-        out = np.zeros((*map(len, indices), *self.frames.shape[1:]), self.dtype)
+        free = self._free
+        out = np.zeros((*map(len, indices), *self._image), self.dtype)
         hits = [np.flatnonzero(indices[a] == i) for a, i in sorted(self._placement.fixed.items())]
         if all(map(len, hits)):
-            images = self.frames[indices[time]]
-            target = np.moveaxis(out, time, len(hits))
+            images = self.frames[indices[free[0]]]
+            images = images[:, indices[free[1]]] if free[1:] else images
+            target = np.moveaxis(out, free, range(len(hits), len(indices)))
             target[np.ix_(*hits)] = images
         return out

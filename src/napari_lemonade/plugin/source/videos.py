@@ -5,7 +5,8 @@ import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, cast
+from itertools import product
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,10 +14,12 @@ from napari.layers import Image
 
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.plugin.runs.run import tag_of
+from napari_lemonade.plugin.source.cells import ShownCells, layer_cells
 from napari_lemonade.plugin.source.placement import Placement
 from napari_lemonade.result import Result
 from napari_lemonade.video import Source, Stack, Video, can_open, open_stack, view_as_video
 from napari_lemonade.video.video import PICKS
+from napari_lemonade.video.view import View
 from napari_lemonade.views.raw import display_range
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -30,20 +33,20 @@ _videos: WeakKeyDictionary[Image, tuple[Any, dict[Any, Video]]] = WeakKeyDiction
 
 def recording_layer(recording: Stack | Video) -> LayerData:
     """A layer that shows a recording, and remembers its file and frame rate."""
-    data, axes = recording.data, getattr(recording, "axes", "TYX")
-    spread = [np.unique(np.linspace(0, n - 1, 3).astype(int)).tolist() for n in data.shape[:-2]]
-    keys = [
-        tuple(s[i] for s, i in zip(spread, at, strict=True)) for at in np.ndindex(*map(len, spread))
-    ]
+    data: Any = recording.data
+    axes = getattr(recording, "axes", "TZYX" if len(data.shape) > 3 else "TYX")
+    shown = ShownCells.of(recording) if isinstance(recording, Video) else None
     state = {
         "name": layer_name(recording.source.name),
         "axis_labels": tuple(axes.lower()),
-        "contrast_limits": display_range(data, None if axes == "TYX" else keys),
+        "contrast_limits": (0, 255) if shown else _limits(data, axes),
         "metadata": {RECORDING: recording, "frame_rate": recording.frame_rate},
         "multiscale": False,
-        "rgb": False,
+        "rgb": shown is not None,
     }
-    return data, state, "image"
+    if shown and not shown.cells.components.located:
+        state["axis_labels"] = ("t", "cells", "time")
+    return shown or data, state, "image"
 
 
 def layer_name(text: str) -> str:
@@ -73,12 +76,24 @@ def guess_time_axis(layer: Image) -> int:
 
 def other_axes(layer: Image, time: int) -> list[int]:
     """The axes that are neither time nor the image: channels and planes."""
-    shape = layer_shape(layer)
+    shape = () if layer_cells(layer) else layer_shape(layer)  # Cells of all planes go together.
     return [a for a in range(len(shape)) if a not in (time, *_image_axes(shape, time))]
 
 
+def plane_axis(layer: Image, time: int) -> int | None:
+    """Of the `other_axes`, the one labelled as planes, or else the first that may be."""
+    names = {axis: axis_name(layer, axis) for axis in other_axes(layer, time)}
+    axes = (axis for axis, name in names.items() if name != "Channel")
+    return min(axes, key=lambda axis: names[axis] != "Plane", default=None)
+
+
+def is_volume(layer: Image) -> bool:
+    """Whether this layer was opened for all of its planes."""
+    return isinstance(layer.metadata.get(RECORDING), Video) and layer.ndim > 3
+
+
 def layer_video(layer: Any, time: int, fixed: dict[int, int]) -> Video:
-    """The (T, Y, X) video at the `fixed` index of each of the `other_axes`."""
+    """The video at the `fixed` index of the `other_axes`. With one left out, it is a volume."""
     if not isinstance(layer, Image):
         raise LemonadeError(
             f"'{layer.name}' is a {type(layer).__name__} layer, not a recording. "
@@ -89,13 +104,18 @@ def layer_video(layer: Any, time: int, fixed: dict[int, int]) -> Video:
             f"'{layer.name}' is a single image, not a video. Open a time series, or the folder "
             "that holds its frames."
         )
+    if isinstance(layer.data, ShownCells):
+        video = layer.data.video
+        named = video.source if video.source.paths else replace(video.source, name=layer.name)
+        return replace(video, source=named)
     if layer not in _videos or _videos[layer][0] is not layer.data:
         _videos[layer] = layer.data, {}
     made, key = _videos[layer][1], (time, *sorted(fixed.items()))
     if key not in made:
         made[key] = _own_video(layer, time, fixed) or _foreign_video(layer, time, fixed)
     video = made[key]
-    picks = {axis_name(layer, axis).lower(): index for axis, index in fixed.items()}
+    picks: dict[str, Any] = {axis_name(layer, a).lower(): index for a, index in fixed.items()}
+    picks |= {"plane": "all"} if len(video.data.shape) > 3 else {}
     return replace(
         video,
         frame_rate=video.frame_rate or _stated_rate(layer, time),
@@ -110,11 +130,11 @@ def find_recording(result: Result, layers: Iterable[Any]) -> tuple[Video, Placem
         if not isinstance(layer, Image) or layer.ndim < 3 or tag_of(layer):
             continue
         time = guess_time_axis(layer)
-        options = {a: axis_name(layer, a).lower() for a in other_axes(layer, time)}
-        fixed = {axis: wanted.options.get(name) for axis, name in options.items()}
-        if not (all(isinstance(i, int) for i in fixed.values()) and is_upright(layer, time, fixed)):
+        whole = plane_axis(layer, time) if result.grid.is_volume else None
+        axes = [axis for axis in other_axes(layer, time) if axis != whole]
+        chosen: Any = {axis: wanted.options.get(axis_name(layer, axis).lower()) for axis in axes}
+        if not (all(isinstance(i, int) for i in chosen.values()) and is_upright(layer, time)):
             continue
-        chosen = cast(dict[int, int], fixed)
         try:
             video = layer_video(layer, time, chosen)
         except LemonadeError:
@@ -125,14 +145,23 @@ def find_recording(result: Result, layers: Iterable[Any]) -> tuple[Video, Placem
         moved = not (wanted.paths and all(map(os.path.exists, wanted.paths)))
         same |= moved and wanted.name in (found.name, layer.name)
         same &= all(found.options.get(k) == wanted.options.get(k) for k in PICKS)
-        if same and tuple(video.data.shape) == result.grid.source_shape:
+        if (
+            same
+            and found.kind == wanted.kind
+            and tuple(video.data.shape) == result.grid.source_shape
+        ):
             return video, Placement.of(layer, time, chosen)
     return None
 
 
-def is_upright(layer: Image, time: int, fixed: Iterable[int]) -> bool:
+def is_upright(layer: Image, time: int) -> bool:
     """Whether Y and X are the layer's last axes, as those of the result layers are."""
-    return bool(max([time, *fixed]) < layer.ndim - 2)
+    return bool(max([time, *other_axes(layer, time)]) < layer.ndim - 2)
+
+
+def _limits(data: Any, axes: str) -> tuple[float, float]:
+    spread = [np.unique(np.linspace(0, n - 1, 3).astype(int)).tolist() for n in data.shape[:-2]]
+    return display_range(data, None if axes == "TYX" else list(product(*spread)))
 
 
 def _image_axes(shape: tuple[int, ...], time: int | None = None) -> list[int]:
@@ -145,28 +174,32 @@ def _own_video(layer: Image, time: int, fixed: dict[int, int]) -> Video | None:
     recording = layer.metadata.get(RECORDING)
     if not isinstance(recording, Stack | Video) or recording.data is not layer.data:
         return None
-    if time != 0 or set(fixed) != set(range(1, layer.ndim - 2)):
+    if time != 0 or not is_upright(layer, time):
         return None
     if isinstance(recording, Video):
-        return recording
-    chosen = {recording.axes[axis]: index for axis, index in fixed.items()}
+        return None if fixed else recording
+    chosen: Any = {recording.axes[a]: fixed.get(a, "all") for a in range(1, layer.ndim - 2)}
     return recording.select(chosen.get("C"), chosen.get("Z"))
 
 
 def _foreign_video(layer: Image, time: int, fixed: dict[int, int]) -> Video:
     array = layer.data[0] if layer.multiscale else layer.data
-    data: Any = view_as_video(array, time_axis=time, fixed=fixed, rgb=layer.rgb)
-    if not layer.rgb and isinstance(array, np.ndarray):
-        # An array, unlike a lazy view of it, is checked for edits before its cells are reused.
-        picked = array[tuple(fixed.get(a, slice(None)) for a in range(array.ndim))]
-        data = np.moveaxis(picked, time - sum(a < time for a in fixed), 0)
-    if not layer.rgb and not fixed and time == 0:
+    planes = [axis for axis in other_axes(layer, time) if axis not in fixed]
+    one = fixed | dict.fromkeys(planes, 0)
+    data: Any = view_as_video(array, time_axis=time, fixed=one, rgb=layer.rgb)
+    order = [time, *planes, *data.keep[1:]]
+    if not layer.rgb and order == list(range(layer.ndim)):
         data = array
-    on_disk = _same_in_file(layer.source.path, data, fixed)
+    elif not layer.rgb and isinstance(array, np.ndarray):
+        # An array, unlike a lazy view of it, is checked for edits before its cells are reused.
+        data = array.transpose(*fixed, *order)[tuple(fixed.values())]
+    elif planes:
+        data = View(array, order, fixed, data.colour)
+    on_disk = _same_in_file(layer.source.path, data, fixed | dict.fromkeys(planes, "all"))
     return Video(data) if on_disk is None else replace(on_disk, data=data)
 
 
-def _same_in_file(path: str | None, data: Any, fixed: dict[int, int]) -> Video | None:
+def _same_in_file(path: str | None, data: Any, fixed: dict[int, Any]) -> Video | None:
     """The video in the file that another reader opened, if the layer still shows just that."""
     if not path or not can_open(path):
         return None

@@ -26,6 +26,7 @@ class Request:
     region: Any
     n_surrogates: int
     test: bool
+    cells: Any = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ def fit(request: Request, monitor: Monitor) -> Result:
     return nl.find_motifs(
         request.video,
         region=request.region,
+        cells=request.cells,
         n_surrogates=request.n_surrogates,
         monitor=monitor,
         checkpoint=_checkpoints() if settings.engine == "paper" else None,

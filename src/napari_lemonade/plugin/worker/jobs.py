@@ -34,10 +34,9 @@ class _Job:
         return f"LeMoNADe: {self.title}"  # as napari names it when asking whether to quit
 
     def __call__(self) -> None:
-        # The widget shows these from the result, so napari need not pop them up as well.
-        warnings.filterwarnings(
-            "ignore", category=LemonadeWarning, module=r"napari_lemonade\.plugin\.worker\.compute"
-        )
+        # The widget shows these itself, so napari need not pop them up as well.
+        ours = r"napari_lemonade\.plugin\.(worker\.compute|source\.opening)"
+        warnings.filterwarnings("ignore", category=LemonadeWarning, module=ours)
         try:
             self.value = self._work(self.monitor)
         except LemonadeError as error:

@@ -1,29 +1,52 @@
 """The long things that a user can ask for, from the click to the layers."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from napari_lemonade.monitor import Decided, Progress
+from napari.layers import Layer
+
+from napari_lemonade.errors import LemonadeError
+from napari_lemonade.monitor import Decided, Monitor, Progress
+from napari_lemonade.plugin.reader import with_remedy
 from napari_lemonade.plugin.runs.run import Run
+from napari_lemonade.plugin.runs.seen import Seen
 from napari_lemonade.plugin.runs.workspace import Workspace
+from napari_lemonade.plugin.source.opening import cells_layer, open_layer
 from napari_lemonade.plugin.source.placement import Placement
+from napari_lemonade.plugin.source.videos import LayerData
 from napari_lemonade.plugin.worker import compute
 from napari_lemonade.result import Result
 from napari_lemonade.video import Video
 from napari_lemonade.views.raster import with_traces
 
 
+def open_files(workspace: Workspace, paths: Sequence[str], options: dict[str, Any]) -> None:
+    workspace.jobs.start("Opening", lambda _: open_layer(paths, options), partial(_add, workspace))
+
+
+def open_dropped(workspace: Workspace, path: str) -> None:
+    """Open a table of traces."""
+
+    def work(_: Monitor) -> LayerData:
+        try:
+            return cells_layer(path)
+        except LemonadeError as error:
+            raise with_remedy(error) from error
+
+    workspace.jobs.start("Opening", work, partial(_add, workspace))
+
+
 def find(workspace: Workspace, request: compute.Request, placement: Placement) -> None:
-    work = partial(compute.fit, request)
+    work = _seeing(partial(compute.fit, request))
     workspace.jobs.start("Finding motifs", work, partial(keep, workspace, request, placement))
 
 
-def keep(
-    workspace: Workspace, request: compute.Request, placement: Placement, result: Result
-) -> None:
+def keep(workspace: Workspace, request: compute.Request, placement: Placement, seen: Seen) -> None:
     """Show a new result, and go on to test it, unless the user has asked to stop."""
-    run = workspace.add(result, request.video, placement)
+    result = seen.result
+    run = workspace.add(result, request.video, placement, seen)
     stopped = result.details.get("stopped") or request.settings.n_motifs == "auto"
     if request.test and result.assessments is None and not stopped and not workspace.jobs.monitor:
         assess(workspace, run, request.n_surrogates)
@@ -38,16 +61,21 @@ def assess(workspace: Workspace, run: Run, n_surrogates: int, quietly: bool = Fa
             run.decided |= new
             workspace.run_changed.emit()
 
-    def then(judged: Result) -> None:
+    test, before = partial(compute.assess, run.result, run.recording(), n_surrogates), run.seen
+
+    def work(monitor: Monitor) -> tuple[Result, Seen]:
+        judged = test(monitor)
+        return judged, before if before.fits(judged) else Seen(judged)
+
+    def then(outcome: tuple[Result, Seen]) -> None:
         # Names and thresholds may have changed meanwhile, so only the verdicts are taken.
-        found = {name: getattr(judged, name) for name in ("assessments", "signature", "activity")}
-        run.update(replace(run.result, **found))
+        (judged, seen), parts = outcome, ("assessments", "signature", "activity")
+        run.update(replace(run.result, **{name: getattr(judged, name) for name in parts}), seen)
 
     def ended() -> None:
         run.testing, run.decided = False, {}
         workspace.run_changed.emit()
 
-    work = partial(compute.assess, run.result, run.recording(), n_surrogates)
     jobs.start("Testing against chance", work, then, show, ended)
     run.testing = True
     workspace.run_changed.emit()
@@ -81,8 +109,16 @@ def trace_cells(workspace: Workspace) -> None:
 def apply(
     workspace: Workspace, video: Video, placement: Placement, options: dict[str, Any]
 ) -> None:
-    def then(applied: Result) -> None:
-        workspace.add(applied, video, placement)
+    def then(seen: Seen) -> None:
+        workspace.add(seen.result, video, placement, seen)
 
-    work = partial(compute.apply, workspace.current.result, video, options)
+    work = _seeing(partial(compute.apply, workspace.current.result, video, options))
     workspace.jobs.start("Applying the motifs", work, then)
+
+
+def _seeing(work: Callable[[Monitor], Result]) -> Callable[[Monitor], Seen]:
+    return lambda monitor: Seen(work(monitor))
+
+
+def _add(workspace: Workspace, layer: LayerData) -> None:
+    workspace.viewer.add_layer(Layer.create(*layer))
