@@ -133,6 +133,8 @@ def find_motifs(
             if chosen.n_motifs == "auto"
             else run.assemble(fitted)
         )
+        if isinstance(cells, str | os.PathLike):
+            result = replace(result, details=result.details | {"cells_from": os.path.abspath(cells)})
         return with_warnings(result, notices)
 
     size = job_size(found) if chosen.engine == "fast" else math.inf

@@ -92,7 +92,7 @@ def test_the_file_is_plain_hdf5_as_documented(tmp_path):
     manual = (Path(__file__).parents[2] / "docs/file-format.md").read_text(encoding="utf-8")
     with h5py.File(tmp_path / "a.lemonade") as file:
         about = json.loads(file["about"][0])
-        assert (file.attrs["format_version"], file.attrs["frame_rate"]) == (3, 30)
+        assert (file.attrs["format_version"], file.attrs["frame_rate"]) == (4, 30)
         assert about["assessments"][0]["verdict"] == "sequence"
         np.testing.assert_array_equal(file["events/1"], judged().events()[1])
         for name in (*file, *file.attrs, *about, *file["background"], *file["signature"]):

@@ -34,9 +34,11 @@ def _holds(times: Floats, period: float) -> bool:
         near = (np.abs(times - offset - beats * period) <= 2 * slack) & (np.abs(beats) <= reach)
         if len(np.unique(beats[near])) < 2:
             return False
-        period, offset = np.polyfit(beats[near], times[near], 1)
+        centred = beats[near] - beats[near].mean()
+        period = centred @ times[near] / (centred @ centred)
+        offset = np.mean(times[near] - period * beats[near])
     taken = np.unique(beats[np.abs(times - offset - beats * period) <= slack])
     count, hits = len(times), len(taken)
-    chance = count**2 * stats.binom.sf(hits - 3, count - 2, min(1, 2 * slack / period))
-    enough = hits >= _ON_THE_BEAT * count and hits >= _BEATS_TAKEN * (np.ptp(beats) + 1)
-    return bool(enough and chance < _LEVEL)
+    if hits < max(_ON_THE_BEAT * count, _BEATS_TAKEN * (np.ptp(beats) + 1)):
+        return False
+    return bool(count**2 * stats.binom.sf(hits - 3, count - 2, min(1, 2 * slack / period)) < _LEVEL)

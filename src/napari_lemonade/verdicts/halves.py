@@ -1,6 +1,8 @@
 """The held-out test: find motifs in one half of the recording, and test them in the other."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,8 +12,9 @@ from torch import Tensor
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.engines.fast.baseline import Baseline
 from napari_lemonade.engines.fast.model import Model
-from napari_lemonade.engines.fast.training import Training
+from napari_lemonade.engines.fast.training import SEARCH_STEPS, Training
 from napari_lemonade.monitor import Monitor
+from napari_lemonade.threads import side_by_side
 from napari_lemonade.verdicts.together import Trial, p_values
 
 _BLOCKS = 10  # that go to the two halves in turn
@@ -56,14 +59,19 @@ def cross_validate(
     """The motifs of both halves. Nothing that was found in the whole recording is used."""
     spikes, trials, found = model.spikes, [], []
     halves = spikes.arange(spikes.n_frames) * _BLOCKS // spikes.n_frames % 2
-    for half in range(2):
-        seen = halves == half
-        training = Training(_within(model, seen), _MOST_MOTIFS, _STEPS, seed)
-        for _ in training.search():
-            monitor.advance("Testing on held-out frames", half, 2)
+    trainings = [Training(_within(model, halves == n), _MOST_MOTIFS, _STEPS, seed) for n in (0, 1)]
+
+    def steps(training: Training) -> Iterator[Any]:
+        yield from training.search()
         while not training.finished:
-            monitor.advance("Testing on held-out frames", half, 2)
             training.step()
+            yield None
+
+    going, done = list(map(steps, trainings)), 0
+    while any(list(side_by_side(lambda each: next(each, False) is not False, going))):
+        monitor.advance("Testing on held-out frames", done := done + 1, _STEPS + SEARCH_STEPS)
+    for half, training in enumerate(trainings):
+        seen = halves == half
         if not len(motifs := training.fit.motifs):
             continue
         templates, timing = training.model.learn(motifs)

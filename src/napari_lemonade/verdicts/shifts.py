@@ -18,7 +18,7 @@ from napari_lemonade.verdicts.repeats import Repeats
 
 _STEPS = 4  # positions tried within the length of a window
 _PARTS = 4
-_TILTS = (0.05, 0.15, 0.4, 1.0)
+_TILTS = tuple(0.03 * 1.5**n for n in range(10))
 # Fitting the events to these very cells has added to their score: at most this share of the cost of
 # naming them, or of the score itself.
 _OF_NAMING, _OF_SCORE = 0.5, 0.25
@@ -38,9 +38,8 @@ def shift_p_value(
     if observed <= 0:
         return 1.0
     # Chernoff's bound on that share is often below the least that surrogates could show.
-    tilts = scores.new_tensor(_TILTS)
-    sums = ((tilts[:, None, None] * scores).logsumexp(dim=2) - math.log(places)).sum(dim=1)
-    if float((sums - tilts * observed).min()) < -math.log(places * (1 + count)):
+    sums = [((t * scores).logsumexp(dim=1) - math.log(places)).sum() - t * observed for t in _TILTS]
+    if float(torch.stack(sums).min()) < -math.log(places * (1 + count)):
         return 1 / (1 + count)
     turns = functional.pad(scores.repeat(1, 2).flatten(), (0, places)).unfold(0, places, 1)
     as_good = tried = 0

@@ -84,7 +84,8 @@ def _scores(
     errors = np.sqrt(float(trial.unseen.sum()) / size / 2)
     pairs = (errors * shifted @ shifted.T).clamp(-_LOUDEST, _LOUDEST).cpu().numpy()
     pairs[kin[cell][:, cell].toarray()] = 0
-    sums = pairs[picks[:, :, None], picks[:, None]] @ weights @ weights
+    one, other = np.triu_indices(len(members), 1)
+    sums = pairs.take((picks * len(pairs))[:, one] + picks[:, other]) @ (weights[one] * weights[other])
     return (sums - sums.mean()) / max(sums.std(), 1e-9)
 
 

@@ -10,6 +10,7 @@ from scipy.optimize import isotonic_regression
 from scipy.signal import find_peaks
 
 from napari_lemonade.arrays import Bools, Floats, Ints
+from napari_lemonade.threads import side_by_side
 
 BASELINE_FRAMES = 300  # Slower changes than this are drift.
 _PENALTY = 1.0  # A transient must exceed this many standard deviations, after matched filtering.
@@ -26,8 +27,9 @@ _DWARFED = 0.15  # Nor than this share of its bursts.
 _HUGE = 1.5  # times the size that an eighth of its other spikes reach
 _POPULATION = 10  # components
 _SLOWEST = 0.97
+_SILENCE = 6  # frames between spikes, beyond which more changes nothing about their sizes
 _ROUNDING = 1e-6  # of the least spike
-_BLOCK = 2**20  # values that are worked on at once
+_BLOCK, _AT_ONCE = 2**20, 32  # values, and traces, that are worked on at once
 Fit = tuple[Ints, Floats, float, float, float, float, bool]
 
 
@@ -78,10 +80,15 @@ def deconvolve(
         dict(known or {}),
         traces.shape[1],
     )
-    for k in sorted(set(range(count)) - set(fits)):
-        if not k % 100:
-            report(k, count)
-        fits[k] = _deconvolve(np.ascontiguousarray(traces[:, k]), usual)
+    missing = sorted(set(range(count)) - set(fits))
+
+    def some(first: int) -> dict[int, Fit]:
+        columns = missing[first : first + _AT_ONCE]
+        return {k: _deconvolve(np.ascontiguousarray(traces[:, k]), usual) for k in columns}
+
+    for more in side_by_side(some, range(0, len(missing), _AT_ONCE)):
+        fits |= more
+        report(len(fits), count)
     frames, sizes, *rest = zip(*(fits[k] for k in range(count)), strict=True)
     decay, typical, least, second, lively = map(np.array, rest)
     starts = np.cumsum([0, *map(len, frames)])
@@ -98,7 +105,12 @@ def deconvolve(
 
 def spikes_as_given(spikes: sparse.csc_array) -> sparse.csc_array:
     """(T, K) counts or amplitudes of spikes, scaled as `deconvolve` scales its own."""
-    units = [_sizes(row, 0)[0] or 1 for row in _rows(spikes)]
+    units = []
+    spikes.sort_indices()
+    for span in map(slice, spikes.indptr[:-1], spikes.indptr[1:]):
+        closed_up = np.cumsum(np.diff(spikes.indices[span], prepend=-_SILENCE).clip(max=_SILENCE))
+        rise = np.bincount(closed_up, spikes.data[span], closed_up.max(initial=0) + _SILENCE)
+        units.append(_sizes(rise, 0)[0] or 1)
     scaled = spikes.copy()
     scaled.data /= np.repeat(units, np.diff(spikes.indptr))
     return scaled

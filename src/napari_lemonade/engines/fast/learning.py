@@ -20,6 +20,7 @@ from napari_lemonade.engines.fast.spikes import Spikes, rank_within, sum_by
 
 _FOLDS = 6
 _SLIGHT = 0.05  # A cell that gives fewer nats than this in a typical event is left out.
+_MANY_CELLS = 500  # Among more, the odds fall in proportion, so that no more join by chance.
 _JITTER_STEP, _SHARPEST, _BLURRIEST = 1.4, 0.4, 4.0  # lags
 
 
@@ -136,8 +137,9 @@ def _shrink(
     )
     evidence = (smooth * (smooth / chance).log_()).sub_(excess).mul_(width)
     if log_odds is None:
-        log_odds = evidence.new_full((), -3.0)
+        crowd = max(0.0, math.log(evidence.shape[1] / _MANY_CELLS))
+        log_odds = evidence.new_full((), -3.0 - crowd)
         for _ in range(3):
             joining = (evidence + log_odds).clamp_(max=30).sigmoid_().sum(dim=1, keepdim=True)
-            log_odds = torch.logit((joining + 0.5) / (evidence.shape[1] + 1))
+            log_odds = torch.logit((joining + 0.5) / (evidence.shape[1] + 1)) - crowd
     return evidence.add_(log_odds).clamp_(max=30).sigmoid_().mul_(excess), log_odds

@@ -11,7 +11,8 @@ from napari_lemonade.engines.fast.parts import Events, Motifs, Timing
 from napari_lemonade.engines.fast.spikes import Spikes, ranges, sum_by
 
 _SCALES = ((1, 4), (1, 12), (1, 32), (3, 12), (6, 16))  # frames in a bin, and bins
-_ANCHORS, _MOST_PAIRS = 192, 3e6  # stretches tried at each scale, and their pairs of spikes
+# Stretches tried at each scale, and their pairs of spikes: at once, and for each of many cells.
+_ANCHORS, _MOST_PAIRS, _PAIRS_A_CELL = 192, 3e6, 6000
 _DENSEST, _FEW = 0.02, 20_000  # Of more spikes than this share and number, the largest are used.
 _MATCHES = 3  # of an anchor
 _EACH = 5  # seeds at each scale
@@ -30,12 +31,13 @@ def find_seeds(spikes: Spikes, longest: int, rng: np.random.Generator) -> Motifs
     luck = spikes.count.new_tensor(rng.gumbel(size=spikes.n_frames).astype(np.float32))
     sizes = sum_by(spikes.cell, torch.ones_like(spikes.count), spikes.n_cells)
     pairs_a_frame = float((sizes**2).sum()) / spikes.n_frames
+    most_pairs = max(_MOST_PAIRS, _PAIRS_A_CELL * spikes.n_cells)
     starts, timings, reached = [], [], 0
     for size, most_bins in _SCALES:
         if reached >= longest:
             break
         bins = min(most_bins, longest // size)
-        count = int(np.clip(_MOST_PAIRS / (pairs_a_frame * bins + 1), 4 * _EACH, _ANCHORS))
+        count = int(np.clip(most_pairs / (pairs_a_frame * bins + 1), 4 * _EACH, _ANCHORS))
         reached = max(reached, size * bins)
         starts.append(size * _repeats(spikes, size, bins, count, luck))
         one = luck.new_ones(len(starts[-1]))
@@ -86,11 +88,16 @@ def _likeness(
     # Each spike of an anchor votes for the stretches in which its cell fires at the same lag.
     by_time, sizes = time.argsort(stable=True), sum_by(cell, torch.ones_like(cell), n_cells)
     first, stop = torch.searchsorted(time[by_time], torch.stack([anchors, anchors + bins]))
-    anchor, own = ranges(first, stop - first)
-    own, width = by_time[own], n_bins + bins + 1
-    which, other = ranges((sizes.cumsum(dim=0) - sizes)[cell[own]], sizes[cell[own]])
-    origin = anchor * width + bins - (time[own] - anchors[anchor])
-    votes = weight[own][which] * value[other]
-    score = sum_by(origin[which] + time[other], votes, len(anchors) * width).view(-1, width)
+    width, scores, firsts = n_bins + bins + 1, [], sizes.cumsum(dim=0) - sizes
+    few = max(1, int(1.5 * _MOST_PAIRS * n_bins / (bins * float((sizes**2).sum()) + 1)))
+    for some in map(slice, range(0, len(anchors), few), range(few, len(anchors) + few, few)):
+        anchor, own = ranges(first[some], (stop - first)[some])
+        own = by_time[own]
+        which, other = ranges(firsts[cell[own]], sizes[cell[own]])
+        origin = anchor * width + bins - (time[own] - anchors[some][anchor])
+        votes = weight[own].index_select(0, which).mul_(value.index_select(0, other))
+        places = origin.index_select(0, which).add_(time.index_select(0, other))
+        scores.append(sum_by(places, votes, len(first[some]) * width))
+    score = torch.cat(scores).view(-1, width)
     score = (score[:, bins - 1 : -2] + score[:, bins + 1 :]).mul_(0.6).add_(score[:, bins:-1])
     return score.sub_(score.mean(dim=1, keepdim=True)), anchors

@@ -88,7 +88,7 @@ def ranges(first: Tensor, size: Tensor) -> tuple[Tensor, Tensor]:
     """For each number in each range from `first` on: which range it is in, and the number."""
     which = torch.repeat_interleave(size)
     start = first + size - size.cumsum(dim=0)
-    return which, torch.arange(len(which), device=size.device) + start[which]
+    return which, torch.arange(len(which), device=size.device).add_(start.index_select(0, which))
 
 
 def sum_by(index: Tensor, values: Tensor, size: int) -> Tensor:

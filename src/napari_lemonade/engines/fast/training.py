@@ -16,6 +16,7 @@ from napari_lemonade.engines.fast.seeds import find_seeds
 
 _SEARCH = ("seed", *["grow"] * proposals.GROWTH_STEPS, "admit")
 _ROUND = ("split", *_SEARCH, "loosen", "refit", "refit")
+SEARCH_STEPS = len(_SEARCH)
 _LAST_REFITS = 3
 _MOST_ROUNDS = 5
 _PROGRESS = 0.015  # A round that gains a smaller share of what the motifs explain is the last.
