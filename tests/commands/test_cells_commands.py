@@ -78,6 +78,11 @@ def test_spikes_are_said_to_be_spikes():
     np.save("a.npy", 0.3 * TRACES.max() < np.diff(TRACES, axis=0).T)
     assert run(f"fit a.npy --kind spikes --axes NT {QUICKLY}") == 0
     assert "not deconvolved" in methods_paragraph(nl.load_result("a.lemonade"))
+    frames, cells = np.nonzero(np.load("a.npy").T)
+    events = {"Time (s)": frames / 30, "Cell Name": [f"C{k}" for k in cells], "Value": 1.0}
+    pd.DataFrame(events).to_csv("b.csv", index=False)
+    assert run(f"fit b.csv --frame-rate 30 {QUICKLY}") == 0
+    assert "not deconvolved" in methods_paragraph(nl.load_result("b.lemonade"))
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ The engines and the tests write their own sentences as they run, and the result 
 saved result is described as it was made, whatever a later release does.
 """
 
+import re
 from collections.abc import Iterator
 from pathlib import PureWindowsPath
 
@@ -38,9 +39,13 @@ def methods_paragraph(result: Result) -> str:
 
 
 def given_as_spikes(result: Result) -> bool:
-    """On request, or because the file holds only spikes."""
-    asked = result.source.options.get("kind") == "spikes"
-    return asked or "read as spikes" in result.details.get("read_as", "")
+    """On request, or because the file calls them so. Unlike calcium, they never dip below rest."""
+    if result.source.kind != "cells" or result.activity is None:
+        return False
+    if asked := result.source.options.get("kind"):
+        return bool(asked == "spikes")
+    named = re.search("(?i)deconv|spike|event", result.details.get("read_as", ""))
+    return bool(named and result.activity.traces.min() >= 0)
 
 
 def _program(result: Result) -> Iterator[str]:
@@ -52,7 +57,8 @@ def _program(result: Result) -> Iterator[str]:
 
 def _given_traces(result: Result) -> Iterator[str]:
     details, settings, grid = result.details, result.settings, result.grid
-    origin = f"read from {result.source.name}" if result.source.paths else "given as an array"
+    paths = result.source.paths
+    origin = f"read from {PureWindowsPath(paths[0]).name}" if paths else "given as an array"
     planes = f" in {count(grid.shape[1], 'plane')}" * grid.is_volume
     yield (
         f"The traces of {count(details.get('rank', 0), 'cell')}{planes} had been extracted "
