@@ -173,6 +173,13 @@ def test_fall_mat(tmp_path):
     assert (cells.frame_rate, places(cells)) == (7.5, [PLACES[k] for k in ACCEPTED])
     assert_traces(cells, calcium()[:, ACCEPTED])
 
+    del saved["ops"]["neucoeff"]
+    saved["ops"]["extraction"] = 0.24  # the seconds that it took, in version 1
+    savemat(path := tmp_path / "Fall.mat", saved)
+    assert "0.7 (the default" in open_cells(path).understood
+    np.save(tmp_path / "settings.npy", {"extraction": {"neuropil_coefficient": 0.5}})
+    assert_traces(open_cells(path), calcium()[:, ACCEPTED])
+
 
 @pytest.mark.parametrize("version", [0, 1])
 def test_data_bin_takes_its_size_and_rate_from_beside_it(tmp_path, version):
@@ -264,6 +271,27 @@ def test_nwb(tmp_path, masks):
         file["acquisition/movie"].attrs["neurodata_type"] = "TwoPhotonSeries"
     assert (is_cells(path), is_cells(path, outlined=True)) == (False, True)
     assert own_components(path, Grid.whole((4, *FIELD))).names == cells.names
+
+
+def test_nwb_planes_are_a_volume(tmp_path):
+    series = {"Fluorescence/plane0": calcium(), "Fluorescence/plane1": calcium()}
+    with h5py.File(path := write_nwb(tmp_path / "a.nwb", "suite2p", series), "a") as file:
+        rois = file["processing/ophys/ImageSegmentation/PlaneSegmentation"]
+        voxels = [(*place, k // 3, 1) for k, place in enumerate(PLACES)]
+        rois["voxel_mask"] = np.array(voxels, [(key, "u4") for key in ("x", "y", "z", "weight")])
+        rois["voxel_mask_index"] = np.arange(1, 7)
+        for z in (0, 1):
+            file[f"processing/ophys/Backgrounds_{z}/meanImg"] = images()[z]
+            group, rows = file[f"processing/ophys/Fluorescence/plane{z}"], np.arange(3) + 3 * z
+            del group["data"], group["rois"]
+            group.update({"data": calcium()[:, rows], "rois": rows})
+            group["rois"].attrs["table"] = rois.ref
+    cells = open_cells(path)
+    assert places(cells) == [(k // 3, *PLACES[k]) for k in ACCEPTED]
+    assert_traces(cells, calcium()[:, ACCEPTED])
+    upper = open_cells(path, plane=1)
+    assert (upper.names, places(upper)) == (("13", "14", "15"), PLACES[3:])
+    np.testing.assert_array_equal(upper.background.mean(), images()[1])
 
 
 def test_several_sets_of_traces_need_a_dataset(tmp_path):
@@ -371,6 +399,12 @@ def test_layouts_of_tables(tmp_path):
     path.write_text(table().to_csv().replace("\n1.0,", "\n1.0,oops"))
     with pytest.raises(LemonadeError, match=r"Row 22 has 'oops.*C00"):
         open_cells(path)
+    path.write_text(table().to_csv().replace("\n1.0,", "\n#REF!,"))  # which is no comment
+    with pytest.raises(LemonadeError, match="Row 22 has '#REF!'"):
+        open_cells(path)
+    mixed = table().assign(C00=table().C00.map(lambda value: f"{value + 5:.4f}"[: 5 + (value > 0)]))
+    mixed.to_csv(path, sep=";", decimal=",")
+    assert_traces(open_cells(path), mixed.astype(float).to_numpy())
 
 
 def test_inscopix(tmp_path):

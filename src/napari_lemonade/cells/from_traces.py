@@ -102,8 +102,8 @@ def from_traces(
     if kind == "spikes":
         if traces.min() < 0:
             raise LemonadeError(
-                f"{name} has negative values, which spikes cannot have. For calcium traces, leave "
-                "kind= (--kind) out."
+                f"There are negative values in {name}, which spikes cannot have. For calcium "
+                "traces, leave kind= (--kind) out."
             )
         keep = np.exp(-1 / (_DECAY_SECONDS * frame_rate)) if frame_rate else _DECAY
         keep = float(np.clip(keep, 0.2, 0.97))

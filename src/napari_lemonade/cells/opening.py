@@ -94,7 +94,7 @@ def open_cells(
         tabular = "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame)
         traces = (_tables().of_frame if tabular else arrays.of_memory)(source, request)
         name = "DataFrame" if tabular else "array"
-        origin, called = Source(name, (), options, "cells"), f"the {name}"
+        origin, called = Source(name, (), options, "cells"), f"this {name}"
     if request.plane is not None:
         traces = _in_plane(traces, request.plane, called)
     cells = replace(_as_cells(traces, request, called, bool(fill_gaps)), source=origin)
@@ -134,7 +134,7 @@ def as_recording(obj: Any, frame_rate: float | None = None) -> Video:
 
 
 def _request(frame_rate: Any, kind: Any, dataset: Any, plane: Any, axes: Any) -> Request:
-    if kind is not None and not (isinstance(kind, str) and kind in get_args(Kind)):
+    if kind not in (None, *get_args(Kind)):
         raise LemonadeError(f'kind (--kind) cannot be {kind!r}. Give "calcium" or "spikes".')
     if dataset is not None and not isinstance(dataset, str):
         raise LemonadeError(f"dataset={dataset!r} (--dataset) is not a name. Give it as text.")
@@ -243,7 +243,7 @@ def _in_plane(traces: Traces, plane: int, name: str) -> Traces:
         traces,
         values=traces.values[:, kept],
         understood=f"{traces.understood} {len(kept)} of the cells lie in plane {plane}.",
-        names=traces.names and [traces.names[k] for k in kept],
+        names=traces.names and [traces.names[k] for k in kept.tolist()],
         footprints=footprints[kept],
         field=tuple(field),
         anatomy=None if traces.anatomy is None else traces.anatomy[plane],

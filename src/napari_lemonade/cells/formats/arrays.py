@@ -61,7 +61,7 @@ def of_array(array: Any, axes: str | None, name: str, what: str, **known: Any) -
             "cells. For a video, use open_video."
         )
     if not min(array.shape):
-        check_size(*array.shape, name)
+        check_size(array.shape[0], array.shape[1], name)
     if axes is None and is_labels(array):
         raise LemonadeError(
             f"{name} looks like a label image, which has no traces. {_AS_OUTLINES} If it does hold "
@@ -123,9 +123,9 @@ def mat_holds(path: Path) -> bool:
 @contextmanager
 def _variables(path: Path) -> Iterator[dict[str, Any]]:
     """The arrays of numbers, by name. Those of an HDF5 file are not yet read."""
+    found: dict[str, Any] = {}
     if h5py.is_hdf5(path):
         with open_hdf5(path) as file:
-            found = {}
             for name, _ in hdf5.walk(file):
                 if (item := hdf5.dataset(file, name)) is not None:
                     kind = as_text(item.attrs.get("MATLAB_class"))
@@ -133,7 +133,6 @@ def _variables(path: Path) -> Iterator[dict[str, Any]]:
                         found[name] = _Turned(item) if kind and item.ndim == 2 else item
             yield found
         return
-    found = {}
     with path.open("rb") as file:
         listed = matlab.list_variables(file, path)
         names = [name for name, _, _ in listed]

@@ -17,7 +17,7 @@ _BEHAVIOUR = (
 # ImageJ's measurements. The first four may be the trace, and are preferred in this order.
 _TRACES = ("Mean", "RawIntDen", "IntDen", "Median")
 _MEASURES = (*_TRACES, "Area", "Min", "Max", "StdDev", "Mode", "XM", "YM", "Perim.")
-_MEASURE = re.compile(rf"({'|'.join(map(re.escape, _MEASURES))})(?:(\d+)|\((.+)\))")
+_MEASURE = re.compile(rf"({'|'.join(map(re.escape, _MEASURES))})(?:(\d+)|\((.+)\))", re.I)
 
 
 def is_clock(name: str) -> bool:
@@ -59,8 +59,9 @@ def imagej_traces(names: list[str]) -> tuple[str, dict[int, str]] | None:
         )
     found = {n: match for n, name in enumerate(names) if (match := _MEASURE.fullmatch(name))}
     for measure in _TRACES:
-        if rois := {n: match[2] or match[3] for n, match in found.items() if match[1] == measure}:
-            return measure, rois
+        alike = {n: match for n, match in found.items() if match[1].lower() == measure.lower()}
+        if alike:
+            return measure, {n: match[2] or match[3] for n, match in alike.items()}
     if 2 * len(found) > len(names):
         raise LemonadeError(
             "It has ImageJ's measurements, but not the mean. Tick 'Mean gray value' under Set "
@@ -71,9 +72,10 @@ def imagej_traces(names: list[str]) -> tuple[str, dict[int, str]] | None:
 
 def event_columns(names: list[str]) -> tuple[int, int, int | None] | None:
     """For a table with a row for each event: the columns of its time, its cell and its size."""
-    if len([name for name in names if not is_unnamed(name)]) > 3:
+    if len(names) > 8:
         return None
     headers = {n: Header.of(name) for n, name in enumerate(names) if not is_unnamed(name)}
+    headers = {n: header for n, header in headers.items() if not header.names_aside}
     clocks = [n for n in headers if is_clock(names[n])]
     cells = [
         n
@@ -81,6 +83,6 @@ def event_columns(names: list[str]) -> tuple[int, int, int | None] | None:
         if header.has("cell neuron roi") and not re.search(r"\d", names[n]) and n not in clocks
         if set(header.words) <= {"cell", "neuron", "roi", "name", "id", "number"}
     ]
-    if len(clocks) != 1 or len(cells) != 1:
+    if len(headers) > 3 or len(clocks) != 1 or len(cells) != 1:
         return None
     return clocks[0], cells[0], next((n for n in headers if n not in clocks + cells), None)

@@ -34,7 +34,8 @@ def of_events(when: Floats, counted: bool, cells: Any, sizes: Floats, request: R
         raise LemonadeError("It lists events, and has no calcium traces. Leave kind= (--kind) out.")
 
     gaps = np.diff(moments)
-    paused = (gaps > max(_PAUSE, 500 * np.median(gaps))) if len(gaps) and not counted else gaps < 0
+    longest = max(_PAUSE, 500 * float(np.median(gaps))) if len(gaps) and not counted else np.inf
+    paused = gaps > longest
     rate = request.frame_rate or (None if counted else _rate(gaps[~paused]))
     if rate is None and not counted:
         raise LemonadeError(

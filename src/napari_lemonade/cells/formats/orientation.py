@@ -50,7 +50,9 @@ def is_traces(array: Any) -> bool:
     sample = _sample(array)
     if max(array.shape) < 8 * min(array.shape):
         rough, smooth = sorted(_smoothness(sample, axis) for axis in (0, 1))
-        if rough > 0.3 and rough > 0.75 * smooth:
+        square = max(array.shape) < 2.5 * min(array.shape)
+        # A scanned frame is smoother along its lines than across them.
+        if rough > (max(0.15, 0.3 * smooth) if square else max(0.3, 0.75 * smooth)):
             return False
     if is_labels(array) or not np.ptp(sample):
         return False

@@ -43,7 +43,7 @@ class _Plane:
     shape: tuple[int, int]
     mean: Any
     rate: float | None
-    neuropil: float
+    neuropil: float | None
 
 
 def locate(path: Path) -> dict[int, Path]:
@@ -115,7 +115,8 @@ def read(path: Path, request: Request) -> Traces:
         warnings.append("The planes differ in size, so they were aligned at their top left corner.")
     if len({plane.rate for plane in found}) > 1 and not request.frame_rate:
         warnings.append("The planes give different frame rates, and the first one's was taken.")
-    shares = " or ".join(dict.fromkeys(f"{plane.neuropil:g}" for plane in found))
+    stated = [f"{plane.neuropil:g}" for plane in found if plane.neuropil is not None]
+    shares = " or ".join(dict.fromkeys(stated)) or f"{NEUROPIL} (the default, as none is saved)"
     used = "its deconvolved spikes" if spikes else f"F minus {shares} times the neuropil"
     where = f" in {len(planes)} planes" * volume
     return Traces(
@@ -169,12 +170,12 @@ def _read_plane(place: Path, spikes: bool) -> _Plane:
         if len(accepted := np.flatnonzero(flags > 0)):
             check_size(main.shape[1], len(accepted), place.name)
         shares = number(ops.get("extraction"), "neuropil_coefficient"), number(ops, "neucoeff")
-        neuropil = next((share for share in shares if share is not None), NEUROPIL)
+        neuropil = next((share for share in shares if share is not None), None)
         values = np.asarray(main[accepted], np.float32)
         if spikes:
             np.maximum(values, 0, out=values)
-        elif neuropil:
-            values -= np.float32(neuropil) * saved["Fneu"][accepted]
+        elif neuropil != 0:
+            values -= np.float32(neuropil or NEUROPIL) * saved["Fneu"][accepted]
         pixels = _pixels([stat[k] for k in accepted], place)
     mean = ops.get("meanImg")
     mean = mean if _is_numbers(mean) and mean.shape == shape else None
@@ -207,6 +208,8 @@ def _load_mat(path: Path, traces: tuple[str, ...]) -> dict[str, Any]:
             check_variable(file, names.index(name))
         saved = loadmat(file, variable_names=wanted[:-2])
         saved |= loadmat(file, variable_names=wanted[-2:], simplify_cells=True)
+    if path.name == "Fall.mat":  # Version 1 leaves the neuropil's coefficient out of it.
+        saved["ops"] |= read_ops(path.parent, ("settings.npy",))
     return saved | {"stat": [saved["stat"]] if isinstance(saved["stat"], dict) else saved["stat"]}
 
 

@@ -25,6 +25,8 @@ _ROWS, _COLUMNS = 120, 16  # of the corner
 _START = 2**20  # bytes that a file is recognised by
 _BYTES = 6  # of memory for each one of the file
 _STATUSES = {"accepted", "rejected", "undecided"}
+_DECIMAL = re.compile(r"[-+]?\d+([.,])(\d{1,2}|\d{4,})")
+_THOUSANDS = re.compile(r"\.(?=\d{3}(\.\d{3})*,)")
 _TOTALS = re.compile(r"[\W\d]*(totals?|sum|mean|average|sd|min|max)\b", re.I)
 
 
@@ -59,6 +61,8 @@ def read_sheet(path: Path, whole: bool = True) -> Sheet:
     statuses = None
     if names is not None:
         above = [n for n in range(first) if any(corner[n])]
+        if above[1:] and all(cell.casefold() in MISSING for cell in names):  # a row of no units
+            names = corner[above[-2]]
         at = next((n for n in above[::-1] if all(map(str.startswith, names, corner[n]))), above[-1])
         clocks = {n: name for n, name in enumerate(names) if Header.of(name).is_clock}
         names = [clocks.get(n, name) for n, name in enumerate(_cells(top[at], separator))]
@@ -79,6 +83,10 @@ def read_sheet(path: Path, whole: bool = True) -> Sheet:
             f"{str(error).partition(' Say ')[0]} Save it with decimal points, and without marks "
             "between thousands."
         ) from error
+    marks = {found[1] for row in corner[first:] for found in map(_DECIMAL.fullmatch, row) if found}
+    if len(marks) > 1 and separator != ",":  # Both are decimal marks, so 1.234 is no thousand.
+        lines = {n: _THOUSANDS.sub("", line).replace(",", ".") for n, line in lines.items()}
+        decimal = "."
     width = max(len(names or ()), *(len(_cells(line, separator)) for line in top[first:][:3]))
     frame = _parse(lines, width, separator, decimal)
     return Sheet(frame, names, statuses, decimal, notes)
@@ -94,7 +102,7 @@ def _lines(path: Path, whole: bool) -> dict[int, str]:
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if not whole:
         lines = (lines[:-1] or lines)[:_ROWS]
-    skipped = re.compile(r'\s*$|"?sep=.?"?$|#(?![\d,;\t]|N/A)')
+    skipped = re.compile(r'\s*$|"?sep=.?"?$|#(?![\d,;\t]|N/A|[A-Z/0]+[!?])')
     kept = {n: line for n, line in enumerate(lines, 1) if not skipped.match(line)}
     start = next(iter(kept), 1)
     if (
