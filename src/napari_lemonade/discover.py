@@ -134,7 +134,9 @@ def find_motifs(
             else run.assemble(fitted)
         )
         if isinstance(cells, str | os.PathLike):
-            result = replace(result, details=result.details | {"cells_from": os.path.abspath(cells)})
+            result = replace(
+                result, details=result.details | {"cells_from": os.path.abspath(cells)}
+            )
         return with_warnings(result, notices)
 
     size = job_size(found) if chosen.engine == "fast" else math.inf

@@ -24,7 +24,7 @@ _CODE_PAGES = ("cp1252", "mac_roman", "cp1250", "cp1251", "cp932", "gb18030", "c
 def read_text(path: Path, given: Format) -> Table:
     check_size(path.stat().st_size)
     content = path.read_bytes()
-    encoding, guessed = (given.encoding, False) if given.encoding else _encoding(content)
+    encoding, guessed = (given.encoding, False) if given.encoding else encoding_of(content)
     try:
         content = (
             content.decode(encoding, "replace" if guessed else "strict")
@@ -76,7 +76,7 @@ def has_clock(path: Path) -> bool:
     with path.open("rb") as file:
         start = file.read(_START)
     try:
-        text = start.decode(_encoding(start)[0], "replace").lstrip("\ufeff")
+        text = start.decode(encoding_of(start)[0], "replace").lstrip("\ufeff")
         if text.startswith(("index,axis-", "index,shape-type")):  # napari's points and shapes
             return False
         text = "\n".join(text.splitlines())
@@ -86,7 +86,7 @@ def has_clock(path: Path) -> bool:
         return False
 
 
-def _encoding(content: bytes) -> tuple[str, bool]:
+def encoding_of(content: bytes) -> tuple[str, bool]:
     """And whether that is a guess."""
     for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
         if content.startswith("\ufeff".encode(name)):

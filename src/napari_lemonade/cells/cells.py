@@ -58,7 +58,7 @@ class Cells:
 
     def __repr__(self) -> str:
         rate = f"at {self.frame_rate:.4g} Hz" if self.frame_rate else "at an unknown frame rate"
-        counts = f"{len(self)} cells x {len(self.traces)} frames {rate}"
+        counts = f"{len(self)} cell{'s' * (len(self) != 1)} x {len(self.traces)} frames {rate}"
         return f"<Cells of {self.source.name!r}: {counts}. {self.understood}>"
 
     def __len__(self) -> int:

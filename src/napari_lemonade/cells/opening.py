@@ -128,7 +128,7 @@ def cells_files(source: Source) -> list[Path]:
 
 def as_recording(obj: Any, frame_rate: float | None = None) -> Video:
     """`as_video`, which also takes `Cells` or their path, in the place of a video."""
-    if isinstance(obj, str | os.PathLike) and is_cells(obj):
+    if isinstance(obj, str | os.PathLike) and (Path(obj).suffix.lower() in _TEXT or is_cells(obj)):
         obj = open_cells(obj, frame_rate=frame_rate)
     return as_video(in_place_of_video(obj) if isinstance(obj, Cells) else obj, frame_rate)
 

@@ -85,7 +85,9 @@ def _scores(
     pairs = (errors * shifted @ shifted.T).clamp(-_LOUDEST, _LOUDEST).cpu().numpy()
     pairs[kin[cell][:, cell].toarray()] = 0
     one, other = np.triu_indices(len(members), 1)
-    sums = pairs.take((picks * len(pairs))[:, one] + picks[:, other]) @ (weights[one] * weights[other])
+    sums = pairs.take((picks * len(pairs))[:, one] + picks[:, other]) @ (
+        weights[one] * weights[other]
+    )
     return (sums - sums.mean()) / max(sums.std(), 1e-9)
 
 

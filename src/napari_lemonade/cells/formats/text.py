@@ -17,7 +17,7 @@ from napari_lemonade.behaviour.headers import Header
 from napari_lemonade.behaviour.notation import MISSING, decimal_mark, is_number
 from napari_lemonade.behaviour.programs import medpc
 from napari_lemonade.behaviour.table import check_spread
-from napari_lemonade.behaviour.text_file import _encoding as encoding_of
+from napari_lemonade.behaviour.text_file import encoding_of
 from napari_lemonade.behaviour.titles import find_header
 from napari_lemonade.errors import LemonadeError
 

@@ -237,8 +237,11 @@ def _shaped(description: str, tiff: tifffile.TiffFile, chain: Chain) -> _Header:
             "as time. Confirm or correct that with axes= (--axes)."
         )
         return replace(header, guess=guess, page_axes="TYX")
-    if labels and "S" not in chain.image.axes and len(full) - depth == len(chain.image.shape):
-        return replace(header, page_axes=labels[depth:])
+    if labels and len(full) - depth == len(chain.image.shape):
+        # tifffile stores three or four planes as if they were colours.
+        colour = chain.image.axes.find("S")
+        if colour < 0 or labels[depth + colour] in "TZ":
+            return replace(header, page_axes=labels[depth:])
     return header
 
 
