@@ -23,7 +23,7 @@ from napari_lemonade.views.raster import overview
 HAZE = 0.12  # of an event's brightness; an overlay is clear below this, where noise would fog it
 _RESTING = 0.5  # of its footprint, that a motif shows between its events
 RASTER = 400, 660  # pixels of the picture that stands for cells without footprints
-_AT_REST, _ACTIVE = np.float32([[0.1, 0.6, 0.35], [0.75, 1, 0.7]])
+_AT_REST, _ACTIVE = np.array([[0.1, 0.6, 0.35], [0.75, 1, 0.7]], np.float32)
 
 
 def at_events(activation: Floats, starts: Ints, length: int) -> Floats:

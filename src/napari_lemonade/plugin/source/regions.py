@@ -96,7 +96,7 @@ def _shapes_on_source(layer: Shapes, placement: Placement) -> Ints:
             turn = np.linspace(0, 2 * np.pi, 64, endpoint=False)[:, None]
             across, down = (outline[[1, 3]] - outline[0]) / 2
             outline = outline.mean(axis=0) + np.cos(turn) * across + np.sin(turn) * down
-        labels[polygon(*outline.T, labels.shape)] = n + 1
+        labels[polygon(outline[:, 0], outline[:, 1], labels.shape)] = n + 1
     return labels
 
 
