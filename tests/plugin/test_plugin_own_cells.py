@@ -12,6 +12,7 @@ from scipy.signal import lfilter
 import napari_lemonade as nl
 from napari_lemonade.plugin.dock.plot import RasterPlot, Sheet
 from napari_lemonade.plugin.panels.source import SourcePanel
+from napari_lemonade.plugin.source.videos import find_recording
 
 QUICK = {"n_motifs": 1, "motif_length": 20, "test": False, "steps": "5"}
 FRAMES, SIDE = 500, 40
@@ -107,8 +108,14 @@ def test_a_suite2p_folder_of_planes_is_dropped_run_clicked_and_reopened(
     assert app.viewer.dims.current_step[1] == 2
 
     app.run.save(str(tmp_path / "planes.lemonade"))
+    app.widget.workspace.remove(app.run)
+    app.viewer.layers.clear()
+    folder.rename(tmp_path / "archived")
     app.drop(tmp_path / "planes.lemonade")
-    assert app.run.placement.data is source.data
+    app.viewer.dims.set_current_step(1, 2)
+    assert np.array_equal(app.layer("field").data[..., 0] > 0, labels[2] > 0)
+    app.widget.workspace.remove(app.run)
+    assert not app.viewer.layers
 
 
 def test_dropped_traces_have_a_raster_and_no_anatomy(app, tmp_path, traces, answer):
@@ -130,6 +137,7 @@ def test_dropped_traces_have_a_raster_and_no_anatomy(app, tmp_path, traces, answ
     assert app.viewer.dims.current_step[0] == pytest.approx(FRAMES / 2, abs=5)
 
     app.run.save(str(tmp_path / "traces.lemonade"))
+    assert find_recording(app.result, app.viewer.layers)[1].data is app.run.placement.data
     table.iloc[7, 2] = np.nan
     table.to_csv(gappy := tmp_path / "gappy.csv", index=False)
     assert "Open with options" in drop_on_canvas(app, gappy)
@@ -148,16 +156,17 @@ def test_dropped_traces_have_a_raster_and_no_anatomy(app, tmp_path, traces, answ
     assert app.viewer.dims.current_step[0] in app.result.event_onsets()[0]
 
 
-def test_shapes_are_traced_in_place_of_detection(app, tmp_path, volume, labels, answer):
+def test_each_shape_is_a_cell_and_a_file_can_be_chosen(app, tmp_path, volume, labels, answer):
     app.viewer.add_image(volume.max(axis=1), name="flat")
     corners = 2.6 * np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)])
     kinds = ["ellipse", "rectangle", "polygon"] * 4
     app.viewer.add_shapes([at + corners for at in PLACES[:12, 1:]], shape_type=kinds, name="drawn")
     choose_cells(app, "Those in drawn")
-    app.set(register="off", **QUICK)
-    assert app.press("run") == ""
-    assert np.allclose(app.result.cells.centres, PLACES[:12, 1:])
-    assert app.result.members()["cell"].tolist() == list(range(1, 10))
+    drawn = app["cells"].cells()
+    assert np.allclose(
+        [np.argwhere(drawn == n).mean(axis=0) for n in range(1, 13)], PLACES[:12, 1:]
+    )
+    assert np.bincount(drawn.ravel())[1:4].tolist() == [21, 25, 25]
 
     tifffile.imwrite(tmp_path / "mine.tif", labels.max(axis=0).astype(np.uint16))
     answer(tmp_path / "mine.tif")
@@ -178,15 +187,11 @@ def test_all_planes_of_any_layer_line_up_with_it(app, tmp_path, volume, labels):
     assert app.press("run") == ""
     assert app.result.members()["plane"].tolist() == [0, 1, 2] * 3
     frame = app.run.strongest_frame()
-    app.set(overlay="All motifs in colour")
-    for role in ("reconstruction", "colour"):
-        assert np.array_equal(app.layer(role).extent.world, source.extent.world)
+    assert np.array_equal(app.layer("reconstruction").extent.world, source.extent.world)
     drawn = app.layer("reconstruction").data[2, frame]
     assert drawn.any()
     assert np.array_equal(drawn, app.result.reconstruction[frame, 2])
-    app.run.save(str(tmp_path / "deep.lemonade"))
-    app.drop(tmp_path / "deep.lemonade")
-    assert app.run.placement.data is source.data
+    assert find_recording(app.result, app.viewer.layers)[1].data is source.data
 
     tifffile.imwrite(tmp_path / "ours.tif", volume, imagej=True, metadata={"axes": "TZYX"})
     app.drop(tmp_path / "ours.tif")

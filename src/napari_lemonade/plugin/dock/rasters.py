@@ -100,7 +100,11 @@ class _Raster(RasterPlot):
                 ticks = [
                     (rows[sheet.motifs[rows] == m].mean() + 0.5, notes[m].name) for m in motifs
                 ]
-        self.getAxis("left").setTicks([[(at, short(name, 8)) for at, name in ticks]])
+        ticks, axis = [(at, short(name, 11)) for at, name in ticks], self.getAxis("left")
+        axis.setTicks([ticks])
+        widest = max((self.fontMetrics().horizontalAdvance(name) for _, name in ticks), default=0)
+        if widest + 14 > axis.maximumWidth():  # A name that does not fit would not be drawn.
+            axis.setWidth(widest + 14)
 
 
 class WholeRaster(_Raster):

@@ -270,6 +270,8 @@ class Workspace(QObject):
 
     def _on_point(self, _: Any) -> None:
         run, point = self.run, self.viewer.dims.point
+        if run and len(point) < len(run.placement.shape):  # Its layers are being removed.
+            run = None
         if run and run.plane != (plane := run.placement.plane_at(point)):
             run.plane = plane
             display.update(self.viewer, run, ("field", "cells"))
