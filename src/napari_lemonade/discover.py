@@ -135,7 +135,7 @@ def find_motifs(
         )
         if isinstance(cells, str | os.PathLike):
             result = replace(
-                result, details=result.details | {"cells_from": os.path.abspath(cells)}
+                result, details=result.details | {"cells_from": str(Path(cells).resolve())}
             )
         return with_warnings(result, notices)
 

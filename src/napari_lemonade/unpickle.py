@@ -153,7 +153,7 @@ def _run(content: bytes, at: int) -> Any:
 def _fill(container: Any, items: list[Any], pairs: bool) -> None:
     if type(container) is not (dict if pairs else list):
         raise ValueError("nothing to fill")
-    if not pairs:
+    if isinstance(container, list):
         container.extend(items)
         return
     for key, value in zip(items[::2], items[1::2], strict=True):

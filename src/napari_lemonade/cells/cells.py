@@ -34,6 +34,8 @@ class Cells:
         (T, 2) motion in grid pixels, if it was measured and not undone.
     denoised
         Whether the video's pixels have no noise of their own.
+    from_spikes
+        Whether another tool gave spikes, from which the traces were made.
     understood
         How another tool's output was read. The last four attributes also belong to such cells,
         and are those of a `Video`.
@@ -50,6 +52,7 @@ class Cells:
     dff: bool = False
     denoised: bool = False
     warnings: tuple[str, ...] = ()
+    from_spikes: bool = False
     understood: str = ""
     source: Source = field(default_factory=Source)
     frame_rate: float | None = None

@@ -125,6 +125,7 @@ def from_traces(
         background=background,
         dff=dff,
         warnings=warnings,
+        from_spikes=kind == "spikes",
         understood=understood,
         frame_rate=frame_rate,
         timestamps=stamps,

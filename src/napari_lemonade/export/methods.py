@@ -4,7 +4,6 @@ The engines and the tests write their own sentences as they run, and the result 
 saved result is described as it was made, whatever a later release does.
 """
 
-import re
 from collections.abc import Iterator
 from pathlib import PureWindowsPath
 
@@ -39,13 +38,7 @@ def methods_paragraph(result: Result) -> str:
 
 
 def given_as_spikes(result: Result) -> bool:
-    """On request, or because the file calls them so. Unlike calcium, they never dip below rest."""
-    if result.source.kind != "cells" or result.activity is None:
-        return False
-    if asked := result.source.options.get("kind"):
-        return bool(asked == "spikes")
-    named = re.search("(?i)deconv|spike|event", result.details.get("read_as", ""))
-    return bool(named and result.activity.traces.min() >= 0)
+    return result.details.get("given_as") == "spikes"
 
 
 def _program(result: Result) -> Iterator[str]:

@@ -110,7 +110,7 @@ def spikes_as_given(spikes: sparse.csc_array) -> sparse.csc_array:
     for span in map(slice, spikes.indptr[:-1], spikes.indptr[1:]):
         closed_up = np.cumsum(np.diff(spikes.indices[span], prepend=-_SILENCE).clip(max=_SILENCE))
         rise = np.bincount(closed_up, spikes.data[span], closed_up.max(initial=0) + _SILENCE)
-        units.append(_sizes(rise, 0)[0] or 1)
+        units.append(_sizes(rise.astype(float), 0)[0] or 1)
     scaled = spikes.copy()
     scaled.data /= np.repeat(units, np.diff(spikes.indptr))
     return scaled
