@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from napari_lemonade.result import load_result as load_result
     from napari_lemonade.settings import PRESETS as PRESETS
     from napari_lemonade.settings import Settings as Settings
+    from napari_lemonade.steering.examples import find_repeats as find_repeats
+    from napari_lemonade.steering.refit import refit as refit
+    from napari_lemonade.steering.refit import reweigh as reweigh
     from napari_lemonade.verdicts.assess import assess as assess
     from napari_lemonade.video import Video as Video
     from napari_lemonade.video import open_video as open_video
@@ -38,11 +41,14 @@ _HOMES = {
     "apply_motifs": "discover",
     "assess": "verdicts.assess",
     "find_motifs": "discover",
+    "find_repeats": "steering.examples",
     "load_result": "result",
     "open_behaviour": "behaviour.opening",
     "open_cells": "cells.opening",
     "open_video": "video",
+    "refit": "steering.refit",
     "relate": "analysis.relations.relate",
+    "reweigh": "steering.refit",
     "run_batch": "batch",
 }
 __all__ = list(_HOMES)

@@ -3,9 +3,10 @@
 import hashlib
 import math
 import os
+import re
 import time
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -14,7 +15,7 @@ from typing import Any, Literal
 import numpy as np
 import torch
 
-from napari_lemonade.cells.cache import cells_of, find_cells_once
+from napari_lemonade.cells.cache import find_cells_once
 from napari_lemonade.cells.cells import Cells
 from napari_lemonade.cells.drawn import DrawnCells, given_cells, need_pixels
 from napari_lemonade.cells.limits import AUTO_MOTIFS, longest_motif, planned_grid
@@ -28,7 +29,6 @@ from napari_lemonade.engines.assemble import (
     with_warnings,
 )
 from napari_lemonade.engines.fast.engine import (
-    THRESHOLD,
     fit_fast,
     job_size,
     measure_length,
@@ -42,6 +42,8 @@ from napari_lemonade.model.device import arithmetic, name_here, on_device, pick_
 from napari_lemonade.monitor import Monitor, Stopped
 from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Result
+from napari_lemonade.result.events import THRESHOLD
+from napari_lemonade.result.parts import Note
 from napari_lemonade.settings import (
     DEFAULT_SURROGATES,
     MAX_MOTIFS,
@@ -54,6 +56,7 @@ from napari_lemonade.video import Video
 
 _DEFAULT, _VERSION = Settings(), version("napari-lemonade")
 _RELEASE_1 = {"window": 2000, "learning_rate": 3e-3}
+_OF_THE_FIT = ("max_stretch", "candidates", "by_example", "fitted_with")  # details
 _SAME_RATE = 0.03  # Beyond this, the end of a 30-frame motif is a frame out.
 
 
@@ -113,34 +116,33 @@ def find_motifs(
         beta_kl=beta_kl,
         **settings,
     ).resolved()
-    source = as_recording(video, frame_rate)
-    grid = planned_grid(source, chosen, region)
-    if cells is not None:
-        need_pixels(source, "Tracing your own cells")
-    own = None if cells is None else own_components(cells, grid)
     check_surrogates(n_surrogates)
-    began, monitor = time.monotonic(), monitor or Monitor()
-    pick_device(chosen.device)  # A wrong one is refused before the video is read.
-    found = find_cells_once(source, grid, chosen, monitor, own)
+    job = prepare(as_recording(video, frame_rate), chosen, region, cells, monitor or Monitor())
+
+    def work(device: torch.device) -> Result:
+        fitted, notices = job.fit(checkpoint, device)
+        if chosen.n_motifs == "auto":
+            return with_warnings(job.believed(fitted, n_surrogates, device), notices)
+        return with_warnings(job.assemble(fitted, device), notices)
+
+    size = job_size(job.cells) if chosen.engine == "fast" else math.inf
+    return with_warnings(*on_device(chosen.device, work, size))
+
+
+def prepare(video: Video, settings: Settings, region: Any, cells: Any, monitor: Monitor) -> "Job":
+    """Check a job, and find or trace the cells of its `video`."""
+    began, grid = time.monotonic(), planned_grid(video, settings, region)
+    if cells is not None:
+        need_pixels(video, "Tracing your own cells")
+    own = None if cells is None else own_components(cells, grid)
+    pick_device(settings.device)  # A wrong one is refused before the video is read.
+    found = find_cells_once(video, grid, settings, monitor, own)
     if not found.understood:  # Another tool's cells gave theirs when they were opened.
         _announce(found.warnings)  # now, and not after hours of training
-
-    def job(device: torch.device) -> Result:
-        run = _Run(source, found, chosen, device, monitor, began)
-        fitted, notices = run.fit(checkpoint)
-        result = (
-            run.believed(fitted, n_surrogates)
-            if chosen.n_motifs == "auto"
-            else run.assemble(fitted)
-        )
-        if isinstance(cells, str | os.PathLike):
-            result = replace(
-                result, details=result.details | {"cells_from": str(Path(cells).resolve())}
-            )
-        return with_warnings(result, notices)
-
-    size = job_size(found) if chosen.engine == "fast" else math.inf
-    return with_warnings(*on_device(chosen.device, job, size))
+    path = str(Path(cells).resolve()) if isinstance(cells, str | os.PathLike) else None
+    if isinstance(cells, Cells) and not cells.source.options:
+        path = next(iter(cells.source.paths), None)
+    return Job(video, found, settings, monitor, began, path)
 
 
 def apply_motifs(
@@ -166,14 +168,14 @@ def apply_motifs(
     """
     source, known = as_recording(video, frame_rate), result.signature
     given = given_cells(source)
-    field, rates = tuple(source.data.shape[1:]), (result.frame_rate, source.frame_rate)
+    frame, rates = tuple(source.data.shape[1:]), (result.frame_rate, source.frame_rate)
     if given is None and not result.located:
         raise LemonadeError(
             "The motifs were found in traces without footprints, so they cannot be placed on a "
             "video. Give the traces of the same cells."
         )
-    if given is None and field != result.grid.source_shape[1:]:
-        sizes = (" x ".join(map(str, each)) for each in (result.grid.source_shape[1:], field))
+    if given is None and frame != result.grid.source_shape[1:]:
+        sizes = (" x ".join(map(str, each)) for each in (result.grid.source_shape[1:], frame))
         raise LemonadeError(
             "The motifs were found in frames of {} pixels, and this video's are {}. "
             "Give a recording of the same field, cropped in the same way.".format(*sizes)
@@ -199,7 +201,7 @@ def apply_motifs(
     if given is not None:
         source = replace(source, data=DrawnCells(same_cells(given, known.components, result.grid)))
     grid = planned_grid(source, planned, result.grid.region)
-    details = {key: value for key, value in result.details.items() if key != "max_stretch"}
+    details = {key: value for key, value in result.details.items() if key not in _OF_THE_FIT}
     # Priors and thresholds that were set for another encoder would mean something else to this one.
     encoder = settings if learnt else _DEFAULT
     if max_stretch != "auto":
@@ -207,7 +209,8 @@ def apply_motifs(
         encoder = encoder.model_copy(update={"max_stretch": details["max_stretch"]})
     background = result.background_model
     anatomy = background.mean() if background else known.components.image(grid.shape[1:])
-    cells = cells_of(source, grid, settings, monitor or Monitor(), known.components, anatomy)
+    own = (known.components, anatomy) if given is None else ()
+    cells = find_cells_once(source, grid, settings, monitor or Monitor(), *own)
     if given is None:
         _announce(cells.warnings)
     (activations, pace), notices = on_device(
@@ -222,27 +225,32 @@ def apply_motifs(
         settings=settings,
         assessments=None,
         behaviour=None,
+        notes=tuple(Note(note.name, note.hidden, note.decision) for note in result.notes),
+        doubted=None,
+        edits=(),
         details=details | {"applied_from": result.source.name, "applied_with": _VERSION},
     )
     return with_warnings(about_video(with_pace(applied, pace, grid), source, cells), notices)
 
 
 @dataclass(frozen=True)
-class _Run:
+class Job:
     """A video's cells, ready to be fitted."""
 
     video: Video
     cells: Cells
     settings: Settings
-    device: torch.device
     monitor: Monitor
-    began: float
+    began: float = field(default_factory=time.monotonic)
+    cells_from: str | None = None
 
-    def fit(self, checkpoint: str | os.PathLike[str] | None) -> tuple[Fitted, tuple[str, ...]]:
+    def fit(
+        self, checkpoint: str | os.PathLike[str] | None, device: torch.device
+    ) -> tuple[Fitted, tuple[str, ...]]:
         """The motifs, and the warnings that training gave."""
         settings, cells = self.settings, self.cells
         saved = None if checkpoint is None else Checkpoint(Path(checkpoint), self._fingerprint())
-        length, rest = longest_motif(cells.grid, settings), (self.device, self.monitor)
+        length, rest = longest_motif(cells.grid, settings), (device, self.monitor)
         count = MAX_MOTIFS if settings.n_motifs == "auto" else settings.n_motifs
         with arithmetic(settings.precision):
             if settings.engine == "fast":
@@ -261,33 +269,36 @@ class _Run:
         _announce(stopped)
         return fitted, notices + stopped
 
-    def assemble(self, fitted: Fitted) -> Result:
-        details = {
+    def assemble(self, fitted: Fitted, device: torch.device) -> Result:
+        details: dict[str, Any] = {
             "version": _VERSION,
             "method": fitted.method,
-            "device": str(self.device),
+            "device": str(device),
             "steps_done": len(fitted.losses),
             "stopped": not fitted.finished,
             "seconds": round(time.monotonic() - self.began, 2),
         }
+        details |= {"cells_from": self.cells_from} if self.cells_from else {}
         return assemble(fitted, self.video, self.cells, self.settings, details)
 
-    def believed(self, fitted: Fitted, n_surrogates: int) -> Result:
+    def believed(self, fitted: Fitted, n_surrogates: int, device: torch.device) -> Result:
         """Test all that was found, and keep what passes."""
-        candidates = self.assemble(fitted)
+        candidates = self.assemble(fitted, device)
         try:
             if self.settings.background == "none":  # The test needs it gone.
                 tested = assess(
                     candidates, self.video, n_surrogates=n_surrogates, monitor=self.monitor
                 )
             else:
-                tested = judged(candidates, self.cells, n_surrogates, self.device, self.monitor)
+                tested = judged(candidates, self.cells, n_surrogates, device, self.monitor)
         except Stopped:
             _announce(notice := ("Stopped before the test, so all candidates are shown.",))
             return with_warnings(candidates, notice)
         kept = {m: found for m, found in enumerate(tested.assessments or ()) if found.believed}
-        result = self.assemble(fitted.select(list(kept)))
-        return with_warnings(replace(result, assessments=tuple(kept.values())), tested.warnings)
+        result = self.assemble(fitted.select(list(kept)), device)
+        doubted = _doubted(tested, list(kept))
+        result = replace(result, assessments=tuple(kept.values()), doubted=doubted)
+        return with_warnings(result, tested.warnings)
 
     def _fingerprint(self) -> str:
         """What a checkpoint must share with the run that resumes it."""
@@ -309,6 +320,25 @@ class _Run:
         for t in np.linspace(0, grid.shape[0] - 1, 8).astype(int):
             digest.update(grid.read(self.video.data, t, t + 1).tobytes())
         return digest.hexdigest()
+
+
+def _doubted(tested: Result, believed: list[int]) -> Result:
+    """The other motifs that have events, without what they share with the believed ones."""
+    rest = [m for m, starts in enumerate(tested.events()) if len(starts) and m not in believed]
+    names = {tested.notes[m].name: f"Motif {n + 1}" for n, m in enumerate(believed)}
+    doubted = tested.select(rest)
+    assessments = (
+        replace(each, reason=re.sub(r"Motif \d+", lambda old: names[old[0]], each.reason))
+        for each in doubted.assessments or ()
+    )
+    return replace(
+        doubted,
+        notes=tuple(Note(f"Candidate {n + 1}") for n in range(len(rest))),
+        assessments=tuple(assessments),
+        activity=None,
+        background_model=None,
+        motion=None,
+    )
 
 
 def _announce(messages: tuple[str, ...]) -> None:

@@ -30,17 +30,22 @@ _lock = threading.Lock()
 
 
 def find_cells_once(
-    video: Video, grid: Grid, settings: Settings, monitor: Monitor, own: Components | None = None
+    video: Video,
+    grid: Grid,
+    settings: Settings,
+    monitor: Monitor,
+    own: Components | None = None,
+    anatomy: Floats | None = None,
 ) -> Cells:
     """`cells_of`, unless those of this very video were lately found in the same way."""
     region = None if grid.region is None else hashlib.sha256(grid.region.tobytes()).digest()
     choices = tuple(getattr(settings, name) for name in PREPARATION)
     part = grid.source_shape, grid.start, grid.stop, grid.bins, region
-    key = _identify(video), part, choices, own and _outlines(own)
+    key = _identify(video), part, choices, own and _outlines(own), anatomy is None
     with _lock:
         cells = _known.get(key)
     if cells is None:
-        cells = cells_of(video, grid, settings, monitor, own)
+        cells = cells_of(video, grid, settings, monitor, own, anatomy)
     with _lock:
         _known[key] = cells
         if cells not in _recent:
@@ -122,7 +127,10 @@ def _outlines(own: Components) -> Hashable:
 
 
 def _checksum(data: Any, frames: Iterable[int]) -> int:
+    """Of each frame's sum, which is quick, and of every byte in a few."""
     checksum = 0
-    for t in frames:
-        checksum = zlib.crc32(np.ascontiguousarray(data[t]).data, checksum)
+    for n, t in enumerate(frames):
+        raw = np.ascontiguousarray(data[t]).reshape(-1).view(np.uint8)
+        words, rest = raw[: len(raw) // 8 * 8].view(np.uint64), raw[len(raw) // 8 * 8 :]
+        checksum = zlib.crc32(words.sum().tobytes() + (rest if n % 64 else raw).tobytes(), checksum)
     return checksum

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from napari_lemonade.arrays import Ints
 from napari_lemonade.cells.cells import Cells
 from napari_lemonade.cells.opening import is_cells, open_cells
 from napari_lemonade.cells.planes import taken
@@ -16,6 +17,8 @@ from napari_lemonade.recording.components import Components
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.recording.shapes import Shapes
 from napari_lemonade.result.rois import as_rois
+
+_SAME = 0.3  # the cosine of two footprints
 
 
 def own_components(cells: Any, grid: Grid) -> Components:
@@ -33,6 +36,30 @@ def own_components(cells: Any, grid: Grid) -> Components:
     given = replace(given, footprints=footprints).take(kept)
     shapes = Shapes.of(given.footprints, grid.shape[1:])
     return replace(given, radius=shapes.typical_radius(shapes.radii**2))
+
+
+def with_drawn(known: Components, drawn: list[Ints], grid: Grid) -> Components:
+    """The `known` cells, and then those with these (pixels, axes) on the source."""
+    field, count = grid.source_shape[1:], len(drawn)
+    pixels = [np.unique(np.ravel_multi_index(tuple(places.T), field)) for places in drawn]
+    starts = np.cumsum([0, *map(len, pixels)])
+    parts = np.ones(starts[-1], np.float32), np.concatenate(pixels), starts
+    new = grid.shrink_footprints(sparse.csr_array(parts, (count, int(np.prod(field)))))
+    silent = known.silent
+    if silent is not None and silent.shape[0]:  # A cell that was taken for background is no more.
+        sizes = np.sqrt(np.outer(silent.power(2).sum(axis=1), new.power(2).sum(axis=1)))
+        silent = silent[np.flatnonzero(((silent @ new.T).toarray() < _SAME * sizes).all(axis=1))]
+    more = replace(
+        known,
+        footprints=sparse.vstack([known.footprints, new], format="csr"),
+        silent=silent,
+        drawn=known.drawn + count,
+    )
+    if known.numbers is None or known.names is None:
+        return more
+    numbers = known.numbers.max() + 1 + np.arange(count)
+    names = (*known.names, *(f"drawn {number}" for number in numbers))
+    return replace(more, numbers=np.append(known.numbers, numbers), names=names)
 
 
 def same_cells(cells: Cells, known: Components, grid: Grid) -> Cells:

@@ -75,7 +75,11 @@ def about_video(result: Result, video: Video, cells: Cells) -> Result:
         "signals": "cells" if cells.components.cell_sized else "regions",
         "units": "ΔF/F" if cells.dff else "ΔF",
     }
-    details = {key: value for key, value in details.items() if key not in ("corrected", "read_as", "given_as")}
+    details = {
+        key: value
+        for key, value in details.items()
+        if key not in ("corrected", "read_as", "given_as")
+    }
     if cells.understood:
         details["read_as"] = cells.understood
         details["given_as"] = "spikes" if cells.from_spikes else "calcium"

@@ -54,8 +54,8 @@ class BestPosterior:
         )
         kl = _divergence(self._log_odds, settings.prior_odds, ratio, torch.clone)
         self._cost = (1 + settings.beta_kl) * kl
-        #: The cost of an event that is all but certain.
-        self.certainty = float(self._cost[-1])
+        #: The evidence from which an event is more likely present than not.
+        self.needed = (self._cost / self._presence)[self._presence > 0.5].min()
 
     def __call__(self, evidence: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The log odds, presence and weighted KL. The last two are 0 where it gains nothing."""

@@ -21,6 +21,8 @@ class Components:
         That of a typical soma, in pixels of the grid. Only cells that we detected have one.
     numbers, names
         (K,) label of each, and what it is called, if the cells are the user's or another tool's.
+    drawn
+        How many, at the end, the user has drawn beside those that were found.
     located
         False for traces that came without footprints. Each then has one pixel of a single row,
         which only holds its place.
@@ -33,6 +35,7 @@ class Components:
     numbers: Ints | None = None
     names: tuple[str, ...] | None = None
     located: bool = True
+    drawn: int = 0
 
     @property
     def count(self) -> int:
@@ -43,6 +46,13 @@ class Components:
         """`footprints`, and then the `silent` ones."""
         parts = [part for part in (self.footprints, self.silent) if part is not None]
         return sparse.vstack(parts, format="csr")
+
+    def same_as(self, other: "Components") -> bool:
+        """Whether they are the same cells, on the same pixels."""
+        mine, theirs = self.footprints, other.footprints
+        return all(
+            np.array_equal(getattr(mine, n), getattr(theirs, n)) for n in ("indptr", "indices")
+        )
 
     def image(self, field: tuple[int, ...]) -> Floats:
         """All footprints in one picture, each as bright as the others."""

@@ -13,7 +13,11 @@ if TYPE_CHECKING:
 
 
 def cell_table(
-    cells: Outlines, activity: Activity | None, tick: float, names: dict[int, str] | None
+    cells: Outlines,
+    activity: Activity | None,
+    tick: float,
+    names: dict[int, str] | None,
+    left_out: tuple[int, ...],
 ) -> "pd.DataFrame":
     """See `Result.cell_table`. What a file does not hold is NaN.
 
@@ -35,6 +39,7 @@ def cell_table(
         traces = (activity.traces[:, k] for k in cells.components)
         snr[found] = [t.max() / (step_noise(np.abs(np.diff(t))) or np.nan) for t in traces]
         used[found] = np.ptp(activity.traces, axis=0)[cells.components] > 0
+    used[found] &= ~np.isin(cells.components, left_out)
     if activity is not None and activity.spikes is not None:
         rate[found] = activity.spikes.sum(axis=0)[cells.components] / (len(activity.traces) * tick)
     table = {

@@ -1,6 +1,7 @@
 """The cells of a result on the source's pixels, under our numbers or the user's."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ from napari_lemonade.recording.shapes import Shapes
 _EDGE = 0.3  # of a footprint's peak
 _SAME_CELL = 0.3  # Dice overlap
 _BRIGHT = 0.25  # of a motif's brightest pixel; fainter peaks are mostly noise
+# Each edit makes a new result, with the same cells.
+_latest: "WeakKeyDictionary[Components, tuple[object, Outlines]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +59,18 @@ class Outlines:
         cls, components: Components, grid: Grid, rois: Rois | None = None, plane: int = 0
     ) -> "Outlines":
         """`plane` is the one that was analysed, unless all were."""
+        known = _latest.get(components)
+        if known is None or known[0] != (grid, rois, plane):
+            known = _latest[components] = (
+                (grid, rois, plane),
+                cls._of(components, grid, rois, plane),
+            )
+        return known[1]
+
+    @classmethod
+    def _of(cls, components: Components, grid: Grid, rois: Rois | None, plane: int) -> "Outlines":
         footprints, kinds = _outlined(components, grid.shape[1:])
-        given = components.numbers is not None
+        given = components.numbers is not None or components.drawn > 0
         labels = grid.enlarge(_labelled(footprints, grid.shape[1:], every=given))
         numbers = np.unique(labels[labels > 0])
         owners, names = numbers - 1, [str(number) for number in numbers]

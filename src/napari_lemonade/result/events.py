@@ -5,6 +5,7 @@ from scipy.signal import find_peaks
 
 from napari_lemonade.arrays import Floats, Ints
 
+THRESHOLD = 0.4  # of the spikes in a template of the fast engine's
 PAPER_THRESHOLD = 0.7  # of a motif's maximum
 _OF_TYPICAL = 0.28  # For the fast engine, this is a window that holds half of the motif.
 _PROMINENT = 0.3  # A peak that rises less than this share of its height is the shoulder of another.

@@ -28,7 +28,7 @@ from napari_lemonade.result.drawings import Drawings
 from napari_lemonade.result.events import PAPER_THRESHOLD
 from napari_lemonade.result.members import Activity
 from napari_lemonade.result.pace import KNOTS, Warps
-from napari_lemonade.result.parts import Assessment, Note, Signature
+from napari_lemonade.result.parts import Assessment, Edit, Note, Signature
 from napari_lemonade.result.result import Result, default_notes
 from napari_lemonade.result.storage import FORMAT, VERSION
 from napari_lemonade.settings import MAX_STRETCH, Settings
@@ -88,8 +88,8 @@ def _is_authors(file: h5py.File) -> bool:
     return {"final_motifs", "final_z"} <= set(file.keys())
 
 
-def _read_ours(file: h5py.File, path: Path) -> Result:
-    if int(file.attrs["format_version"]) > VERSION:
+def _read_ours(file: h5py.Group, path: Path) -> Result:
+    if int(file.file.attrs["format_version"]) > VERSION:
         raise LemonadeError(
             f"{path} has format version {file.attrs['format_version']}, and this release reads "
             f"up to {VERSION}. Upgrade napari-lemonade to open it."
@@ -99,7 +99,7 @@ def _read_ours(file: h5py.File, path: Path) -> Result:
     region = _array(file, "region", spans["source_shape"][-2:], bool) if "region" in file else None
     grid = Grid(**(about["grid"] | spans), region=region)
     motifs = _read_drawings(file, grid.shape[1:])
-    count, rate = len(motifs), float(file.attrs["frame_rate"])
+    count, rate = len(motifs), float(file.file.attrs["frame_rate"])
     times = _array(file, "times", grid.source_shape[:1], float) if "times" in file else None
     result = Result(
         drawings=motifs,
@@ -139,10 +139,20 @@ def _read_ours(file: h5py.File, path: Path) -> Result:
     if "activity" in file:
         shape = grid.shape[0], result.templates[1].shape[2]
         result = replace(result, activity=_read_activity(file, shape))
-    return result
+    if "candidates" in file and file.name == "/":
+        _dataset(file, "candidates/about")  # which refuses a link
+        doubted = _read_ours(file["candidates"], path)
+        if doubted.grid.shape != grid.shape or doubted.activations.shape[1] != grid.source_shape[0]:
+            raise Malformed("its candidates are of another recording")
+        result = replace(result, doubted=doubted)
+    edits = _checked(tuple[Edit, ...], about.get("edits", ()))
+    left_out = _checked(tuple[int, ...], about.get("left_out", ()))
+    if left_out and not set(left_out) <= set(range(result.templates[0].count)):
+        raise Malformed("it leaves out a cell that it does not have")
+    return replace(result, edits=edits, left_out=left_out)
 
 
-def _read_drawings(file: h5py.File, field: tuple[int, ...]) -> Drawings:
+def _read_drawings(file: h5py.Group, field: tuple[int, ...]) -> Drawings:
     if "drawings" not in file:
         return Drawings.of(_array(file, "motifs", (None, None, *field)))
     footprints = _sparse(file, "drawings", math.prod(field))
@@ -150,7 +160,7 @@ def _read_drawings(file: h5py.File, field: tuple[int, ...]) -> Drawings:
     return Drawings(values, field, footprints)
 
 
-def _sparse(file: h5py.File, group: str, width: int) -> sparse.csr_array:
+def _sparse(file: h5py.Group, group: str, width: int) -> sparse.csr_array:
     kinds = {"data": np.float32, "indices": np.int64, "indptr": np.int64}
     parts = tuple(_array(file, f"{group}/{name}", (None,), kind) for name, kind in kinds.items())
     matrix = sparse.csr_array(parts, shape=(len(parts[2]) - 1, width))
@@ -158,7 +168,7 @@ def _sparse(file: h5py.File, group: str, width: int) -> sparse.csr_array:
     return matrix
 
 
-def _with_lengths(file: h5py.File, result: Result) -> Result:
+def _with_lengths(file: h5py.Group, result: Result) -> Result:
     lengths, warps = _array(file, "lengths", (result.n_motifs,), int), None
     if ((lengths < 0) | (lengths > result.motif_length)).any():
         raise Malformed("a motif is longer than its window")
@@ -179,18 +189,18 @@ def _with_lengths(file: h5py.File, result: Result) -> Result:
     return replace(result, learnt_lengths=lengths, warps=warps)
 
 
-def _read_activity(file: h5py.File, shape: tuple[int, int]) -> Activity:
+def _read_activity(file: h5py.Group, shape: tuple[int, int]) -> Activity:
     traces = _array(file, "activity/traces", shape)
     if "spikes" not in file["activity"]:
         return Activity(traces)
-    if int(file.attrs["format_version"]) < 4:
+    if int(file.file.attrs["format_version"]) < 4:
         return Activity(traces, sparse.csc_array(_array(file, "activity/spikes", shape)))
     if (spikes := _sparse(file, "activity/spikes", shape[0]).T).shape != shape:
         raise Malformed("its spikes are not those of its traces")
     return Activity(traces, spikes)
 
 
-def _read_background(file: h5py.File, grid: Grid) -> Background:
+def _read_background(file: h5py.Group, grid: Grid) -> Background:
     courses = _array(file, "background/courses", (*grid.shape[:-2], None))
     return Background(
         courses,
@@ -200,7 +210,7 @@ def _read_background(file: h5py.File, grid: Grid) -> Background:
     )
 
 
-def _read_motions(file: h5py.File, grid: Grid) -> Motion | PlaneMotions:
+def _read_motions(file: h5py.Group, grid: Grid) -> Motion | PlaneMotions:
     shape = grid.plane().source_shape
     if not grid.is_volume:
         return _read_motion(file, "motion", shape)
@@ -209,7 +219,7 @@ def _read_motions(file: h5py.File, grid: Grid) -> Motion | PlaneMotions:
     )
 
 
-def _read_motion(file: h5py.File, group: str, shape: tuple[int, ...]) -> Motion:
+def _read_motion(file: h5py.Group, group: str, shape: tuple[int, ...]) -> Motion:
     none, later = Motion.none(shape), f"{group}/angles" in file  # Format 2 lacks two.
     motion = Motion(
         _array(file, f"{group}/shifts", (shape[0], 2)),
@@ -231,7 +241,7 @@ def _read_motion(file: h5py.File, group: str, shape: tuple[int, ...]) -> Motion:
     return motion
 
 
-def _read_signature(file: h5py.File, about: dict[str, Any], grid: Grid, count: int) -> Signature:
+def _read_signature(file: h5py.Group, about: dict[str, Any], grid: Grid, count: int) -> Signature:
     templates = _array(file, "signature/templates", (count, None, None))
     traced, active = _sparse(file, "signature", math.prod(grid.shape[1:])), templates.shape[2]
     if active > traced.shape[0]:
@@ -241,6 +251,7 @@ def _read_signature(file: h5py.File, about: dict[str, Any], grid: Grid, count: i
     if radius is not None and not 0.5 <= radius <= 1000:
         raise Malformed("its cells have an impossible size")
     components = Components(traced[:active], bool(stated["cell_sized"]), traced[active:], radius)
+    components = replace(components, drawn=int(stated.get("drawn", 0)))
     if "numbers" in file["signature"]:
         numbers = _array(file, "signature/numbers", (active,), np.int64)
         names, located = _checked(tuple[str, ...], stated["names"]), bool(stated["located"])
@@ -254,7 +265,7 @@ def _read_signature(file: h5py.File, about: dict[str, Any], grid: Grid, count: i
         _array(file, "signature/timing", (count, 4)),
         _array(file, "signature/unit", (count,)),
     )
-    if int(file.attrs["format_version"]) < 3:  # Its events kept one speed, and had no length.
+    if int(file.file.attrs["format_version"]) < 3:  # Its events kept one speed, and had no length.
         used = templates.any(axis=2) * np.arange(1, templates.shape[1] + 1)
         timing[:, 2], timing[:, 3] = 0, used.max(axis=1, initial=0)
     if (timing < 0).any() or (timing[:, 3] > templates.shape[1]).any():
@@ -262,14 +273,14 @@ def _read_signature(file: h5py.File, about: dict[str, Any], grid: Grid, count: i
     return replace(signature, timing=timing, unit=unit)
 
 
-def _read_stretches(file: h5py.File, shape: tuple[int, int]) -> NDArray[np.float32]:
+def _read_stretches(file: h5py.Group, shape: tuple[int, int]) -> NDArray[np.float32]:
     stretches = _array(file, "stretches", shape)
     if (np.abs(np.log(stretches.clip(min=1e-9))) > np.log(1.01 * MAX_STRETCH)).any():
         raise Malformed("an event has an impossible stretch")
     return stretches
 
 
-def _read_authors(file: h5py.File, path: Path) -> Result:
+def _read_authors(file: h5py.Group, path: Path) -> Result:
     motifs = np.maximum(_array(file, "final_motifs", (None,) * 4), 0)
     activations = _array(file, "final_z", (len(motifs), None))
     found = {key: re.search(f"_{key}{_NUMBER}(?=_)", path.name) for key in _NAMED_SETTINGS}
@@ -302,7 +313,7 @@ def _checked(kind: type[T], value: Any) -> T:
     return TypeAdapter(kind).validate_python(value)
 
 
-def _dataset(file: h5py.File, name: str) -> h5py.Dataset:
+def _dataset(file: h5py.Group, name: str) -> h5py.Dataset:
     """The dataset `name`, if it lies wholly within this file and fits in memory."""
     node = file
     for part in name.split("/"):
@@ -314,12 +325,12 @@ def _dataset(file: h5py.File, name: str) -> h5py.Dataset:
     if not isinstance(node, h5py.Dataset) or node.is_virtual or node.external:
         raise Malformed(f"'{name}' is not stored in the file")
     # Deflate packs no tighter than about 1000 to 1.
-    if node.nbytes > 1100 * file.id.get_filesize():
+    if node.nbytes > 1100 * file.file.id.get_filesize():
         raise Malformed(f"'{name}' claims more than the file holds")
     if node.nbytes > psutil.virtual_memory().available:
         raise LemonadeError(
-            f"'{name}' in {file.filename} takes {node.nbytes / 1e9:.1f} GB, more than the free "
-            "memory. Close other programs, or open it on a larger machine."
+            f"'{name}' in {file.file.filename} takes {node.nbytes / 1e9:.1f} GB, more than the "
+            "free memory. Close other programs, or open it on a larger machine."
         )
     # HDF5 has no checksum on its index of chunks, and reads a lost one as zeros.
     for chunk in node.iter_chunks() if node.fletcher32 and node.size else ():
@@ -329,7 +340,7 @@ def _dataset(file: h5py.File, name: str) -> h5py.Dataset:
 
 
 def _array(
-    file: h5py.File,
+    file: h5py.Group,
     name: str,
     shape: tuple[int | None, ...],
     dtype: DTypeLike = np.float32,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.arrays import Bools, Floats, Ints
 
 KNOTS = 33
 
@@ -25,6 +25,9 @@ class Warps:
     def select(self, motifs: Sequence[int] | Ints) -> "Warps":
         new, rows = np.nonzero(np.asarray(motifs, int)[:, None] == self.motif)
         return Warps(new, self.start[rows], self.shares[rows])
+
+    def without(self, events: Bools) -> "Warps":
+        return Warps(self.motif[~events], self.start[~events], self.shares[~events])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """The small records that a result holds."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,16 +10,56 @@ from napari_lemonade.recording.components import Components
 
 Verdict = Literal["sequence", "synchronous", "copy", "artefact", "chance"]
 Decision = Literal["undecided", "accepted", "rejected"]
+Call = Literal[
+    "with_event",
+    "without_event",
+    "with_cell",
+    "without_cell",
+    "merged",
+    "without_motif",
+    "find_repeats",
+    "refit",
+    "reweigh",
+]
+Span = tuple[int, int]  # a first frame, and the one after the last
 BELIEVED = ("sequence", "synchronous")
 
 
 @dataclass(frozen=True)
 class Note:
-    """What the user has said of one motif. `name` is the user's text: escape it wherever shown."""
+    """What the user has said of one motif. `name` is the user's text: escape it wherever shown.
+
+    Attributes
+    ----------
+    examples, seeded_by
+        What it was sought from, and the behaviour label that gave those, if one did.
+    added, deleted
+        The frames of the events that the user has corrected.
+    stale
+        Whether it has been corrected since it was last learnt.
+    """
 
     name: str
     hidden: bool = False
     decision: Decision = "undecided"
+    examples: tuple[Span, ...] = ()
+    seeded_by: str | None = None
+    added: tuple[Span, ...] = ()
+    deleted: tuple[Span, ...] = ()
+    stale: bool = False
+
+
+@dataclass(frozen=True)
+class Edit:
+    """One step that the user took: a `call` with its `arguments`, and the same as a sentence.
+
+    `thresholds` are those of the result before it, unless they were as the fast engine set them.
+    """
+
+    call: Call
+    arguments: tuple[Any, ...]
+    text: str
+    thresholds: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -35,7 +75,8 @@ class Assessment:
     variance_explained
         The share of the background-free activity that the motif's events explain.
     n_events
-        The events that were tested: those at the motif's threshold at the time.
+        The events at the motif's threshold at the time. All were tested, but those that the user
+        added or gave as examples.
     agreement
         The share of these events that a template learnt from the others finds again.
     field_wide
@@ -64,7 +105,7 @@ class Assessment:
     @property
     def at_floor(self) -> bool:
         """Whether `p_value` is the smallest that so many surrogates can give."""
-        return self.p_value * (1 + self.n_surrogates) < 1 + 1e-6
+        return bool(self.p_value * (1 + self.n_surrogates) < 1 + 1e-6)
 
 
 @dataclass(frozen=True, eq=False)

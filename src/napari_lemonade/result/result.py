@@ -4,10 +4,12 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
+import napari_lemonade.result.edits as editing
+import napari_lemonade.result.rows as rows
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.behaviour.joining import attached
 from napari_lemonade.behaviour.placing import Placed, place
@@ -25,7 +27,7 @@ from napari_lemonade.result.drawings import Drawings
 from napari_lemonade.result.events import find_events
 from napari_lemonade.result.members import Activity, Members, reliability
 from napari_lemonade.result.pace import Pace, Warps
-from napari_lemonade.result.parts import Assessment, Note, Signature
+from napari_lemonade.result.parts import Assessment, Edit, Note, Signature
 from napari_lemonade.result.reconstruction import Reconstruction
 from napari_lemonade.result.rois import as_rois
 from napari_lemonade.result.storage import write_result
@@ -91,6 +93,10 @@ class Result:
     learnt_lengths, warps
         What the fast engine found of each motif's duration, and of its events' changes of speed.
         See `lengths` and `phase`.
+    doubted
+        The motifs of `candidates`.
+    edits, left_out
+        The user's corrections, in order, and the components that these have left out.
     """
 
     drawings: Drawings
@@ -117,6 +123,9 @@ class Result:
     behaviour: Behaviour | None = None
     learnt_lengths: Ints | None = None
     warps: Warps | None = None
+    doubted: "Result | None" = None
+    edits: tuple[Edit, ...] = ()
+    left_out: tuple[int, ...] = ()
 
     def __repr__(self) -> str:
         return (
@@ -266,7 +275,7 @@ class Result:
         """
         tick = self.grid.temporal_bin / (self.frame_rate or 1)
         names = self.rois.names if self.rois else {} if self._named else None
-        return cell_table(self.cells, self.activity, tick, names)
+        return cell_table(self.cells, self.activity, tick, names, self.left_out)
 
     @property
     def _named(self) -> bool:
@@ -362,22 +371,44 @@ class Result:
 
     def select(self, motifs: Sequence[int]) -> "Result":
         """A copy with only these motifs, in this order."""
-        chosen = np.array(motifs, int)
-        signature, assessments = self.signature, self.assessments
-        return replace(
-            self,
-            drawings=self.drawings.select(chosen),
-            activations=self.activations[chosen],
-            thresholds=self.thresholds[chosen],
-            notes=tuple(self.notes[m] for m in chosen),
-            outgrown=tuple(self.outgrown[m] for m in chosen),
-            assessments=assessments and tuple(assessments[m] for m in chosen),
-            signature=signature and signature.select(chosen),
-            stretch_at=None if self.stretch_at is None else self.stretch_at[chosen],
-            learnt_lengths=None if self.learnt_lengths is None else self.learnt_lengths[chosen],
-            warps=self.warps and self.warps.select(chosen),
-            activity=self.activity if signature else None,  # or the cells depend on the motifs
-        )
+        return cast(Result, rows.selected(self, motifs))
+
+    def with_event(self, motif: int, frame: int) -> "Result":
+        """A copy in which `motif` also starts at `frame`. That is no evidence for it."""
+        return cast(Result, editing.with_event(self, motif, frame))
+
+    def without_event(self, motif: int, frame: int) -> "Result":
+        """A copy without the event of `motif` that starts at or near `frame`."""
+        return cast(Result, editing.without_event(self, motif, frame))
+
+    def with_cell(self, pixels: Any) -> "Result":
+        """A copy with a missed cell, which `refit` traces: a (Y, X) mask, or a list of (y, x)."""
+        return cast(Result, editing.with_cell(self, pixels))
+
+    def without_cell(self, cell: int) -> "Result":
+        """A copy in which this `cell` of `cell_table` takes no part."""
+        return cast(Result, editing.without_cell(self, cell))
+
+    def merged(self, motif: int, other: int) -> "Result":
+        """A copy in which the `other` is part of `motif`, with its cells and its events."""
+        return cast(Result, editing.merged(self, motif, other))
+
+    def without_motif(self, motif: int) -> "Result":
+        return cast(Result, editing.without_motif(self, motif))
+
+    @property
+    def needs_refit(self) -> bool:
+        """Whether there are corrections that `refit` has not yet learnt from."""
+        return any(note.stale for note in self.notes) or bool(editing.drawn_since_refit(self))
+
+    @cached_property
+    def candidates(self) -> "Result | None":
+        """After ``n_motifs="auto"``, what was found and not believed. Its `advice` may help."""
+        if self.doubted is None:
+            return None
+        parts = {name: getattr(self.doubted, name) for name in rows.OF_MOTIFS}
+        details = self.details | {"candidates": True}
+        return replace(self, **parts, doubted=None, edits=(), left_out=(), details=details)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a ``.lemonade`` file. If that fails, an earlier file at `path` stays whole."""

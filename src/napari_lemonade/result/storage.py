@@ -18,6 +18,27 @@ _GRID_FIELDS = ("source_shape", "start", "stop", "temporal_bin", "spatial_bin")
 
 def write_result(result: Any, path: str | os.PathLike[str]) -> None:
     """Write a `Result`, whose module imports this one."""
+    arrays = _contents(result)
+    if result.doubted is not None:
+        arrays |= {f"candidates/{name}": part for name, part in _contents(result.doubted).items()}
+    # HDF5 1.8 has checksums on its headers, and every MATLAB of the last decade reads it.
+    with write_hdf5(path, libver=("v108", "v108")) as file:
+        file.attrs["format"] = np.bytes_(FORMAT)
+        file.attrs["format_version"] = VERSION
+        file.attrs["written_by"] = np.bytes_(f"napari-lemonade {version('napari-lemonade')}")
+        file.attrs["frame_rate"] = result.frame_rate or np.nan
+        for name, array in arrays.items():
+            packing: dict[str, Any] = {
+                "compression": "gzip",
+                "compression_opts": 1,
+                "fletcher32": True,
+            }
+            if array.size > _LARGE and name == "activity/traces":  # Noise packs slowly, and little.
+                packing = {"fletcher32": True}
+            file.create_dataset(name, data=array, **(packing if array.size else {}))
+
+
+def _contents(result: Any) -> dict[str, Any]:
     grid, background, signature = result.grid, result.background_model, result.signature
     arrays: dict[str, Any] = {
         "activations": result.activations,
@@ -38,6 +59,8 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
         "assessments": result.assessments and [asdict(a) for a in result.assessments],
         "details": result.details,
         "warnings": result.warnings,
+        "edits": [asdict(edit) for edit in result.edits],
+        "left_out": result.left_out,
     }
     for m, starts in enumerate(result.events()):
         arrays[f"events/{m}"] = starts
@@ -70,7 +93,7 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
     if signature is not None:
         components = signature.components
         about["signature"] = {"cell_sized": components.cell_sized, "tolerance": signature.tolerance}
-        about["signature"]["radius"] = components.radius
+        about["signature"] |= {"radius": components.radius, "drawn": components.drawn}
         if signature.timing is not None:
             arrays |= {"signature/timing": signature.timing, "signature/unit": signature.unit}
         arrays["signature/templates"] = signature.templates
@@ -80,22 +103,7 @@ def write_result(result: Any, path: str | os.PathLike[str]) -> None:
             about["signature"] |= {"names": components.names, "located": components.located}
 
     arrays["about"] = np.array([json.dumps(about, default=lambda value: value.item())], "S")
-
-    # HDF5 1.8 has checksums on its headers, and every MATLAB of the last decade reads it.
-    with write_hdf5(path, libver=("v108", "v108")) as file:
-        file.attrs["format"] = np.bytes_(FORMAT)
-        file.attrs["format_version"] = VERSION
-        file.attrs["written_by"] = np.bytes_(f"napari-lemonade {version('napari-lemonade')}")
-        file.attrs["frame_rate"] = result.frame_rate or np.nan
-        for name, array in arrays.items():
-            packing: dict[str, Any] = {
-                "compression": "gzip",
-                "compression_opts": 1,
-                "fletcher32": True,
-            }
-            if array.size > _LARGE and name == "activity/traces":  # Noise packs slowly, and little.
-                packing = {"fletcher32": True}
-            file.create_dataset(name, data=array, **(packing if array.size else {}))
+    return arrays
 
 
 def _parts(group: str, matrix: Any) -> dict[str, Any]:

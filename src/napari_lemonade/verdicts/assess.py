@@ -1,25 +1,33 @@
 """`assess`: from a result and its video to verdicts."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
+import numpy as np
 import torch
 
 from napari_lemonade.cells.cache import find_cells_once
 from napari_lemonade.cells.cells import Cells
-from napari_lemonade.cells.drawn import given_cells
+from napari_lemonade.cells.drawn import given_cells, in_place_of_video
 from napari_lemonade.cells.limits import check_job
 from napari_lemonade.cells.opening import as_recording
+from napari_lemonade.cells.own import same_cells
 from napari_lemonade.engines.assemble import activity_of, with_warnings
 from napari_lemonade.engines.averaged import averaged_signature
 from napari_lemonade.engines.fast.engine import job_size, model_of
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.model.device import name_here, on_device, one_thread
 from napari_lemonade.monitor import Decided, Monitor
-from napari_lemonade.result import Result
+from napari_lemonade.recording.components import Components
+from napari_lemonade.result import Assessment, Result
 from napari_lemonade.settings import DEFAULT_SURROGATES, Settings, check_surrogates
-from napari_lemonade.verdicts.judge import Judge, without_events
+from napari_lemonade.verdicts.judge import Judge, untested
+from napari_lemonade.verdicts.repeats import Repeats
 from napari_lemonade.video import Video
+
+_in_use: WeakKeyDictionary[Cells, tuple[Any, ...]] = WeakKeyDictionary()
 
 
 def assess(
@@ -44,7 +52,8 @@ def assess(
     source, monitor = as_recording(video), monitor or Monitor()
     check_recording(result, source)
     if not any(map(len, result.events())):
-        return _without_events(result, n_surrogates)
+        each = (untested(result, m, n_surrogates) for m in range(result.n_motifs))
+        return replace(result, assessments=tuple(each))
     cells = cells_behind(result, source, monitor)
 
     def job(device: torch.device) -> Result:
@@ -62,39 +71,64 @@ def check_recording(result: Result, video: Video) -> None:
         )
 
 
-def cells_behind(result: Result, video: Video, monitor: Monitor) -> Cells:
-    """The cells of the `video` that `result` was found in, with the user's own outlines if any."""
+def cells_behind(
+    result: Result, video: Video, monitor: Monitor, known: Components | None = None
+) -> Cells:
+    """The cells of the `video` that `result` was found in, or else these `known` ones."""
     # The test needs the background gone, whichever engine ran and whatever it was shown.
     background = "auto" if result.settings.background == "none" else result.settings.background
     changes = {"engine": "fast", "background": background, "motif_length": "auto"}
-    settings = result.settings.model_copy(update=changes)
-    check_job(result.grid, settings, pixels=given_cells(video) is None)
-    known = result.signature.components if result.signature else None
-    own = known if known and known.numbers is not None and given_cells(video) is None else None
-    return find_cells_once(video, result.grid, settings, monitor, own)
+    settings, given = result.settings.model_copy(update=changes), given_cells(video)
+    check_job(result.grid, settings, pixels=given is None)
+    own = result.signature.components if result.signature else None
+    applied = "applied_from" in result.details
+    if given is not None:
+        if own is not None and applied:
+            video = in_place_of_video(same_cells(given, own, result.grid))
+        return find_cells_once(video, result.grid, settings, monitor)
+    if known is None and own is not None and (own.numbers is not None or own.drawn or applied):
+        known = own
+    # An applied run was moved to match the motifs' field, which its own anatomy shows.
+    model = result.background_model
+    anatomy = model.mean() if model and applied and known else None
+    return find_cells_once(video, result.grid, settings, monitor, known, anatomy)
+
+
+def in_use(cells: Cells, left_out: tuple[int, ...]) -> Cells:
+    """`cells`, of which those that are `left_out` never fire."""
+    if not left_out:
+        return cells
+    if _in_use.get(cells, ((),))[0] != left_out:
+        spikes = cells.spikes.copy()
+        spikes.data *= np.repeat(~np.isin(np.arange(len(cells)), left_out), np.diff(spikes.indptr))
+        _in_use[cells] = left_out, replace(cells, deconvolved=(spikes, cells.decay))
+    return _in_use[cells][1]
 
 
 @one_thread()
 def judged(
-    result: Result, cells: Cells, n_surrogates: int, device: torch.device, monitor: Monitor
+    result: Result,
+    cells: Cells,
+    n_surrogates: int,
+    device: torch.device,
+    monitor: Monitor,
+    settled: Mapping[int, Assessment] | None = None,
 ) -> Result:
-    """`assess`, given the video's `cells`."""
-    if not any(map(len, result.events())):
-        return _without_events(result, n_surrogates)
-    length = result.grid.binned_length(result.motif_length)
-    model = model_of(cells, Settings(), length, device)  # The user's priors have no say here.
+    """`assess`, given the video's `cells`. Motifs whose verdicts are `settled` keep them."""
+    found, length = dict(settled or {}), result.grid.binned_length(result.motif_length)
     if result.signature is None:
         events = [result.grid.to_grid_frames(starts) for starts in result.events()]
         signature = averaged_signature(cells, events, length)
         result = replace(result, signature=signature, activity=activity_of(cells))
-    found = {}
-    for m, each in Judge(result, cells, model, n_surrogates, monitor).assessments():
-        found[m] = each
-        stage = "Testing against chance", len(found), result.n_motifs
-        monitor.report(Decided(*stage, motif=m, assessment=each))
-    return replace(result, assessments=tuple(found[m] for m in range(result.n_motifs)))
-
-
-def _without_events(result: Result, n_surrogates: int) -> Result:
-    each = (without_events(result, m, n_surrogates) for m in range(result.n_motifs))
-    return replace(result, assessments=tuple(each))
+    elif result.signature.components.same_as(cells.components):
+        cells = in_use(cells, result.left_out)
+    tested = {m: Repeats.tested(result, m, starts) for m, starts in enumerate(result.events())}
+    if any(len(each.times) for m, each in tested.items() if m not in found):
+        model = model_of(cells, Settings(), length, device)  # The user's priors have no say here.
+        judge = Judge(result, cells, model, list(tested.values()), found, n_surrogates, monitor)
+        for m, each in judge.assessments():
+            found[m] = each
+            stage = "Testing against chance", len(found), result.n_motifs
+            monitor.report(Decided(*stage, motif=m, assessment=each))
+    each_one = (found.get(m) or untested(result, m, n_surrogates) for m in range(result.n_motifs))
+    return replace(result, assessments=tuple(each_one))

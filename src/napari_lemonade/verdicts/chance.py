@@ -67,19 +67,20 @@ class ChanceTest:
         self._firing = self._once("firing", lambda: Firing.of(cells, self._device))
         self.alone: dict[int, Evidence] = {}
 
-    def sift(self, motifs: list[int]) -> dict[int, tuple[int, ...]]:
-        """For each of `motifs`, the others that it is to be tested beside.
+    def sift(self, motifs: list[int], believed: list[int]) -> dict[int, tuple[int, ...]]:
+        """For each of `motifs`, those of them and of the `believed` that it is tested beside.
 
         The one that adds least to the others is set aside, until all that remain add enough.
         """
-        for m in motifs:
-            self._monitor.advance("Weighing the motifs", len(self.alone), 2 * len(motifs))
+        self.alone = {m: self.evidence(m, ()) for m in believed}
+        for done, m in enumerate(motifs):
+            self._monitor.advance("Weighing the motifs", done, 2 * len(motifs))
             self.alone[m] = self.evidence(m, ())
         left = [m for m in motifs if significant(self.alone[m].plain)]
-        bears = {(m, n): self._bears_on(m, n) for m in motifs for n in left}
+        bears = {(m, n): self._bears_on(m, n) for m in motifs for n in believed + left}
 
         def others(m: int) -> tuple[int, ...]:
-            return tuple(n for n in left if bears[m, n])
+            return tuple(n for n in believed + left if bears[m, n])
 
         while left:
             self._monitor.advance(
@@ -172,7 +173,7 @@ class ChanceTest:
     def _elsewhere(self, m: int, template: torch.Tensor, tick: float) -> Trial:
         """The frames outside a motif's events played no part in learning its template."""
         events, unseen = self._events[m], np.ones(self._model.spikes.n_frames, bool)
-        for first, last in np.rint(events.times[:, [0, -1]]).astype(int):
+        for first, last in np.rint([*events.times[:, [0, -1]], *events.given]).astype(int):
             unseen[max(first - events.length // 2, 0) : last + events.length // 2 + 1] = False
         mask = torch.as_tensor(unseen, device=self._device)
         return Trial(template, tick, events.jitter, events.length, mask)

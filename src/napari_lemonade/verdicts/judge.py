@@ -1,6 +1,6 @@
 """From a motif's tests to its verdict. docs/significance.md gives the reasoning."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from napari_lemonade.engines.fast.model import Model
 from napari_lemonade.engines.render import variance_explained
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Assessment, Result
-from napari_lemonade.result.events import find_events, suggest_threshold
+from napari_lemonade.result.events import THRESHOLD, find_events, suggest_threshold
 from napari_lemonade.result.parts import Verdict
 from napari_lemonade.settings import MIN_REPEATS
 from napari_lemonade.verdicts.artefacts import artefact
@@ -32,26 +32,45 @@ _DENOISED = (
 _OWN_RATES = "Cells that fire as often as these would line up this well by chance."
 _POPULATION = "Its events are moments when many cells are busy. These are no more so than others."
 _SHIFTED = "Its cells line up just as well when each one's activity is shifted in time."
+_ONLY_GIVEN = (
+    "It cannot be tested: its only events are those that you chose, and they are no evidence."
+)
+_GIVEN = " The event that you chose was not counted.", " The {} that you chose were not counted."
+_WITHOUT = "tested without the events that the user had added or given as examples"
 _BEAT = " It keeps a strict beat, which may be all that links its cells."
 
 
-def without_events(result: Result, motif: int, n_surrogates: int) -> Assessment:
+def untested(result: Result, motif: int, n_surrogates: int) -> Assessment:
+    """For a motif that has no event to test."""
     why = "It has no events at its threshold." if result.drawings.peaks[motif].any() else _EMPTY
-    return Assessment(1.0, "chance", why, 0.0, 0, 0.0, n_surrogates)
+    if count := len(result.events()[motif]):
+        why = _ONLY_GIVEN
+    return Assessment(1.0, "chance", why, 0.0, count, 0.0, n_surrogates)
 
 
 class Judge:
-    """Of the motifs of `result`, of which at least one has events."""
+    """Of those motifs of `result` that have `events` to test, and are not `settled` already."""
 
     def __init__(
-        self, result: Result, cells: Cells, model: Model, n_surrogates: int, monitor: Monitor
+        self,
+        result: Result,
+        cells: Cells,
+        model: Model,
+        events: list[Repeats],
+        settled: Mapping[int, Assessment],
+        n_surrogates: int,
+        monitor: Monitor,
     ) -> None:
         self._result, self._cells, self._n_surrogates = result, cells, n_surrogates
-        self._events = events = [Repeats.of(result, *each) for each in enumerate(result.events())]
+        self._events, live = events, [m for m, each in enumerate(events) if len(each.times)]
+        self._believed = {m: settled[m] for m in live if m in settled and settled[m].believed}
         self._test = test = ChanceTest(cells, model, events, result.settings.seed, monitor)
-        beside = test.sift([m for m, each in enumerate(events) if len(each.times)])
+        beside = test.sift([m for m in live if m not in settled], list(self._believed))
         self._evidence = {m: test.evidence(m, others) for m, others in beside.items()}
-        self._periodic = [keeps_a_beat(np.median(each.times, axis=1)) for each in events]
+        self._periodic = [
+            m in beside and keeps_a_beat(np.median(each.times, axis=1))
+            for m, each in enumerate(events)
+        ]
 
         motifs = as_motifs(events, model.spikes)
         templates, timing = model.learn(motifs)
@@ -63,7 +82,6 @@ class Judge:
         tick = timing.tick.tolist()
         self._outcomes = test.outcomes(beside, templates, tick, self._periodic, n_surrogates)
         self._members = result.with_cells(None).memberships
-        self._believed: dict[int, Assessment] = {}
 
     def assessments(self) -> Iterator[tuple[int, Assessment]]:
         """Each motif with its assessment, from the best motif down."""
@@ -76,8 +94,6 @@ class Judge:
             if (found := self._assess(m)).believed:
                 self._believed[m] = found
             yield m, found
-        for m in sorted(set(range(len(self._events))) - set(self._outcomes)):
-            yield m, without_events(self._result, m, self._n_surrogates)
 
     def _assess(self, m: int) -> Assessment:
         events, evidence, outcome = self._events[m], self._evidence[m], self._outcomes[m]
@@ -87,16 +103,22 @@ class Judge:
         apart |= outcome.p_value <= LEVEL and not significant(evidence.nats)  # by its correlations
         field_wide = evidence.field_wide and not (in_order and apart)
         verdict, reason = self._verdict(m, in_order, field_wide)
+        if given := len(events.given):
+            reason += _GIVEN[given > 1].format(given)
         found = Assessment(
-            outcome.p_value,
+            float(outcome.p_value),
             verdict,
             reason,
             variance_explained(self._cells, events.times, events.length),
-            len(events.times),
+            len(events.times) + len(events.given),
             float(np.mean(self._by_order[m][0] > _FOUND_AGAIN)),
             self._n_surrogates,
             field_wide and verdict != "artefact",
-            (*outcome.tests, *[ORDER] * (len(events.times) >= MIN_REPEATS)),
+            (
+                *outcome.tests,
+                *[ORDER] * (len(events.times) >= MIN_REPEATS),
+                *[_WITHOUT] * (given > 0),
+            ),
             self._periodic[m],
         )
         if verdict == "chance" and found.p_value <= LEVEL:  # The test did not apply.
@@ -112,7 +134,8 @@ class Judge:
         if fault := self._artefact(m, ordered):
             return "artefact", fault
         if len(self._events[m].times) < MIN_REPEATS:
-            return "chance", "Its threshold leaves too few events to test. Lower it."
+            why = "Too few of its events are left to test. Lower its threshold to find more."
+            return "chance", why
         if original := self._copied(m, field_wide):
             return "copy", original
         if self._cells.denoised and not in_order:
@@ -141,14 +164,18 @@ class Judge:
         result, grid = self._result, self._result.grid
         trace, length = result.activations[m], result.pace.lengths[m]
         events = self._events[m]
-        if (usual := 1.5 * suggest_threshold(trace, length)) < result.thresholds[m]:
+        usual = 1.5 * suggest_threshold(trace, length)
+        if result.signature and result.signature.unit is not None:  # Near misses are no events.
+            usual = max(usual, THRESHOLD / result.signature.unit[m])
+        if usual < result.thresholds[m]:
             events = Repeats.of(result, m, find_events(trace, usual, length))
         activation = trace[grid.to_source_frames(np.arange(grid.shape[0]))]
         starts = events.starts.clip(0, grid.shape[0] - 1)
         picture = result.drawings.brightest(m)
         fault = artefact(self._cells, picture, activation, starts, events.length, ordered)
         once = "It occurs only once or twice: a one-off event."
-        return fault or (once if len(starts) < MIN_REPEATS else None)
+        seldom = len(starts) < MIN_REPEATS and not self._events[m].given
+        return fault or (once if seldom else None)
 
     def _copied(self, m: int, field_wide: bool) -> str | None:
         passed, own = self._outcomes[m].p_value <= LEVEL, self._events[m]

@@ -6,22 +6,25 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.stats import binom
 
 from napari_lemonade.analysis.relations import null
 from napari_lemonade.analysis.relations.effects import Effect
 from napari_lemonade.analysis.relations.scores import as_matrix
 from napari_lemonade.analysis.relations.variable_test import VariableTest
 from napari_lemonade.arrays import Floats
-from napari_lemonade.behaviour.variables import Kind
+from napari_lemonade.behaviour.variables import Kind, Variable
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.monitor import Monitor
-from napari_lemonade.result import Result
+from napari_lemonade.result import Note, Result
+from napari_lemonade.result.edits import steered
 
 if TYPE_CHECKING:
     import pandas as pd
 
 COLUMNS = ("motif", "variable", "kind", "effect", "lag", "p_value")
 ALPHA = 0.05
+_SEEDED = "It was sought from these very events, so it is bound to follow them."
 _SECONDS, _FRAMES = 2.0, 10  # the default bound on the lag: whichever is longer
 
 
@@ -57,7 +60,8 @@ def relate(result: Result, behaviour: Any = None, *, max_lag: int | None = None)
 
     `behaviour` is what `open_behaviour` returns or takes. Unset, it is the result's tables. `motif`
     counts from 0. `lag` is the frames by which the motif's onset follows, up to `max_lag` either
-    way: two seconds unless set. `p_value` is corrected for all the rows.
+    way: two seconds unless set. `p_value` is corrected for all the rows. It is NaN
+    for a motif that was sought from that variable. Events that you chose by eye are not counted.
 
     `effect` is above 0 where the motif is raised. For "events" it is the motif's extra events for
     each of them, for "intervals" log2 of its rate inside over that outside, and for a "signal" the
@@ -94,11 +98,30 @@ def relations(result: Result, monitor: Monitor, max_lag: int | None = None) -> l
     return known[max_lag]
 
 
+def _seeded(note: Note, variable: Variable, reach: int, n_frames: int) -> bool:
+    """Whether the motif was sought from this variable, by its name or by its times."""
+    if note.seeded_by == variable.name:
+        return True
+    if variable.kind == "signal" or len(note.examples) < 2 or not len(variable.times):
+        return False
+    starts, stops = np.transpose(note.examples)
+    slack = min(reach, max(2, np.median(stops - starts) / 2))
+    gaps = starts[:, None] - variable.times
+    near = (np.abs(gaps) <= slack).any(axis=1).sum()
+    chance = min(len(variable.times) * (2 * slack + 1) / n_frames, 1)
+    exact = (np.abs(gaps) <= 1).any(axis=1).all() and len(variable.times) < n_frames / 10
+    return bool(
+        exact or (near > len(starts) / 2 and binom.sf(near - 1, len(starts), chance) < ALPHA)
+    )
+
+
 def _test(result: Result, monitor: Monitor, max_lag: int | None) -> list[Relation]:
     first, stop = result.grid.start[0], result.grid.stop[0]
     n_frames, variables = stop - first, result.placed.variables
     reach = max(1, min(max_lag or default_lag(result), n_frames // 4))
-    onsets = [np.unique(at[(at >= first) & (at < stop)]) - first for at in result.event_onsets()]
+    each = enumerate(zip(result.events(), result.event_onsets(), strict=True))
+    onsets = [at[~steered(result, m, starts)] for m, (starts, at) in each]
+    onsets = [np.unique(at[(at >= first) & (at < stop)]) - first for at in onsets]
     events = {
         m: as_matrix(null.surrogates(at, n_frames, np.random.default_rng(m)), n_frames)
         for m, at in enumerate(onsets)
@@ -113,7 +136,9 @@ def _test(result: Result, monitor: Monitor, max_lag: int | None) -> list[Relatio
         test = VariableTest(whole, first, stop, reach, lead)
         for m, at in enumerate(onsets):
             found[m, v] = Relation(m, whole.name, whole.kind, test.count, why=test.obstacle(at))
-            if not found[m, v].why:
+            if _seeded(result.notes[m], whole, reach, n_frames):
+                found[m, v] = replace(found[m, v], p_value=np.nan, why=_SEEDED)
+            elif not found[m, v].why:
                 scores[m, v], effect = test.run(at, events[m])
                 on_a_beat = null.keeps_a_beat(at, n_frames)
                 found[m, v] = replace(found[m, v], effect=effect, on_a_beat=on_a_beat)

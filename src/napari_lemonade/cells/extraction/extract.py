@@ -136,7 +136,7 @@ def extract(
     patterns[: traced.knots] += survey.mean
     components = Components(_scaled(shapes, survey.noise), radius is not None, silent, radius)
     return Extracted(
-        replace(components, numbers=known.numbers, names=known.names) if known else components,
+        replace(known, footprints=components.footprints, silent=silent) if known else components,
         traces,
         raw.astype(np.float32),
         deconvolved.spikes[:, np.flatnonzero(kept)],

@@ -13,12 +13,15 @@ from napari_lemonade.engines.fast.learning import Tally
 from napari_lemonade.engines.fast.matches import PRESENT
 from napari_lemonade.engines.fast.model import Model
 from napari_lemonade.engines.fast.parts import Motifs, Templates, Timing, interpolate
+from napari_lemonade.engines.fast.scan import NEAR_MISS
 from napari_lemonade.model.latent import Posterior
+from napari_lemonade.result.events import THRESHOLD
 from napari_lemonade.result.pace import KNOTS, Pace, Warps
 from napari_lemonade.result.parts import Signature
 from napari_lemonade.settings import AUTO_STRETCH
 
 _ANY_SPREAD, _ANY_SWITCHING = 0.8, 0.05  # where events may take any speed
+_JUST_BELOW, _FAINT = 0.9, 0.05  # of the threshold: the highest and the lowest near miss
 _SLIGHT = 0.02  # spikes in an event, below which a cell is left out
 
 
@@ -57,15 +60,18 @@ def encode_recording(model: Model, signature: Signature, free: bool) -> tuple[Fl
     templates = Templates.fixed(filters * possible[:, None, None], spikes.n_frames)
 
     model = replace(model, baseline=Baseline.steady(spikes), max_stretch=limit ** (1 / tempos))
-    for _ in range(2):
-        matches, alone, _ = model.encode(templates, timing)
-        weighed = matches.compete(model.baseline.rate, alone, alone.presence > 0)
+    for faintest in (None, NEAR_MISS):
+        matches, alone, _ = model.encode(templates, timing, faintest=faintest)
+        weighed = matches.compete(model.baseline.rate, alone, alone.presence >= 0)
         added = matches.by_motif(matches.added(weighed)).sum(dim=0)
         model = replace(model, baseline=model.baseline.refit(spikes, added))
     # The latent without its noise, and with the amplitude that the event's spikes alone show.
     amplitude = (weighed.explained + 1) / (matches.size + 1)
     height = Posterior(amplitude, weighed.log_odds).median(model.latent.lambda_1)
-    found = (weighed.presence > PRESENT).nonzero()[:, 0]
+    # A near miss stays below the threshold, and the further below, the more evidence it lacks.
+    missed = amplitude.clamp(max=_JUST_BELOW * THRESHOLD) * weighed.progress
+    height = torch.maximum(height * (weighed.presence > PRESENT), missed)
+    found = (height > _FAINT * THRESHOLD).nonzero()[:, 0]
     events, heights = matches.events[found], height[found].cpu().numpy()
     knots = timing.length[events.motif, None] * spikes.arange(KNOTS) / (KNOTS - 1)
     paths = interpolate(knots, timing.edges[events.motif], events.path).cpu().numpy()

@@ -31,6 +31,8 @@ class Weighed:
         α¹ and log α̃ of its BinConcrete latent, and that latent's mean.
     explained
         The spikes that fall to it.
+    progress
+        The share that it has of the evidence that an event needs, counted from an empty window's.
     votes
         What each match adds to the evidence.
     """
@@ -41,6 +43,7 @@ class Weighed:
     log_odds: Tensor
     presence: Tensor
     explained: Tensor
+    progress: Tensor
     votes: Tensor
 
 
@@ -88,7 +91,9 @@ class Matches:
             net = evidence - (usual - count.log()).clamp(min=-_MOST_COMMON)[motif]
             log_odds, presence, divergence = self._latent(net)
         gain = presence * net - divergence
-        return Weighed(evidence, gain, amplitude, log_odds, presence, explained, votes)
+        gathered = (evidence + firmness * math.log1p(1 / _FIRMNESS)).relu()
+        progress = gathered / (gathered + (self._latent.needed - net).relu() + 1e-6)
+        return Weighed(evidence, gain, amplitude, log_odds, presence, explained, progress, votes)
 
     def compete(self, baseline: Tensor, alone: Weighed, allowed: Tensor) -> Weighed:
         """Weigh each event again, given all those that explain their spikes better."""

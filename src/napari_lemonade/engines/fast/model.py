@@ -19,7 +19,7 @@ from napari_lemonade.engines.fast.extent import refit_extent
 from napari_lemonade.engines.fast.learning import Tally, learn
 from napari_lemonade.engines.fast.matches import PRESENT, Matches, Weighed
 from napari_lemonade.engines.fast.parts import Events, Motifs, Templates, Timing
-from napari_lemonade.engines.fast.scan import scan
+from napari_lemonade.engines.fast.scan import FAINTEST, scan
 from napari_lemonade.engines.fast.selection import MOTIF_COST, select
 from napari_lemonade.engines.fast.spikes import Spikes, sum_by
 from napari_lemonade.model.latent import BestPosterior
@@ -71,11 +71,15 @@ class Model:
         return matches, matches.weigh(self.baseline.rate[matches.spike])
 
     def encode(
-        self, templates: Templates, timing: Timing, favour: float | None = None
+        self,
+        templates: Templates,
+        timing: Timing,
+        favour: float | None = None,
+        faintest: float | None = None,
     ) -> tuple[Matches, Weighed, Timing]:
-        """Find and `weigh` the candidate events. `favour` is as in `scan`."""
-        rates = self.baseline.cell_rate
-        events, timing = scan(self.spikes, rates, templates, timing, self.max_stretch, favour)
+        """Find and `weigh` the candidate events. `favour` and `faintest` are as in `scan`."""
+        rates, bar = self.baseline.cell_rate, faintest or FAINTEST
+        events, timing = scan(self.spikes, rates, templates, timing, self.max_stretch, favour, bar)
         return *self.weigh(templates, events), timing
 
     def refit(self, motifs: Motifs, most: int, favour: float = 0.0) -> Fit:

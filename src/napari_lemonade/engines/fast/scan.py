@@ -13,7 +13,8 @@ from napari_lemonade.engines.fast.warping import FIRST_SPREAD, GAP, Warps
 _ORDERED = 2.5  # frames over which its cells must spread, for a motif to have a speed
 _EVENT_COST = 3.0  # nats, roughly
 _WARP_COST = 6.0  # nats, for a motif whose events vary in speed
-_FAINTEST = 0.85  # A candidate's votes must make up for this share of its template's spikes.
+# A candidate's votes must make up for this share of its template's spikes, or to be a near miss.
+FAINTEST, NEAR_MISS = 0.85, 0.3
 # Paths are sought only where the best votes within this share of a motif's length come to so many
 # times what an event needs, and this far around.
 _NEAR, _SURPLUS, _AROUND = 0.6, 1.2, 0.75
@@ -30,6 +31,7 @@ def scan(
     timing: Timing,
     max_stretch: float,
     favour: float | None,
+    faintest: float = FAINTEST,
 ) -> tuple[Events, Timing]:
     """Candidate events of all motifs, and their `timing`.
 
@@ -55,18 +57,18 @@ def scan(
     reach = (torch.where(ordered, apart, 1) * timing.length / tick).round().clamp(min=2)[owner]
 
     def peaks(sums: Tensor, cost: float) -> tuple[Tensor, Tensor]:
-        at = _peaks(sums - _FAINTEST * size[: len(sums)], reach)
+        at = _peaks(sums - faintest * size[: len(sums)], reach)
         return at, sum_by(owner[at], (sums[at] - size[at] - cost).relu(), len(timing))
 
     straight = votes.as_strided((n_places, LAGS), (LAGS, LAGS + 1)).sum(dim=1)
     at, rigid_gain = peaks(straight, _EVENT_COST + (favour or 0))
-    events = _rigid_events(straight - _FAINTEST * size, at, owner[at], times[at], tick)
+    events = _rigid_events(straight - faintest * size, at, owner[at], times[at], tick)
     if n_loose:
         typical = templates.spikes.mean(dim=1)
         total = typical.sum(dim=(1, 2))
         per_vote = total / (total + strength(typical, chance).sum(dim=(1, 2))).clamp(min=1e-6)
         votes, lags = votes[LAGS // 2 :][:n_loose], (timing.length / tick)[owner[:n_loose]]
-        live = _promising(votes, size[:n_loose] + _EVENT_COST, lags.long())
+        live = _promising(votes, (size[:n_loose] + _EVENT_COST) * faintest / FAINTEST, lags.long())
         warps = Warps(votes[live], per_vote, timing, owner[live], max_stretch)
         at, gain = peaks(votes.new_zeros(n_loose).scatter_(0, live, warps.score), _EVENT_COST)
         if favour is not None:
