@@ -29,6 +29,7 @@ class Progress:
     seconds_left: float | None = None
     loss: float | None = None
     preview: NDArray[np.float32] | None = None
+    share: float | None = None
 
 
 @dataclass(frozen=True)
