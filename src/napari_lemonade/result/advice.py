@@ -8,6 +8,7 @@ from napari_lemonade.arrays import Ints
 from napari_lemonade.result.events import find_events, suggest_threshold
 from napari_lemonade.settings import MIN_REPEATS, Settings
 
+_FEW_CELLS = 6
 _OVERLAP = 0.85  # Events usually follow each other within this share of F, if F is too long.
 
 
@@ -16,9 +17,62 @@ def advise(result: Any) -> list[str]:
     if not result.n_motifs and result.details.get("stopped"):
         return ["No motif repeats beyond chance so far. Let the training finish."]
     if not result.n_motifs:
-        return [f"No motif repeats beyond chance. Try {_longer(result)}a longer recording."]
+        return [] if result.details.get("candidates") else [_of_nothing(result)]
     lines = (_of_motif(result, m, starts) for m, starts in enumerate(result.events()))
     return [f"{note.name} {line}." for note, line in zip(result.notes, lines, strict=True) if line]
+
+
+def _of_nothing(result: Any) -> str:
+    """Whether the cells are missing, or only the motifs."""
+    if result.edits:
+        return "No motif is left. Undo, or mark an example and find its repeats."
+    found, activity = result.templates[0], result.activity
+    look = "If you see a pattern in the raster, mark it and find its repeats."
+    if not found.cell_sized:
+        return (
+            "No motif repeats beyond chance, but no cells could be told apart, so whole regions "
+            "were searched. If you can see cells, outline them, or set background to 'cells'."
+        )
+    if found.count < _FEW_CELLS:
+        more = "accept more" if found.numbers is not None else "outline them yourself"
+        few = "one cell" if found.count == 1 else f"{found.count} cells"
+        return (
+            f"No motif repeats beyond chance, but the search had only {few}. If cells were missed, "
+            f"{more}."
+        )
+    if activity is not None and activity.spikes is not None:
+        busy = np.count_nonzero(activity.spikes.sum(axis=0) >= MIN_REPEATS)
+        if busy < max(_FEW_CELLS, found.count / 4):
+            return (
+                f"No motif repeats beyond chance. Only {busy} of the {found.count} cells fire "
+                f"{MIN_REPEATS} times or more, which a motif needs. Try a longer recording."
+            )
+    return (
+        f"No motif repeats beyond chance among the {found.count} cells. {look} "
+        f"Otherwise try {_longer(result)}a longer recording."
+    )
+
+
+def _of_doubted(result: Any, motif: int, starts: Ints) -> str:
+    """What would help a motif that is not believed."""
+    found, others = result.assessments[motif], len(result.events(0)[motif]) - len(starts)
+    if found.verdict == "copy":
+        return "is part of a motif that is believed, so nothing is lost without it"
+    if found.verdict == "artefact":
+        if len(starts) < MIN_REPEATS:
+            return "is too rare to be a motif; a longer recording would show whether it returns"
+        return "is not neural; check the video at its events, and leave bad frames out"
+    if (
+        result.notes[motif].examples
+        and len(starts) < len(result.notes[motif].examples) + MIN_REPEATS
+    ):
+        return "was hardly found again; try a clearer example, or several"
+    if len(result.memberships[motif].cells) < _FEW_CELLS and result.templates[0].cell_sized:
+        return "has too few cells to stand out; if you see others firing with it, outline them"
+    if others:
+        misses = f"{others} near miss{'es' * (others > 1)}"
+        return f"needs more events; look at its {misses}, or use a longer recording"
+    return "needs more events than this recording holds; use a longer one"
 
 
 def _of_motif(result: Any, motif: int, starts: Ints) -> str | None:
@@ -30,6 +84,11 @@ def _of_motif(result: Any, motif: int, starts: Ints) -> str | None:
         if result.drawings.peaks.any():
             return "is empty: the others explain all that repeats"
         return f"is empty: nothing repeats. Try {_longer(result)}a higher ã"
+    if result.notes[motif].stale:
+        return "has been corrected; refit to learn and test it again"
+    by_choice = result.details.get("candidates") or result.notes[motif].examples
+    if by_choice and result.assessments and not result.assessments[motif].believed:
+        return _of_doubted(result, motif, starts)
     if not len(starts):
         return "has no activations; raise ã or lower its threshold"
     if len(starts) < MIN_REPEATS:
