@@ -1,7 +1,7 @@
 """An order of all cells in which those with like activity are neighbours."""
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage, signal, sparse
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
@@ -12,7 +12,8 @@ _VALUES, _FEWEST_BINS = 2**21, 1000  # of the binned traces
 _BLOCK = 2**21  # values that are worked on at once, so that no copy of all traces is made
 _MOST_LEAVES, _GROUPS, _ROUNDS = 600, 300, 6  # More cells than that are first put in groups.
 _REACH = 6  # rows on either side of a place that tell whether a pattern runs through it
-_BREAK = 0.4  # of the likeness on either side, below which two patterns meet
+_LINGER = 5  # bins within which one cell follows another
+_BREAK = 0.6  # of the likeness on either side, below which two patterns meet
 
 
 def alike_order(result: Result) -> Ints:
@@ -55,17 +56,36 @@ def _unit(rows: Floats) -> Floats:
 
 
 def _chained(courses: Floats) -> Ints:
-    """The leaves of a tree of likeness, with each pattern turned so that its first cell leads."""
+    """The leaves of a tree of likeness, cut into runs that are turned and joined as they fire."""
     if len(courses) < 2:
         return np.arange(len(courses))
     alike = courses @ courses.T
     distances = np.sqrt(squareform(1 - alike, checks=False).clip(min=0).astype(float))
     order = hierarchy.leaves_list(hierarchy.linkage(distances, "average", optimal_ordering=True))
-    leads = courses[:, :-1] @ courses[:, 1:].T
-    leads -= leads.T
+    lingering = signal.lfilter([1], [1, -np.exp(-1 / _LINGER)], courses).astype(np.float32)
+    follows = _unit(lingering) @ courses.T  # how much the column's cell fires after the row's
     runs = np.split(order, _breaks(alike[np.ix_(order, order)]))
-    forwards = (np.triu(leads[np.ix_(run, run)]).sum() >= 0 for run in runs)
-    return np.concatenate([r if f else r[::-1] for r, f in zip(runs, forwards, strict=True)])
+    leads = follows - follows.T
+    runs = [run if np.triu(leads[np.ix_(run, run)]).sum() >= 0 else run[::-1] for run in runs]
+    return _joined(runs, follows)
+
+
+def _joined(runs: list[Ints], follows: Floats) -> Ints:
+    """End to start, with the closest links first."""
+    tails, heads = np.zeros((2, len(runs), len(follows)), np.float32)
+    for run, tail, head in zip(runs, tails, heads, strict=True):
+        tail[run[-2 * _REACH :]] = head[run[: 2 * _REACH]] = len(run[: 2 * _REACH]) ** -0.5
+    links = tails @ follows @ heads.T
+    chains = {n: [n] for n in range(len(runs))}  # by their first run
+    ending = dict(chains)  # and by their last
+    for link in np.argsort(-links, axis=None, kind="stable").tolist():
+        last, first = divmod(link, len(runs))
+        if last in ending and first in chains and ending[last] is not chains[first]:
+            chain = ending.pop(last)
+            chain += chains.pop(first)
+            ending[chain[-1]] = chain
+    (chain,) = chains.values()
+    return np.concatenate([runs[n] for n in chain])
 
 
 def _breaks(alike: Floats) -> Ints:
