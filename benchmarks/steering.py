@@ -1,4 +1,4 @@
-"""Search by example and corrections: their accuracy, their error rate and power, and their speed."""
+"""Search by example and corrections: accuracy, error rate, power and speed."""
 
 from dataclasses import replace
 from functools import cache
@@ -100,10 +100,10 @@ if __name__ == "__main__":
     if "nulls" in args.only:
         header("No motifs", "Stretches", "Believed", "After adding events", "At a low threshold")
         for kind in (*MOTIF_FREE, *(SHIFTED if shared else ())):
-            found = sum(each(wishful, [(kind, seed) for seed in args.seeds], args.jobs), [])
+            found = np.concatenate(each(wishful, [(kind, s) for s in args.seeds], args.jobs))
             row(kind, len(found), *np.sum(found, axis=0))
     if "power" in args.only:
         header("From one event of a sequence", "Tried", "Found and believed")
         for spurious in (0.5, 0.8):
-            found = sum(each(power, [(seed, spurious) for seed in args.seeds], args.jobs), [])
-            row(f"{spurious:.0%} spurious", len(found), sum(found))
+            found = np.concatenate(each(power, [(s, spurious) for s in args.seeds], args.jobs))
+            row(f"{spurious:.0%} spurious", len(found), found.sum())

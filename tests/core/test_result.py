@@ -169,7 +169,7 @@ def test_impossible_lengths_and_pauses_are_refused(tmp_path, name, value):
 
 
 def newer(file):
-    file.attrs["format_version"] = 4
+    file.attrs["format_version"] += 1
 
 
 def foreign(file):
@@ -177,8 +177,8 @@ def foreign(file):
 
 
 def linked(file):
-    del file["motifs"]
-    file["motifs"] = h5py.ExternalLink("other.h5", "motifs")
+    del file["drawings"]
+    file["drawings"] = h5py.ExternalLink("other.h5", "drawings")
 
 
 def huge(file):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from scenes import denoised, f1, fitted, judged, scene
+from scipy import sparse
 
 import napari_lemonade as nl
 from napari_lemonade.engines.fast.spikes import Spikes
@@ -95,7 +96,7 @@ def test_the_test_of_held_out_frames_is_calibrated_and_has_power():
         frame, cell = map(torch.tensor, np.nonzero(fired))
         spikes = Spikes(frame, cell, torch.ones(len(frame)), 1500, 40, True)
         trial = Trial((torch.arange(40) < 8).float()[:, None], 1, 1, 3, torch.ones(1500) > 0)
-        return p_values(spikes, np.eye(40, dtype=bool), [trial], rng)[0]
+        return p_values(spikes, sparse.eye_array(40, dtype=bool, format="csr"), [trial], rng)[0]
 
     null = np.array([p_value(seed, False) for seed in range(100)])
     assert np.mean(null <= 0.05) <= 0.08

@@ -22,13 +22,13 @@ _TOGETHER = 0.5  # of the rarer motif's events, from which two motifs are parts 
 
 def with_event(result: Any, motif: int, frame: int) -> Any:
     motif, frame = _motif(result, motif), _frame(result, frame)
-    if not result.drawings.peaks[motif].any():
+    if not result.lengths[motif]:
         raise LemonadeError(
             f"{result.notes[motif].name} is empty, so it can have no event. Mark an example of the "
             "pattern, and use find_repeats."
         )
     if _nearest(result, motif, frame) is not None:
-        raise LemonadeError(f"{result.notes[motif].name} already has an event at frame {frame}.")
+        return result
     span, note = span_of(result, motif, frame), result.notes[motif]
     deleted = tuple(each for each in note.deleted if not _holds(each, np.mean(span)))
     edited = result.with_note(motif, added=(*note.added, span), deleted=deleted, stale=True)
