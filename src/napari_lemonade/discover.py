@@ -15,6 +15,7 @@ from typing import Any, Literal
 import numpy as np
 import torch
 
+from napari_lemonade.cells import costs
 from napari_lemonade.cells.cache import find_cells_once
 from napari_lemonade.cells.cells import Cells
 from napari_lemonade.cells.drawn import DrawnCells, given_cells, need_pixels
@@ -40,6 +41,7 @@ from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.model.checkpoint import Checkpoint
 from napari_lemonade.model.device import arithmetic, name_here, on_device, pick_device
 from napari_lemonade.monitor import Monitor, Stopped
+from napari_lemonade.plan import Step
 from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Result
 from napari_lemonade.result.events import THRESHOLD
@@ -117,7 +119,7 @@ def find_motifs(
         **settings,
     ).resolved()
     check_surrogates(n_surrogates)
-    job = prepare(as_recording(video, frame_rate), chosen, region, cells, monitor or Monitor())
+    source, monitor = as_recording(video, frame_rate), monitor or Monitor()
 
     def work(device: torch.device) -> Result:
         fitted, notices = job.fit(checkpoint, device)
@@ -125,8 +127,10 @@ def find_motifs(
             return with_warnings(job.believed(fitted, n_surrogates, device), notices)
         return with_warnings(job.assemble(fitted, device), notices)
 
-    size = job_size(job.cells) if chosen.engine == "fast" else math.inf
-    return with_warnings(*on_device(chosen.device, work, size))
+    with monitor.job():
+        job = prepare(source, chosen, region, cells, monitor)
+        size = job_size(job.cells) if chosen.engine == "fast" else math.inf
+        return with_warnings(*on_device(chosen.device, work, size))
 
 
 def prepare(video: Video, settings: Settings, region: Any, cells: Any, monitor: Monitor) -> "Job":
@@ -136,7 +140,15 @@ def prepare(video: Video, settings: Settings, region: Any, cells: Any, monitor: 
         need_pixels(video, "Tracing your own cells")
     own = None if cells is None else own_components(cells, grid)
     pick_device(settings.device)  # A wrong one is refused before the video is read.
+    tested = settings.n_motifs == "auto" or monitor.awaits(Step.JUDGE)
+
+    def expect(known: Cells | None) -> None:
+        tests = costs.of_tests(grid, known) if tested else {}
+        monitor.expect(costs.of_fit(grid, settings, known), tests)
+
+    expect(given_cells(video))
     found = find_cells_once(video, grid, settings, monitor, own)
+    expect(found)
     if not found.understood:  # Another tool's cells gave theirs when they were opened.
         _announce(found.warnings)  # now, and not after hours of training
     path = str(Path(cells).resolve()) if isinstance(cells, str | os.PathLike) else None
@@ -210,7 +222,12 @@ def apply_motifs(
     background = result.background_model
     anatomy = background.mean() if background else known.components.image(grid.shape[1:])
     own = (known.components, anatomy) if given is None else ()
-    cells = find_cells_once(source, grid, settings, monitor or Monitor(), *own)
+    monitor = monitor or Monitor()
+    with monitor.job():
+        monitor.expect(costs.of_encoding(grid, given_cells(source)))
+        cells = find_cells_once(source, grid, settings, monitor, *own)
+        monitor.expect(costs.of_encoding(grid, cells))
+        monitor.advance(Step.ENCODE, 0, 1)
     if given is None:
         _announce(cells.warnings)
     (activations, pace), notices = on_device(

@@ -32,7 +32,7 @@ def test_fit_states_what_it_read_assesses_and_saves(capsys):
     assert "[red] é: 1500 frames of 56 x 72 pixels, 30 Hz" in printed.out
     for note, starts, length in zip(result.notes, result.events(), result.lengths, strict=True):
         assert re.search(f"{note.name} +{len(starts)} +{length} +sequence", printed.out)
-    assert "Training" in printed.err
+    assert re.fullmatch(r"Testing against chance .* 100%\s*", printed.err)  # one bar
 
 
 def test_a_beat_is_printed_with_the_verdict(capsys):

@@ -135,7 +135,7 @@ def test_float32_turns_tf32_off_while_it_runs(request, precision, allowed):
         switch.allow_tf32 = True
 
     def watch(progress):
-        if progress.stage in ("Training", "Encoding the video"):
+        if progress.stage in ("Training", "Finding events"):
             seen.update(switch.allow_tf32 for switch in switches)
 
     brief = {"engine": "paper", "steps": 1, "window": 40, "precision": precision}

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.signal import lfilter
 
 from napari_lemonade.arrays import Bools, Floats
+from napari_lemonade.cells import costs
 from napari_lemonade.cells.cells import Cells
 from napari_lemonade.cells.extraction.deconvolve import (
     deconvolve,
@@ -20,6 +21,7 @@ from napari_lemonade.cells.extraction.deconvolve import (
 )
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Monitor
+from napari_lemonade.plan import Step
 from napari_lemonade.recording.background import Background
 from napari_lemonade.recording.components import Components, peaks_of, scaled_rows
 from napari_lemonade.recording.grid import Grid
@@ -156,7 +158,8 @@ def on_grid(cells: Cells, grid: Grid, settings: Settings, monitor: Monitor) -> C
     if size > 1:
         traces = traces.reshape(-1, size, traces.shape[1]).mean(axis=1)
     if spikes is None:
-        found = deconvolve(traces, report=lambda *at: monitor.advance("Deconvolving", *at))
+        monitor.expect(costs.of_deconvolving(*traces.shape))
+        found = deconvolve(traces, report=lambda *at: monitor.advance(Step.DECONVOLVE, *at))
         deconvolved = found.spikes, found.decay
     else:
         frames = np.flatnonzero(grid.covers(np.arange(len(left_out))) & ~left_out)

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from napari_lemonade.arrays import Floats
-from napari_lemonade.cells import notices
+from napari_lemonade.cells import costs, notices
 from napari_lemonade.cells.cells import Cells
 from napari_lemonade.cells.extraction.extract import Extracted, extract
 from napari_lemonade.cells.noise import evening_of_pulses
@@ -66,7 +66,10 @@ def _find_cells(
 ) -> Cells:
     grid = raw.grid
     left_out = settings.left_out(grid.source_shape[0])
+    monitor.expect(costs.of_reading(grid), costs.of_cells(grid, known is None))
     made, survey, binned = steady(raw, settings.register, left_out, monitor)
+    extraction = costs.of_cells(grid, known is None, made.motion is not None)
+    monitor.expect(extraction)
     dff, warnings = notices.use_dff(survey, settings.dff)
     if known is not None and anatomy is not None:
         offset = _offset(known, anatomy, survey, binned)
@@ -85,10 +88,12 @@ def _find_cells(
     if pauses:
         # Only components of their own show all of them, as they did in the fit.
         if known is not None:
+            monitor.expect(costs.of_cells(grid, True, made.motion is not None))
             survey, binned = made.survey(raw, monitor)
             fresh = extract(source, grid, survey, binned, moving, settings, monitor)
             del binned
             pauses = _interruptions(fresh, survey)
+        monitor.expect(extraction)
         made = replace(made, damaged=made.damaged | grid.to_source_mask(pauses.bridged))
         survey, binned = made.survey(raw, monitor)
         lasting = np.hstack([moving, pauses.courses])

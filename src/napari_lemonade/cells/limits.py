@@ -17,7 +17,7 @@ from napari_lemonade.video.video import PICKS
 AUTO_MOTIFS = 8  # that the paper engine fits for n_motifs="auto"
 _SHORT, _LONGEST = 100, 600  # grid frames: a usual F for motif_length="auto", and the most
 PAPER_SMALLEST_FRAME = 24
-_PAPER_SECONDS = 1e-6  # for each pixel of each frame of a step, as benchmarks/paper_step.py gives
+PAPER_SECONDS = 1e-6  # for each pixel of each frame of a step, as benchmarks/paper_step.py gives
 PAPER_FLOATS_PER_PIXEL = 170  # that the paper's encoder keeps, of each frame, for its gradients
 
 
@@ -67,7 +67,7 @@ def describe_wait(grid: Grid, settings: Settings) -> str:
     """A caution for a fit that may take long, or else nothing."""
     settings = settings.resolved()
     pixels = min(settings.window or 0, grid.shape[0]) * math.prod(grid.shape[1:])
-    hours = _PAPER_SECONDS * pixels * (settings.steps or 0) / 3600
+    hours = PAPER_SECONDS * pixels * (settings.steps or 0) / 3600
     if settings.engine != "paper" or hours < 0.05:
         return ""
     wait = f"{hours / 24:.0f} days" if hours > 48 else f"{hours:.0f} hours"

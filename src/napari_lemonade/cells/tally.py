@@ -12,6 +12,7 @@ from napari_lemonade.cells.survey import Tally, binned_shape
 from napari_lemonade.cells.tensors import PIECE, indices
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Monitor
+from napari_lemonade.plan import Step
 
 _SAMPLE = 10
 _NOISE_PAIRS = 256  # Pairs of frames that measure a pixel's noise, to about 5%.
@@ -33,7 +34,8 @@ class _Counts:
 def tally(source: Source, bad: Bools, monitor: Monitor) -> Tally:
     """Read the `source` once. Its `bad` frames are no measure of the noise."""
     (n_frames, *shape), (length, size) = source.grid.shape, binned_shape(source.grid)
-    monitor.advance("Reading the video", 0, n_frames)
+    step = Step.STEADY if source.measure else Step.SURVEY
+    monitor.advance(step, 0, n_frames)
     usable = np.flatnonzero(~bad)
     if len(usable) < n_frames / 4:
         raise LemonadeError(
@@ -76,7 +78,7 @@ def tally(source: Source, bad: Bools, monitor: Monitor) -> Tally:
 
     total, start = _Counts(), 0
     for done, counts, begun in source.read(count, PIECE):
-        monitor.advance("Reading the video", done, n_frames)
+        monitor.advance(step, done, n_frames)
         total.add(**counts.images)
         if begun is not None:
             binned[start // size] += begun.cpu().numpy()

@@ -1,5 +1,6 @@
 """What the commands print. Users' text is never read as markup or as terminal codes."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 INTERRUPTED = 130
 _LONG_RUN = 60  # seconds; a log, which shows no bars, is told of a run longer than this
+_SETTLED = 0.1  # of a job, by when its time can be told
 _out, _err = Console(highlight=False), Console(stderr=True, highlight=False)
 
 
@@ -58,38 +60,34 @@ def show_relations(result: "Result") -> None:
 
 @contextmanager
 def progress_bars() -> Iterator[Monitor]:
-    """A monitor that draws a bar for each stage."""
+    """A monitor that draws one bar, with the stage and the time that the whole job has left."""
     columns = (
-        progress.TextColumn("{task.description:<25}"),
+        progress.TextColumn("{task.description:<25}", markup=False),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TextColumn("{task.fields[note]}"),
     )
-    tasks: dict[str, progress.TaskID] = {}
     warned = False
     with progress.Progress(*columns, console=_err) as bars:
-
-        def finish() -> None:
-            for task in bars.tasks:
-                if task.description != "Training":  # It reports its own end, or was stopped.
-                    bars.update(task.id, completed=task.total)
+        bar = bars.add_task("", total=1, visible=False, note="")
 
         def draw(step: Progress) -> None:
             nonlocal warned
-            if step.stage not in tasks:
-                finish()
-                tasks[step.stage] = bars.add_task(step.stage, note="")
-            note = "" if step.loss is None else f"loss {step.loss:.4f}"
+            notes = [] if step.loss is None else [f"loss {step.loss:.4f}"]
             if step.seconds_left:
-                left = timedelta(seconds=round(step.seconds_left))
-                note += f", {left} left"
-                if step.seconds_left > _LONG_RUN and step.done >= 3 and not warned:
-                    complain("Time left", f"about {left}. Ctrl-C stops and keeps the result.")
+                left = timedelta(seconds=math.ceil(step.seconds_left))
+                notes.append(f"{left} left")
+                training = step.loss is not None and step.done >= 3
+                settled = training or (step.share or 0) > _SETTLED
+                if step.seconds_left > _LONG_RUN and settled and not warned:
+                    keeps = " Ctrl-C stops and keeps the result." * training
+                    complain("Time left", f"about {left}.{keeps}")
                     warned = True
-            bars.update(tasks[step.stage], completed=step.done, total=step.total, note=note)
+            stage, note = _plain(step.stage, _err).plain, ", ".join(notes)
+            bars.update(bar, description=stage, completed=step.share, visible=True, note=note)
 
-        yield Monitor(draw)
-        finish()
+        yield (monitor := Monitor(draw))
+        bars.update(bar, completed=None if monitor.stopped else 1, note="")
 
 
 def _plain(message: object, console: Console) -> Text:

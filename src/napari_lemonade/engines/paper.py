@@ -17,6 +17,7 @@ from napari_lemonade.model.loop import train
 from napari_lemonade.model.paper import CHUNK_PIXELS, PaperNetwork
 from napari_lemonade.model.trainer import Trainer
 from napari_lemonade.monitor import Monitor, Progress
+from napari_lemonade.plan import Step
 from napari_lemonade.recording.background import PreparedFrames
 from napari_lemonade.result.events import find_events, suggest_threshold
 from napari_lemonade.settings import Settings
@@ -44,10 +45,13 @@ def fit_paper(
     trainer = Trainer(
         network, lambda a, b: (prepared.on_grid(a, b) - mean) / spread, n_frames, settings
     )
-    train(trainer, monitor, lambda filters: filters.max(axis=1).reshape(-1, *field), checkpoint)
 
+    def preview(filters: Floats) -> Floats:
+        return filters.max(axis=1).reshape(-1, *field)
+
+    train(trainer, monitor, preview, checkpoint, Step.NETWORK)
     activations = trainer.activations(
-        lambda *at: monitor.report(Progress("Encoding the video", *at))
+        lambda *at: monitor.report(Progress(Step.ENCODE.stage, *at), Step.ENCODE)
     )
     motifs: Floats = spread * trainer.motifs().reshape(n_motifs, length, *field)
     thresholds = np.array([suggest_threshold(a, length) for a in activations])
@@ -87,7 +91,7 @@ def _moments(data: Any, cells: Cells, monitor: Monitor) -> tuple[float, float]:
     assert cells.background is not None
     total = squares = 0.0
     for first, block in cells.grid.blocks(data):
-        monitor.advance("Scaling the video", first, cells.grid.shape[0])
+        monitor.advance(Step.SCALE, first, cells.grid.shape[0])
         frames = cells.background.remove(block, np.arange(first, first + len(block)))
         total += float(frames.sum(dtype=float))
         squares += float(np.square(frames).sum(dtype=float))

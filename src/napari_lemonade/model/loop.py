@@ -1,10 +1,8 @@
-"""The training loop: progress, time left, pausing, stopping and checkpoints."""
+"""The training loop: progress, pausing, stopping and checkpoints."""
 
 import signal
-import statistics
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -13,6 +11,7 @@ import numpy as np
 from napari_lemonade.arrays import Floats
 from napari_lemonade.model.checkpoint import Checkpoint, Trainer
 from napari_lemonade.monitor import Monitor, Progress
+from napari_lemonade.plan import Step
 
 _PREVIEW_GAP = 0.25  # seconds
 
@@ -22,29 +21,24 @@ def train(
     monitor: Monitor,
     preview: Callable[[Floats], Floats],
     checkpoint: Checkpoint | None = None,
+    step: Step = Step.ROUNDS,
 ) -> None:
     """Step until done, stopped, or interrupted by Ctrl-C. `preview` draws the decoder's filters."""
     if checkpoint is not None:
         checkpoint.restore(trainer)
-    durations: deque[float] = deque(maxlen=20)
     previewed = -_PREVIEW_GAP
     with _interrupt_stops(monitor):
         while not (trainer.finished or monitor.stopped):
             began = time.monotonic()
             trainer.step()
-            durations.append(time.monotonic() - began)
             if checkpoint is not None:
                 (checkpoint.save if monitor.paused else checkpoint.save_if_due)(trainer)
             picture = None
             if monitor.watched and began - previewed >= _PREVIEW_GAP:
                 picture, previewed = preview(trainer.motifs()).astype(np.float32), began
             done = len(trainer.losses)
-            left = statistics.median_low(durations) * trainer.steps_left
-            monitor.report(
-                Progress(
-                    "Training", done, done + trainer.steps_left, left, trainer.losses[-1], picture
-                )
-            )
+            total, loss = done + trainer.steps_left, trainer.losses[-1]
+            monitor.report(Progress(step.stage, done, total, loss=loss, preview=picture), step)
     if checkpoint is not None:
         checkpoint.close(trainer)
 

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import torch
 
+from napari_lemonade.cells import costs
 from napari_lemonade.cells.cache import find_cells_once
 from napari_lemonade.cells.cells import Cells
 from napari_lemonade.cells.drawn import given_cells, in_place_of_video
@@ -20,6 +21,7 @@ from napari_lemonade.engines.fast.engine import job_size, model_of
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.model.device import name_here, on_device, one_thread
 from napari_lemonade.monitor import Decided, Monitor
+from napari_lemonade.plan import Step
 from napari_lemonade.recording.components import Components
 from napari_lemonade.result import Assessment, Result
 from napari_lemonade.settings import DEFAULT_SURROGATES, Settings, check_surrogates
@@ -54,12 +56,15 @@ def assess(
     if not any(map(len, result.events())):
         each = (untested(result, m, n_surrogates) for m in range(result.n_motifs))
         return replace(result, assessments=tuple(each))
-    cells = cells_behind(result, source, monitor)
 
     def job(device: torch.device) -> Result:
         return judged(result, cells, n_surrogates, device, monitor)
 
-    return with_warnings(*on_device(name_here(result.settings.device), job, job_size(cells)))
+    with monitor.job():
+        monitor.expect(costs.of_tests(result.grid, given_cells(source)))
+        cells = cells_behind(result, source, monitor)
+        monitor.expect(costs.of_tests(result.grid, cells))
+        return with_warnings(*on_device(name_here(result.settings.device), job, job_size(cells)))
 
 
 def check_recording(result: Result, video: Video) -> None:
@@ -128,7 +133,7 @@ def judged(
         judge = Judge(result, cells, model, list(tested.values()), found, n_surrogates, monitor)
         for m, each in judge.assessments():
             found[m] = each
-            stage = "Testing against chance", len(found), result.n_motifs
-            monitor.report(Decided(*stage, motif=m, assessment=each))
+            stage = Step.JUDGE.stage, len(found), result.n_motifs
+            monitor.report(Decided(*stage, motif=m, assessment=each), Step.JUDGE)
     each_one = (found.get(m) or untested(result, m, n_surrogates) for m in range(result.n_motifs))
     return replace(result, assessments=tuple(each_one))

@@ -14,6 +14,7 @@ from napari_lemonade.cells.cells import Cells
 from napari_lemonade.engines.fast.model import Model
 from napari_lemonade.engines.fast.parts import Templates
 from napari_lemonade.monitor import Monitor
+from napari_lemonade.plan import Step
 from napari_lemonade.verdicts.evidence import Evidence, weigh
 from napari_lemonade.verdicts.firing import Firing, kinship
 from napari_lemonade.verdicts.halves import HeldOut, cross_validate, vouched
@@ -74,7 +75,7 @@ class ChanceTest:
         """
         self.alone = {m: self.evidence(m, ()) for m in believed}
         for done, m in enumerate(motifs):
-            self._monitor.advance("Weighing the motifs", done, 2 * len(motifs))
+            self._monitor.advance(Step.WEIGH, done, 2 * len(motifs))
             self.alone[m] = self.evidence(m, ())
         left = [m for m in motifs if significant(self.alone[m].plain)]
         bears = {(m, n): self._bears_on(m, n) for m in motifs for n in believed + left}
@@ -83,9 +84,7 @@ class ChanceTest:
             return tuple(n for n in believed + left if bears[m, n])
 
         while left:
-            self._monitor.advance(
-                "Weighing the motifs", 2 * len(motifs) - len(left), 2 * len(motifs)
-            )
+            self._monitor.advance(Step.WEIGH, 2 * len(motifs) - len(left), 2 * len(motifs))
             nats = {m: self.evidence(m, others(m)).plain for m in left}
             weakest = min(left, key=lambda m: (round(nats[m], 2), self.alone[m].plain, -m))
             if significant(nats[weakest]):
@@ -115,7 +114,7 @@ class ChanceTest:
         hopeful = {m for m in beside if significant(evidence[m].plain)}
         hopeful |= {m for m in beside if len(self._events[m].times) >= _ENOUGH_TO_HOLD_OUT}
         for m, each in evidence.items():
-            self._monitor.advance("Testing against chance", len(found), len(evidence))
+            self._monitor.advance(Step.SHIFT, len(found), len(evidence))
             alone = each.field_wide or self._cells.denoised
             tests = [_RATES.format("" if alone else " and the population's")]
             bound = _p(each.nats) / (_BOUND if shuffled else 1)

@@ -14,6 +14,7 @@ from napari_lemonade.engines.fast.baseline import Baseline
 from napari_lemonade.engines.fast.model import Model
 from napari_lemonade.engines.fast.training import SEARCH_STEPS, Training
 from napari_lemonade.monitor import Monitor
+from napari_lemonade.plan import Step
 from napari_lemonade.threads import side_by_side
 from napari_lemonade.verdicts.together import Trial, p_values
 
@@ -69,7 +70,7 @@ def cross_validate(
 
     going, done = list(map(steps, trainings)), 0
     while any(list(side_by_side(lambda each: next(each, False) is not False, going))):
-        monitor.advance("Testing on held-out frames", done := done + 1, _STEPS + SEARCH_STEPS)
+        monitor.advance(Step.HOLD_OUT, done := done + 1, _STEPS + SEARCH_STEPS)
     for half, training in enumerate(trainings):
         seen = halves == half
         if not len(motifs := training.fit.motifs):

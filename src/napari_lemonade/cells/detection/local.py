@@ -14,6 +14,7 @@ from napari_lemonade.cells.detection.hotspots import find_hotspots, score_maps, 
 from napari_lemonade.cells.detection.patch import Patch, as_matrix, fit_patch, refit, subtract
 from napari_lemonade.cells.extraction.unmix import Unmixer, redundant
 from napari_lemonade.monitor import Monitor
+from napari_lemonade.plan import Step
 from napari_lemonade.recording.shapes import Shapes
 
 MAX_COMPONENTS = 8000
@@ -48,7 +49,7 @@ def local_components(
         boxes = np.zeros((most, 4), int)
         boxes[:before] = np.reshape([patch.box for patch in patches], (-1, 4))
         for done, spot in enumerate(spots):
-            monitor.advance("Finding cells", round_ * len(spots) + done, _ROUNDS * len(spots))
+            monitor.advance(Step.DETECT, 100 * round_ + 100 * done // len(spots), 100 * _ROUNDS)
             if len(patches) >= most:
                 break
             if taken[spot.row, spot.column] > 0.6 * spot.sigma:

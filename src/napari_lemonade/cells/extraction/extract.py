@@ -8,7 +8,7 @@ from scipy import ndimage, sparse
 from scipy.signal import find_peaks
 
 from napari_lemonade.arrays import Floats
-from napari_lemonade.cells import notices
+from napari_lemonade.cells import costs, notices
 from napari_lemonade.cells.bases import bin_frames, linear_basis, project_out
 from napari_lemonade.cells.detection.classify import are_cells
 from napari_lemonade.cells.detection.detect import averaged, find_components, subtract_modes
@@ -26,6 +26,7 @@ from napari_lemonade.cells.nuisance.neuropil import field_modes
 from napari_lemonade.cells.nuisance.stripes import stripe_patterns
 from napari_lemonade.cells.survey import Survey, binned_shape
 from napari_lemonade.monitor import Monitor
+from napari_lemonade.plan import Step
 from napari_lemonade.recording.components import Components
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.settings import MIN_REPEATS, Settings
@@ -62,6 +63,7 @@ def extract(
 
     What follows the (T, R) `lasting` courses is background.
     """
+    monitor.advance(Step.CLEAN if known is None else Step.UNMIX, 0, 1)
     sign, size = np.float32(-1 if settings.invert else 1), binned_shape(grid)[1]
     weight, removing = sign * survey.valid / survey.noise, settings.background != "none"
     binned, more = averaged(binned, size, survey.skew)
@@ -78,10 +80,12 @@ def extract(
         shapes, radius = find_components(
             binned, survey, size, skew, modes, settings.background, monitor
         )
+        monitor.advance(Step.UNMIX, 0, 1)
     else:
         shapes, radius = _scaled(known.traced, np.abs(weight)), known.radius
         radius = radius or (USUAL_RADIUS if known.cell_sized else None)
 
+    monitor.expect(costs.of_components(grid, shapes.shape[0]))
     smooth = radius if removing else None  # the size of the cells, where a field is fitted too
     filters = modes.filters_for(weight.shape, smooth) if smooth else np.empty((0, 0), np.float32)
     unmixer = Unmixer(shapes, survey.valid, smooth, stripes)
@@ -105,8 +109,9 @@ def extract(
         traces = traces - _leak(traces, leaks[:, leaking])
         return traces - resting_level(traces)
 
+    monitor.advance(Step.DECONVOLVE, 0, 2 * shapes.shape[0])  # Joining them is the other half.
     traces = calcium(unmixer, light)
-    deconvolved = deconvolve(traces)
+    deconvolved = deconvolve(traces, report=lambda k, n: monitor.advance(Step.DECONVOLVE, k, 2 * n))
     unjoined = shapes, traces, deconvolved.decay
     if known is not None:
         kept = np.arange(shapes.shape[0]) < known.footprints.shape[0]

@@ -15,6 +15,7 @@ from napari_lemonade.cells.source import Piece, Source
 from napari_lemonade.cells.survey import Survey
 from napari_lemonade.cells.tensors import LONG_PIECE, tensor
 from napari_lemonade.monitor import Monitor
+from napari_lemonade.plan import Step
 from napari_lemonade.recording.grid import Grid
 
 _MOST_KNOTS = 12  # of each pixel's baseline
@@ -82,9 +83,10 @@ def trace(
     courses, first = courses.astype(np.float32), baseline.shape[1] + lasting.shape[1]
     overlaps = torch.zeros(courses.shape[1], weight.size, device=device)
     waiting, added, done = [], 0, 0
+    monitor.advance(Step.TRACE, 0, n_frames)
     for found, level, kept in chain.from_iterable(source.read(read, LONG_PIECE)):
         here, done = slice(done, done + len(found)), done + len(found)
-        monitor.advance("Tracing cells", done, n_frames)
+        monitor.advance(Step.TRACE, done, n_frames)
         readings[here], courses[here, -1] = found.cpu().numpy(), level.cpu().numpy() / seen
         courses[here, first:-1] = readings[here] @ to_field
         waiting.append(kept)

@@ -19,6 +19,7 @@ from napari_lemonade.cells.registration.undo import Steadier
 from napari_lemonade.cells.source import Source, finite
 from napari_lemonade.cells.tensors import runs, summed, tensor, upload
 from napari_lemonade.monitor import Monitor
+from napari_lemonade.plan import Step
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.recording.motion import Motion, corners
 from napari_lemonade.threads import side_by_side
@@ -102,7 +103,7 @@ class Tracker:
             return block[0] + len(frames)
 
         for done in side_by_side(measure, whole.unbinned_blocks(raw.data)):
-            monitor.advance("Measuring motion", done, whole.shape[0])
+            monitor.advance(Step.MEASURE, done, whole.shape[0])
         return self.finish(whole)
 
     def finish(self, grid: Grid) -> tuple[Motion, Bools]:

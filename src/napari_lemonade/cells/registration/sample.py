@@ -14,6 +14,7 @@ from napari_lemonade.cells.registration.undo import Steadier
 from napari_lemonade.cells.source import Source, finite
 from napari_lemonade.cells.tensors import runs, upload
 from napari_lemonade.monitor import Monitor
+from napari_lemonade.plan import Step
 from napari_lemonade.recording.motion import Motion
 
 RUN = 3  # frames in a row
@@ -38,7 +39,7 @@ class Sample:
         starts = np.unique(starts[np.linspace(0, len(starts) - 1, count).astype(int)])
         parts = []
         for done, first in enumerate(starts.tolist()):
-            monitor.advance("Making a reference image", done, len(starts))
+            monitor.advance(Step.SAMPLE, done, len(starts))
             parts.append(np.asarray(source.data[first : first + RUN]))
         times = (starts[:, None] + np.arange(RUN)).ravel()
         return cls(finite(np.concatenate(parts))[0], times, source.device)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_lemonade.arrays import Bools, Floats, Ints
+from napari_lemonade.cells import costs
 from napari_lemonade.cells.registration.align import turned
 from napari_lemonade.cells.registration.lines import line_offsets
 from napari_lemonade.cells.registration.notice import SMALLEST_FRAME, moves
@@ -16,6 +17,7 @@ from napari_lemonade.cells.survey import Survey, Tally, binned_shape, survey
 from napari_lemonade.cells.tally import tally
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Monitor
+from napari_lemonade.plan import Step
 from napari_lemonade.recording.motion import Motion
 
 _ROUGH = 1.5  # pixels of motion, that a video without anatomy can seem to have
@@ -74,6 +76,7 @@ def steady(
     made = Corrections(None, np.zeros_like(left_out), left_out)
     scanned, sample, moving, seen = mode != "off" and grid.spatial_bin == 1, None, False, None
     if mode != "off" and grid.shape[0] >= _LONG and math.prod(grid.shape) >= _LARGE:
+        monitor.expect(costs.of_sample(grid))
         sample = Sample.of(raw, left_out, monitor)
         frames = grid.shrink(sample.frames) if grid.spatial_bin > 1 else sample.frames[:, *grid.box]
         made = _in_line(made, raw, frames, sample.times) if scanned else made
@@ -88,10 +91,14 @@ def steady(
         if not (forced or moves(seen[1], seen[0].sample, seen[0].valid, raw.device)):
             return made, *seen
 
+    planned = costs.of_motion(grid, mode == "patches")
+    monitor.expect(planned)
     sample = sample or Sample.of(raw, left_out, monitor)
     known = made.motion or Motion.none(grid.source_shape)
+    monitor.advance(Step.REFERENCE, 0, 1)
     tracker = Tracker(sample, known, patches=mode == "patches")
     if mode == "off" or not tracker.anatomy:  # What to undo is known only after the last frame.
+        monitor.expect({Step.MEASURE: planned[Step.STEADY], Step.STEADY: 0})
         motion, damaged = tracker.run(raw, monitor)
         made = replace(made, left=tracker.baseline and not tracker.anatomy)
         if tracker.anatomy or forced or _ROUGH <= motion.size < _LOST * min(grid.source_shape[1:]):
@@ -112,6 +119,8 @@ def steady(
         left = moves(seen[1], seen[0].sample, seen[0].valid, raw.device, _LEFT)
         if not left or mode != "auto" or tracker.motion.warps.size:
             return replace(made, left=left), *seen
+        monitor.expect(costs.of_motion(grid, patches=True))
+        monitor.advance(Step.REFERENCE, 0, 1)
         tracker = Tracker(sample, known, patches=True)
 
 

@@ -18,6 +18,7 @@ from napari_lemonade.model.checkpoint import Checkpoint
 from napari_lemonade.model.device import one_thread
 from napari_lemonade.model.loop import train
 from napari_lemonade.monitor import Monitor, Progress
+from napari_lemonade.plan import Step
 from napari_lemonade.result.events import THRESHOLD, find_events
 from napari_lemonade.result.pace import Pace
 from napari_lemonade.result.parts import Signature
@@ -57,7 +58,7 @@ def fit_fast(
     model = model_of(cells, settings, longest, device)
     training = Training(model, most, settings.resolved().steps or 0, settings.seed)
     for done, total in training.search():
-        monitor.report(Progress("Searching for repeats", done, total))
+        monitor.report(Progress(Step.SEARCH.stage, done, total), Step.SEARCH)
     brightness = cells.traces.max(axis=0)
 
     def preview(spikes: Floats) -> Floats:
@@ -124,7 +125,7 @@ def measure_length(
 ) -> int:
     """An F for the paper engine, whose motifs all have one length: that of the main ones here."""
     settings = settings.model_copy(update={"engine": "fast", "steps": None, "n_motifs": most})
-    watcher = Monitor(lambda progress: monitor.advance("Choosing F", progress.done, progress.total))
+    watcher = Monitor(lambda progress: monitor.advance(Step.LENGTH, progress.done, progress.total))
     fitted = fit_fast(cells, most, longest, settings, device, watcher, None)
     needed = int(fitted.signature.timings[:_MAIN, 3].max())
     return min(longest, settings.window or longest, round(_ROOM * needed) or _IF_NONE)
