@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from napari_lemonade.batch import run_batch as run_batch
     from napari_lemonade.behaviour.opening import open_behaviour as open_behaviour
     from napari_lemonade.cells.opening import open_cells as open_cells
+    from napari_lemonade.comparison.compare import compare as compare
     from napari_lemonade.discover import apply_motifs as apply_motifs
     from napari_lemonade.discover import find_motifs as find_motifs
     from napari_lemonade.errors import LemonadeError as LemonadeError
@@ -40,6 +41,7 @@ _HOMES = {
     "Video": "video",
     "apply_motifs": "discover",
     "assess": "verdicts.assess",
+    "compare": "comparison.compare",
     "find_motifs": "discover",
     "find_repeats": "steering.examples",
     "load_result": "result",

@@ -14,7 +14,7 @@ import napari_lemonade as nl
 from napari_lemonade.analysis.similarity import member_scores
 from napari_lemonade.result.members import Members
 
-COLUMNS = ["motif", "cell", "y", "x", "onset", "weight", "reliability", "plane"]
+COLUMNS = ["motif", "cell", "y", "x", "onset", "weight", "reliability", "plane", "active"]
 
 
 def assert_consistent(result):

@@ -62,11 +62,9 @@ def without_cell(result: Any, cell: int) -> Any:
     column = int(cells.components[index])
     if column in result.left_out:
         raise LemonadeError(f"Cell {cells.names[index]} is left out already.")
-    templates, drawings = signature.templates.copy(), result.drawings
-    templates[..., column] = 0
+    others, drawings = np.arange(signature.components.count) != column, result.drawings
     if drawings.footprints is not None:
-        drawings = replace(drawings, values=drawings.values.copy())
-        drawings.values[..., column] = 0
+        drawings = replace(drawings, values=drawings.values * others)
     notes = [
         replace(note, stale=True) if index in members.cells else note
         for note, members in zip(result.notes, result.memberships, strict=True)
@@ -74,7 +72,7 @@ def without_cell(result: Any, cell: int) -> Any:
     edited = replace(
         result,
         drawings=drawings,
-        signature=replace(signature, templates=templates),
+        signature=signature.changed(lambda spikes: spikes * others),
         notes=tuple(notes),
         left_out=(*result.left_out, column),
     )
@@ -147,11 +145,11 @@ def merged(result: Any, motif: int, other: int) -> Any:
     lengths[motif], timing[motif, 3] = length, result.grid.binned_length(length)
     one, two = (result.notes[m] for m in pair)
     spans = {name: getattr(one, name) + getattr(two, name) for name in ("added", "examples")}
-    templates = both(edited.signature.templates, offsets // tick)
+    signature = edited.signature.changed(lambda spikes: both(spikes, offsets // tick))
     edited = replace(
         edited.with_note(motif, stale=True, seeded_by=one.seeded_by or two.seeded_by, **spans),
         drawings=replace(edited.drawings, values=both(edited.drawings.values, offsets)),
-        signature=replace(edited.signature, templates=templates, timing=timing),
+        signature=replace(signature, timing=timing),
         activations=activations,
         stretch_at=stretch_at,
         learnt_lengths=lengths,

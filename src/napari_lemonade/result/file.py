@@ -259,6 +259,8 @@ def _read_signature(file: h5py.Group, about: dict[str, Any], grid: Grid, count: 
             raise Malformed("its cells lack names or numbers of their own")
         components = replace(components, numbers=numbers, names=names, located=located)
     signature = Signature(components, templates, float(stated["tolerance"]))
+    if "measured" in file["signature"]:
+        signature = replace(signature, measured=_array(file, "signature/measured", templates.shape))
     if "timing" not in file["signature"]:
         return signature
     timing, unit = (

@@ -9,6 +9,7 @@ from scipy import ndimage, sparse
 from napari_lemonade.arrays import Floats, Ints
 
 _MEMBER = 0.35  # of a typical member's peak. A cell that joins by chance reaches about 0.2.
+_STILL = 0.2
 _STARTED = 1 / 3  # of a cell's peak. One spike must count beside two that fall together.
 _MARGIN = 4
 _FIRED = 0.3  # of a typical spike
@@ -46,13 +47,18 @@ class Members:
     weights: Floats
 
     @classmethod
-    def of(cls, template: Floats, tick: int = 1) -> "Members":
-        """From the (F, N) spikes of a typical event, whose lags are `tick` frames apart."""
+    def of(cls, template: Floats, tick: float = 1, known: Ints | None = None) -> "Members":
+        """From the (F, N) spikes of a typical event, whose lags are `tick` frames apart.
+
+        Cells that are `known` as members from another recording stay so on less.
+        """
         padded = np.pad(template.astype(float), ((_MARGIN, _MARGIN), (0, 0)))
         firing = ndimage.gaussian_filter1d(padded, 1, axis=0, radius=_MARGIN - 1)
         peaks = firing.max(axis=0)
         typical = _quantile(peaks, 0.5, peaks**2) if peaks.any() else 0
-        cells = np.flatnonzero(peaks > _MEMBER * typical)
+        least = np.full(len(peaks), _MEMBER)
+        least[[] if known is None else known] = _STILL
+        cells = np.flatnonzero(peaks > least * typical)
         starts = _rise(firing[:, cells]) - _MARGIN
         stops = len(firing) - 1 - _rise(firing[::-1, cells]) - _MARGIN
         order = np.argsort(starts, kind="stable")

@@ -1,5 +1,6 @@
 """The small records that a result holds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -123,6 +124,8 @@ class Signature:
         (M, 4) jitter, spread, switching and length of the fast engine's motifs, if it learnt them.
     unit
         (M,) what the encoder gave for the mean event, and activations are divided by.
+    measured
+        In a recording that the motifs were applied to, the (M, F, K) spikes that their events add.
     """
 
     components: Components
@@ -130,11 +133,17 @@ class Signature:
     tolerance: float
     timing: Floats | None = None
     unit: Floats | None = None
+    measured: Floats | None = None
 
     @property
     def expected_spikes(self) -> Floats:
         averaged = self.timing is None
         return self.templates / np.float32(spike_area(self.tolerance) if averaged else 1)
+
+    @property
+    def spikes_here(self) -> Floats:
+        """(M, F, K) that a typical event adds in the result's own recording."""
+        return self.expected_spikes if self.measured is None else self.measured
 
     @property
     def timings(self) -> Floats:
@@ -153,7 +162,12 @@ class Signature:
 
     def select(self, motifs: Ints) -> "Signature":
         timing, unit = (None if part is None else part[motifs] for part in (self.timing, self.unit))
-        return replace(self, templates=self.templates[motifs], timing=timing, unit=unit)
+        return replace(self.changed(lambda spikes: spikes[motifs]), timing=timing, unit=unit)
+
+    def changed(self, change: Callable[[Floats], Floats]) -> "Signature":
+        """With the same `change` to its `templates` and to what was `measured`."""
+        measured = None if self.measured is None else change(self.measured)
+        return replace(self, templates=change(self.templates), measured=measured)
 
 
 def spike_area(tolerance: float) -> float:

@@ -25,7 +25,8 @@ from napari_lemonade.result.cell_table import cell_table
 from napari_lemonade.result.cells import Outlines, Rois, bright_spots
 from napari_lemonade.result.drawings import Drawings
 from napari_lemonade.result.events import find_events
-from napari_lemonade.result.members import Activity, Members, reliability
+from napari_lemonade.result.member_table import member_table
+from napari_lemonade.result.members import Activity, Members
 from napari_lemonade.result.pace import Pace, Warps
 from napari_lemonade.result.parts import Assessment, Edit, Note, Signature
 from napari_lemonade.result.reconstruction import Reconstruction
@@ -252,7 +253,7 @@ class Result:
         """The K components, and the (M, F, K) spikes that a typical event adds on the grid."""
         if self.signature is None:
             return bright_spots(self.motifs[:, :: self.grid.temporal_bin])
-        return self.signature.components, self.signature.expected_spikes
+        return self.signature.components, self.signature.spikes_here
 
     @cached_property
     def cells(self) -> Outlines:
@@ -283,9 +284,24 @@ class Result:
 
     @cached_property
     def memberships(self) -> tuple[Members, ...]:
-        """Per motif, its members as indices into `cells`."""
+        """Per motif, the members that take part in this recording, as indices into `cells`."""
         columns, tick = self.cells.components, self.grid.temporal_bin
-        return tuple(Members.of(spikes[:, columns], tick) for spikes in self.templates[1])
+        each = zip(self.templates[1], self.original_members, strict=True)
+        return tuple(Members.of(spikes[:, columns], tick, known) for spikes, known in each)
+
+    @cached_property
+    def original_members(self) -> tuple[Ints, ...]:
+        """Per motif, its members where it was learnt, if that was another recording."""
+        if self.signature is None or self.signature.measured is None:
+            return (np.empty(0, int),) * self.n_motifs
+        learnt = self.signature.expected_spikes[..., self.cells.components]
+        return tuple(Members.of(spikes).cells for spikes in learnt)
+
+    def tempo(self, motif: int) -> float:
+        """The stretch of a typical event. It is 1, unless the motif was learnt elsewhere."""
+        applied = self.signature is not None and self.signature.measured is not None
+        stretches = self.stretches()[motif] if applied else []
+        return float(np.median(stretches)) if len(stretches) else 1.0
 
     def members(self) -> "pd.DataFrame":
         """A row for each cell of each motif, in firing order.
@@ -293,24 +309,11 @@ class Result:
         `motif` counts from 0, `cell` is the label in `cell_labels`, and `y` and `x` are source
         pixels. `onset` is the frames after the motif's first cell starts: see docs/cells.md.
         `weight` is the spikes that a typical event adds, and `reliability` the share of the events
-        in which the cell fires. The user's own cells, and another tool's, also have a `name`.
+        in which the cell fires. The user's own cells, and another tool's, also have a
+        `name`. After `apply_motifs`, all this is measured in the new recording, and a member that
+        takes no part there is listed last, as not `active`.
         """
-        import pandas as pd
-
-        cells, each = self.cells, self.memberships
-        index = np.concatenate([np.empty(0, int), *(members.cells for members in each)])
-        table = {
-            "motif": np.repeat(np.arange(len(each)), [len(members.cells) for members in each]),
-            "cell": cells.numbers[index].astype(int),
-            "y": cells.centres[index, 0],
-            "x": cells.centres[index, 1],
-            "onset": np.concatenate([[], *(members.onsets for members in each)]),
-            "weight": np.concatenate([[], *(members.weights for members in each)]),
-            "reliability": np.concatenate([[], *map(self._reliability, range(len(each)))]),
-            "plane": cells.planes[index],
-        }
-        named = {"name": np.array(cells.names, object)[index]} if self._named else {}
-        return pd.DataFrame(table | named)
+        return member_table(self, self._named)
 
     def with_cells(self, cells: Any) -> "Result":
         """A copy that reports members as the user's own `cells`, or again as its own for None.
@@ -413,20 +416,6 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a ``.lemonade`` file. If that fails, an earlier file at `path` stays whole."""
         write_result(self, path)
-
-    def _reliability(self, motif: int) -> Floats:
-        members, grid = self.memberships[motif], self.grid
-        if self.signature is None:
-            return np.full(len(members.cells), np.nan)
-        columns, slack = self.cells.components[members.cells], self.signature.tolerance
-        if self.activity is None or self.activity.spikes is None:
-            return self.signature.chance_of_firing(motif)[columns]
-        starts = find_events(
-            self.activations[motif], self.thresholds[motif], self.pace.lengths[motif]
-        )
-        lags = members.starts - slack * grid.temporal_bin, members.stops + slack * grid.temporal_bin
-        spans = (grid.to_grid_frames(self.pace.frames(motif, starts, each)) for each in lags)
-        return reliability(self.activity.spikes[:, columns], *spans)
 
     def _levels(self, threshold: float | Sequence[float]) -> Floats:
         shares = np.asarray(threshold)

@@ -41,11 +41,11 @@ def padded(result: Any, length: int) -> Any:
     def longer(rows: Floats, size: int) -> Floats:
         return np.pad(rows, ((0, 0), (0, max(size - rows.shape[1], 0)), (0, 0)))
 
-    templates = longer(result.signature.templates, result.grid.binned_length(length))
+    lags = result.grid.binned_length(length)
     return replace(
         result,
         drawings=replace(result.drawings, values=longer(result.drawings.values, length)),
-        signature=replace(result.signature, templates=templates),
+        signature=result.signature.changed(lambda spikes: longer(spikes, lags)),
     )
 
 
@@ -60,6 +60,8 @@ def joined(one: Any, other: Any) -> Any:
 
     names = ("templates", "timing", "unit")
     parts = {name: np.concatenate([getattr(r.signature, name) for r in pair]) for name in names}
+    if one.signature.measured is not None:
+        parts["measured"] = both(lambda r: r.signature.spikes_here)
     none: Ints = np.empty(0, int)
     first, second = (r.warps or Warps(none, none, np.empty((0, KNOTS), np.float32)) for r in pair)
     warps = Warps(

@@ -97,6 +97,8 @@ def _contents(result: Any) -> dict[str, Any]:
         if signature.timing is not None:
             arrays |= {"signature/timing": signature.timing, "signature/unit": signature.unit}
         arrays["signature/templates"] = signature.templates
+        if signature.measured is not None:
+            arrays["signature/measured"] = signature.measured
         arrays |= _parts("signature", components.traced)
         if components.numbers is not None:
             arrays["signature/numbers"] = components.numbers

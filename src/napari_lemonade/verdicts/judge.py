@@ -154,7 +154,8 @@ class Judge:
                 "synchronous",
                 "Most of the field rises together, again and again: a network burst.",
             )
-        fire, length = f"It repeats beyond chance. Its {count} cells fire", self._result.lengths[m]
+        fire = f"It repeats beyond chance. Its {count} cells fire"
+        length = round(self._result.lengths[m] * self._result.tempo(m))
         if ordered:
             return "sequence", f"{fire} in a reliable order, over {length} frames."
         return "synchronous", f"{fire} within {length} frames, in no reliable order."
