@@ -8,12 +8,14 @@ import pandas as pd
 import pytest
 
 import napari_lemonade as nl
+from napari_lemonade.analysis.relations.relate import relations
 from napari_lemonade.behaviour.variables import Behaviour
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.result.behaviour_file import restored
 from napari_lemonade.simulate import series
 from napari_lemonade.simulate.series import with_events
 from napari_lemonade.video.timing import Timestamps
+from napari_lemonade.views import relations as view
 
 T = 5400
 STIMULI = 250 * np.arange(1, 21)
@@ -46,6 +48,30 @@ def test_a_response_to_the_start_of_a_stimulus_is_found_however_long_that_lasts(
     (row,) = nl.relate(with_events([events], T), TONES.assign(duration=seconds)).itertuples()
     assert (row.kind, row.effect > 0, row.p_value < 0.01) == ("intervals", True, True)
     assert row.lag == pytest.approx(12, abs=0.5)
+
+
+@pytest.mark.parametrize("jitter", [0, 5, 12])
+def test_a_response_to_every_tone_is_one_event_each_however_loosely_it_is_timed(jitter):
+    rng = np.random.default_rng(jitter)
+    tones = np.cumsum(rng.integers(70, 130, 12))
+    result = with_events([tones + 15 + rng.integers(-jitter, jitter + 1, 12)], 1400)
+    result = result.with_behaviour(pd.DataFrame({"frame": tones, "event": "tone"}))
+    (found,) = relations(result, nl.Monitor())
+    assert found.effect.size == pytest.approx(1, abs=0.05)
+    assert "12 times out of 12. Chance would give" in view.sentence(result, found)
+
+
+def test_a_motif_that_was_sought_from_a_variable_is_ranked_last_and_not_counted():
+    result = with_events(
+        [STIMULI + 6, random_frames(1, 30), STIMULI[random_frames(2, 20) % 3 > 0] + 9], T
+    )
+    result = result.with_note(0, seeded_by="tone").with_behaviour(TONES)
+    found = view.ranked(relations(result, nl.Monitor()))
+    assert [relation.motif for relation in found] == [2, 1, 0]
+    assert view.headline(found) == "Found 1 link to behaviour beyond chance, out of 2 tested."
+    assert view.headline(found[2:]) == "No link to behaviour could be tested."
+    assert view.cells(result, found[2]) == ("", "", "not tested")
+    assert "proves nothing" in view.sentence(result, found[2])
 
 
 def test_a_condition_that_is_only_announced_lasts_to_the_end(tmp_path):

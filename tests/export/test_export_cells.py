@@ -28,6 +28,7 @@ from napari_lemonade.export import (
 )
 from napari_lemonade.export.code import as_python
 from napari_lemonade.export.methods import methods_paragraph
+from napari_lemonade.export.room import without_near_misses
 from napari_lemonade.recording.motion import Motion, PlaneMotions
 from napari_lemonade.video import Source, Video
 
@@ -111,7 +112,7 @@ def test_a_volume_keeps_its_planes(tmp_path, monkeypatch):
     for name, axes, content in (
         ("cells", "ZYX", result.cell_labels),
         ("motif_1", "TZYX", result.drawings.frames(0)),
-        ("reconstruction", "TZYX", result.reconstruction[:]),
+        ("reconstruction", "TZYX", without_near_misses(result).reconstruction[:]),
     ):
         with tifffile.TiffFile(tmp_path / f"{name}.tif") as tiff:
             assert (tiff.series[0].axes, tiff.imagej_metadata["slices"]) == (axes, 2)

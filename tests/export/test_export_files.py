@@ -22,8 +22,10 @@ from napari_lemonade.simulate import simulate
 from napari_lemonade.video import Source
 
 NAME = '=1+1 <script>alert("x")</script> $\\nosuch{$ ../a 神経'
-RESULT = made_up_result(source=Source("<b>$a_$"), pixel_size=(0.5, 2.0)).with_note(
-    0, name=NAME, decision="accepted"
+RESULT = (
+    made_up_result(source=Source("<b>$a_$"), pixel_size=(0.5, 2.0))
+    .with_note(0, name=NAME, decision="accepted")
+    .with_note(1, decision="accepted")
 )
 VIDEO = made_up_video()
 
@@ -151,7 +153,7 @@ def test_report_is_self_contained_and_keeps_names_as_text(folder):
     page = Page(folder / "report.html")
     assert not {"script", "b", "link"} & set(page.tags)
     assert all(link.startswith(("data:image/", "#")) for link in page.links)
-    assert page.tags.count("img") == 2 * 5
+    assert page.tags.count("img") == 1 + 2 * 5
     for words in (
         NAME,
         "<b>$a_$",
@@ -169,11 +171,11 @@ def test_report_reopens_the_source_or_does_without(tmp_path):
     tifffile.imwrite(path, VIDEO)
     result = replace(RESULT.select([1]), source=Source("slice", (str(path),)))
     write_report(result, tmp_path / "with.html")
-    assert Page(tmp_path / "with.html").tags.count("img") == 5
+    assert Page(tmp_path / "with.html").tags.count("img") == 1 + 5
     path.unlink()
     write_report(result.with_threshold(0.1), tmp_path / "without.html")
     page = Page(tmp_path / "without.html")
-    assert page.tags.count("img") == 4
+    assert page.tags.count("img") == 1 + 4
     assert "not at hand" in page.text
     assert "2 events, at another threshold" in page.text
 
@@ -188,9 +190,11 @@ def test_figure_format_follows_the_suffix(tmp_path, suffix, mark):
 
 def test_figure_marks_onsets_in_seconds_and_leaves_out_hidden_motifs():
     figure = summary_figure(RESULT.with_note(0, hidden=True))
-    cells, _, _, trace = figure.axes
+    cells, _, _, trace = figure.axes[-4:]
     lasts = f"{RESULT.lengths[1]} frames ({RESULT.lengths[1] / 20:g} s)"
-    assert figure.texts[0].get_text() == f"Motif 2: 2 cells over {lasts}, 2 events; chance, p = 0.4"
+    titles = [text.get_text() for text in figure.texts if text.get_text().startswith("Motif 2")]
+    assert titles == [f"Motif 2: 2 cells over {lasts}, 2 events; chance, p = 0.4; accepted"]
+    assert not any("script" in text.get_text() for text in figure.texts)
     assert cells.texts[0].get_text() == "10 µm"
     assert np.ptp(cells.lines[0].get_xdata()) == pytest.approx(10 / (30 * 2.0))
     assert trace.lines[-1].get_xdata() == pytest.approx([1.4, 4.4])

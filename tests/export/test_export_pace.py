@@ -92,7 +92,8 @@ def test_the_index_of_a_batch_has_the_caveat(tmp_path):
     fit = Outcome("a.tif", Settings(), tmp_path / "a.lemonade", "done", verdicts=verdicts, **facts)
     write_summary([fit], tmp_path)
     page = (tmp_path / "index.html").read_text(encoding="utf-8")
-    assert "chance, 3 events of 10 frames<br>" in page
+    assert "Not believed: 1 chance." in page
+    assert "3 events" not in page
     assert f"sequence, 2 events of 5 frames. It keeps a {CAVEAT}" in page
 
 

@@ -27,7 +27,7 @@ def test_tables_figures_and_the_report_after_saving(tmp_path):
     assert column(tmp_path / "events.csv", "onset_s") == pytest.approx(ONSETS)
     assert column(tmp_path / "activations.csv", "time_s") == pytest.approx(DROPPED.seconds)
     assert "0.6, 4.05, 5.55" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    _, _, raster, trace = summary_figure(with_traces(result, made_up_video(), nl.Monitor())).axes
+    *_, raster, trace = summary_figure(with_traces(result, made_up_video(), nl.Monitor())).axes
     assert trace.lines[-1].get_xdata() == pytest.approx(ONSETS)
     assert trace.get_xlim() == pytest.approx((0, 159 / RATE))
     named = [float(label.get_text()) for label in raster.get_xticklabels()]

@@ -37,6 +37,7 @@ class Outcome:
     lengths: tuple[int, ...] = ()
     periodic: tuple[bool, ...] = ()
     read_as: str = ""  # how another tool's cells were understood
+    inventory: str = ""  # how many cells and candidates there are
 
     @property
     def report(self) -> Path:

@@ -33,6 +33,7 @@ from napari_lemonade.settings import DEFAULT_SURROGATES, Settings
 from napari_lemonade.verdicts.assess import assess
 from napari_lemonade.video import source_files
 from napari_lemonade.views.relations import ranked, sentence
+from napari_lemonade.views.text import inventory
 
 _SINCE_RELEASE_1, _RELEASE_1_SURROGATES = ("max_stretch", "register", "bad_frames"), 29
 
@@ -112,6 +113,7 @@ class _Recording:
             lengths=tuple(result.lengths.tolist()),
             periodic=tuple(a.periodic for a in result.assessments or ()),
             read_as=result.details.get("read_as", ""),
+            inventory=inventory(result),
         )
 
     def _with_table(self, result: Result) -> tuple[Result, tuple[str, ...]]:

@@ -33,7 +33,7 @@ from napari_lemonade.recording.grid import Grid
 from napari_lemonade.settings import APPLIED, check_surrogates, make_settings
 from napari_lemonade.simulate import sample_behaviour, sample_video
 from napari_lemonade.video.opening import checked_rate
-from napari_lemonade.views.text import count
+from napari_lemonade.views.text import count, inventory
 
 
 def view(args: Namespace) -> int:
@@ -100,6 +100,8 @@ def fit(args: Namespace) -> int:
                 monitor.stop()
             result.save(output)
     show_result(result)
+    if result.assessments is not None and not any(found.believed for found in result.assessments):
+        say(f"{inventory(result)} To see them, open the result in napari, or write its report.")
     say(f"Saved {output}")
     unsaved = any(warning.startswith(UNSAVED) for warning in result.warnings)
     if result.details["stopped"] and checkpoint and not unsaved:

@@ -27,6 +27,12 @@ def inches(figure: Figure, left: float, top: float, width: float, height: float)
     return axes
 
 
+def line(figure: Figure, left: float, top: float, text: str, size: float, **style: Any) -> None:
+    """Plain text, whose upper left corner is at this distance from the figure's."""
+    wide, high = figure.get_size_inches()
+    figure.text(left / wide, 1 - top / high, text, fontsize=size, va="top", **PLAIN, **style)
+
+
 def picture(axes: Axes, image: Any, **style: Any) -> Any:
     axes.set_axis_off()
     return axes.imshow(image, interpolation="nearest", **style)

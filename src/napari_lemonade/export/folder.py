@@ -11,6 +11,7 @@ from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.export import movies, rois, tables, tiffs
 from napari_lemonade.export.relations import write_relations
 from napari_lemonade.export.report import write_page
+from napari_lemonade.export.room import featured, without_near_misses
 from napari_lemonade.export.summary import write_motif_figure, write_summary
 from napari_lemonade.export.targets import PathLike, check_free
 from napari_lemonade.monitor import Monitor
@@ -109,14 +110,15 @@ def _writers(
             name = "member_traces.csv" if tables.only_members(result) else "traces.csv"
             writers[name] = partial(tables.write_traces, result)
     if "pages" in kinds:
-        writers["summary.png"] = partial(write_summary, result)
+        writers["summary.png"] = partial(write_summary, result, monitor=monitor)
         writers["report.html"] = partial(write_page, result, data, monitor=monitor)
     if not result.located:
         for m in range(result.n_motifs) if "tiffs" in kinds else ():
             writers[f"motif_{m + 1}.csv"] = partial(tables.write_courses, result, m)
+        for m in featured(result) if "tiffs" in kinds else ():
             writers[f"motif_{m + 1}.png"] = partial(write_motif_figure, result, m)
     elif result.n_motifs:
-        writers |= _drawn(result, data, kinds, monitor)
+        writers |= _drawn(without_near_misses(result), data, kinds, monitor)
     return writers
 
 
@@ -132,9 +134,9 @@ def _drawn(
         writers["reconstruction.tif"] = partial(tiffs.write_reconstruction, result, monitor=monitor)
     if "movies" in kinds:
         movies.import_av()
-        for m in range(result.n_motifs):
+        for m in featured(result):
             writers[f"motif_{m + 1}.mp4"] = partial(movies.write_motif_movie, result, m)
-    if "movies" in kinds and whole:
+    if "movies" in kinds and whole and featured(result):
         writers["side_by_side.mp4"] = partial(
             movies.write_side_by_side, result, data, monitor=monitor
         )

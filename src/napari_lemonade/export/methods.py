@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_lemonade.analysis.relations.null import N_SURROGATES
 from napari_lemonade.analysis.relations.relate import default_lag
+from napari_lemonade.export.steering import fitted_settings, listed, steering_sentences
 from napari_lemonade.result import Result
 from napari_lemonade.views.text import beat, count, duration, frames_of
 
@@ -33,7 +34,7 @@ _BACKGROUNDS = {
 
 def methods_paragraph(result: Result) -> str:
     cells = _given_traces if result.source.kind == "cells" else _preparation
-    parts = (_program, cells, _fit, _tests, _relations)
+    parts = (_program, cells, _fit, _tests, steering_sentences, _relations)
     return " ".join(sentence for part in parts for sentence in part(result))
 
 
@@ -122,9 +123,15 @@ def _origin(result: Result) -> Iterator[str]:
 
 
 def _fit(result: Result) -> Iterator[str]:
-    details, settings = result.details, result.settings.resolved()
+    details, settings = result.details, fitted_settings(result).resolved()
     if not details.get("imported"):
         yield str(details.get("method", _EARLIER_ENGINES[settings.engine]))
+    if details.get("by_example"):
+        yield (
+            f"Motifs were sought only from examples, with ã = {settings.prior_odds:g} and "
+            f"β_KL = {settings.beta_kl:g}."
+        )
+    elif not details.get("imported"):
         number = "chosen from the data" if settings.n_motifs == "auto" else f"= {settings.n_motifs}"
         length = f"F = {duration(result, result.motif_length)}"
         if settings.motif_length == "auto":
@@ -173,7 +180,7 @@ def _tests(result: Result) -> Iterator[str]:
         elif len(names) == 1:
             yield f"{names[0]} was {test}."
         else:
-            yield f"{_listed(names)} were each {test}."
+            yield f"{listed(names)} were each {test}."
     if not tested and any(assessment.n_events for assessment in result.assessments):
         yield (
             f"The motifs were tested against chance by napari-lemonade {_UNRECORDED}, which did "
@@ -182,14 +189,22 @@ def _tests(result: Result) -> Iterator[str]:
     each = zip(result.notes, result.assessments, strict=True)
     if names := [note.name for note, found in each if beat(found)]:
         whose = "its" if len(names) == 1 else "their"
-        yield f"{_listed(names)} kept a strict beat, which may be all that links {whose} cells."
+        yield f"{listed(names)} kept a strict beat, which may be all that links {whose} cells."
     if result.settings.n_motifs == "auto" and "applied_from" not in result.details:
-        kept = "Only those that passed were kept" if result.n_motifs else "None passed"
-        yield f"More motifs were sought than are reported. {kept}."
+        yield _selection(result)
 
 
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+def _selection(result: Result) -> str:
+    if result.details.get("candidates"):
+        return "Reported here are the candidates that the search had set aside as not believed."
+    failed = result.doubted.n_motifs if result.doubted else 0
+    verb = "were" if failed > 1 else "was"
+    aside = f", and {count(failed, 'candidate')} that failed {verb} set aside"
+    calls = [edit.call for edit in result.edits]
+    gone = calls.count("without_motif") + calls.count("merged")
+    passed = result.n_motifs + gone - calls.count("find_repeats")
+    kept = "Only those that passed were kept" if passed else "None passed"
+    return f"The search tried more motifs than are reported. {kept}{aside * bool(failed)}."
 
 
 def _relations(result: Result) -> Iterator[str]:

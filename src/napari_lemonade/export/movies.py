@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from napari_lemonade.atomic import atomic_write
 from napari_lemonade.errors import LemonadeError, import_extra
+from napari_lemonade.export.room import on_show
 from napari_lemonade.export.targets import PathLike
 from napari_lemonade.export.tiffs import blocks
 from napari_lemonade.monitor import Monitor
@@ -41,8 +42,8 @@ def write_motif_movie(result: Result, motif: int, path: PathLike) -> None:
 
 
 def write_colour_movie(result: Result, path: PathLike, monitor: Monitor) -> None:
-    """The reconstructions of all motifs but the hidden ones, superposed on black."""
-    shown = np.array([not note.hidden for note in result.notes], np.float32)
+    """The reconstructions of the motifs that are `on_show`, superposed on black."""
+    shown = np.isin(np.arange(result.n_motifs), on_show(result)).astype(np.float32)
     weights = result.activations * (shown / event_brightness(result))[:, None]
     frames = ColourFrames(result.drawings, weights, result.grid, result.pace)
 
@@ -73,8 +74,7 @@ def _panels(result: Result, data: Any, monitor: Monitor) -> Iterator[Image]:
             0.0,
             1.0,
         )
-        for m, note in enumerate(result.notes)
-        if not note.hidden
+        for m in on_show(result)
     ]
     if data is not None:
         parts.insert(0, (data, np.ones(3, np.float32), *display_range(data)))

@@ -17,7 +17,9 @@ from napari_lemonade.export.targets import PathLike, check_free
 from napari_lemonade.hdf5_file import write_hdf5
 from napari_lemonade.result import Result
 from napari_lemonade.result.cells import pixels_by_label
+from napari_lemonade.result.edits import steered
 from napari_lemonade.views.clock import Clock
+from napari_lemonade.views.text import verdict
 
 #: What a result cannot know, and NWB's way to say so.
 METADATA: dict[str, Any] = {
@@ -35,6 +37,7 @@ _MEMBERS = {
     "weight": "Spikes that a typical event adds",
     "reliability": "Share of the events in which the cell fires",
 }
+_CHOSEN = "Whether the user added it or gave it as an example, so that it is no evidence"
 Columns = dict[str, tuple[str, Any]]
 
 
@@ -112,6 +115,9 @@ class _Writer:
         table.add_column("cell_name", about, list(cells.names))
         if result.grid.is_volume or cells.planes.any():
             table.add_column("plane", "The plane in which it is largest, from 0", cells.planes)
+        if result.left_out:
+            out = np.isin(cells.components, result.left_out)
+            table.add_column("left_out", "Whether the user left it out of the motifs", out.tolist())
         if len(rows := traced_cells(result)) and result.activity is not None:
             self._traces(table, rows, result.activity.traces)
         if len(members := member_table(result)):
@@ -190,7 +196,8 @@ class _Writer:
         self._module.add(
             self._nwb.TimeSeries(
                 name="activations",
-                description="A column for each motif. A row starts the motif's first frame.",
+                description="A column for each motif. A row starts the motif's first frame. "
+                "Values below the motif's threshold are no events.",
                 data=self._packed(result.activations.T),
                 unit="a.u.",
                 **_timing(clock.times),
@@ -229,8 +236,11 @@ class _Writer:
             extra: Columns = {
                 "activation": ("At the event", result.activations[m, starts]),
                 "stretch": ("Its duration over the motif's", result.stretches_at(m, starts)),
+                "chosen": (_CHOSEN, steered(result, m, starts)),
             }
-            about = f"The events of {result.notes[m].name}, while its cells fire"
+            about = (
+                f"The events of {result.notes[m].name} ({verdict(result, m)}), while its cells fire"
+            )
             self._intervals(
                 f"motif_{m + 1}_events", about, clock.at(onsets), clock.at(stops), extra
             )

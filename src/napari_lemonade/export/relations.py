@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from napari_lemonade.analysis.relations.relate import COLUMNS, Relation, relations
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.export.drawing import PLAIN, inches
+from napari_lemonade.export.room import featured
 from napari_lemonade.export.tables import write_csv
 from napari_lemonade.export.targets import PathLike
 from napari_lemonade.monitor import Monitor
@@ -17,7 +18,8 @@ from napari_lemonade.views.palette import colour
 from napari_lemonade.views.text import short
 
 HEADER = (*COLUMNS, "lag_s", "name", "count", "rate_inside", "rate_outside")
-_ACROSS, _MOST_PLOTS = 3, 9
+ACROSS, _MOST_PLOTS = 3, 9
+PLOT = 2.5  # inches down
 
 
 def relation_rows(result: Result, found: list[Relation]) -> list[tuple[Any, ...]]:
@@ -26,7 +28,7 @@ def relation_rows(result: Result, found: list[Relation]) -> list[tuple[Any, ...]
     for relation in found:
         effect, (size, lag, p_value) = relation.effect, relation.figures
         rates = effect.y * 60 * rate if effect and relation.kind == "intervals" else [np.nan] * 2
-        numbers = [size, lag, p_value, lag / rate, *rates]
+        numbers = [np.nan if np.isnan(p_value) else size, lag, p_value, lag / rate, *rates]
         cells = [None if np.isnan(number) else float(f"{number:.5g}") for number in numbers]
         named = result.notes[relation.motif].name, relation.count
         pair = relation.motif + 1, relation.variable, relation.kind
@@ -38,31 +40,39 @@ def write_relations(result: Result, path: PathLike, monitor: Monitor) -> None:
     write_csv(path, HEADER, relation_rows(result, relations(result, monitor)))
 
 
-def report_part(result: Result, monitor: Monitor) -> dict[str, Any]:
-    """The `rows` and `findings`, with a `figure` of the surest, or else `notices` of why not."""
+def ranked_relations(result: Result, monitor: Monitor) -> tuple[list[Relation], tuple[str, ...]]:
+    """With the notices about the table, which may say why there are none."""
     try:
         notices = result.placed.warnings
     except LemonadeError as error:
-        found, notices = [], (str(error),)
-    else:
-        found = view.ranked(relations(result, monitor))
-    drawn = ([relation for relation in found if relation.found] or found[:_ACROSS])[:_MOST_PLOTS]
-    drawn = [relation for relation in drawn if relation.effect]
+        return [], (str(error),)
+    return view.ranked(relations(result, monitor)), notices
+
+
+def report_part(result: Result, monitor: Monitor) -> dict[str, Any]:
+    """The `rows` and `findings`, with a `figure` of the surest, or else `notices` of why not."""
+    found, notices = ranked_relations(result, monitor)
+    tested = [r for r in found if r.effect and r.motif in featured(result)]
+    drawn = ([r for r in tested if r.found] or tested[:ACROSS])[:_MOST_PLOTS]
+    others = [r for r in found if r not in tested and (r.found or np.isnan(r.p_value))]
+    figure = Figure((10, PLOT * -(-len(drawn) // ACROSS))) if drawn else None
+    if figure:
+        draw_relations(figure, result, drawn, 0)
     return {
         "notices": notices,
         "headline": view.headline(found),
-        "findings": [view.sentence(result, relation) for relation in drawn],
+        "findings": [view.sentence(result, r) for r in drawn + others[:_MOST_PLOTS]],
         "rows": [(result.notes[r.motif].name, r, *view.cells(result, r)) for r in found],
-        "figure": relations_figure(result, drawn) if drawn else None,
+        "figure": figure,
     }
 
 
-def relations_figure(result: Result, found: list[Relation]) -> Figure:
-    figure = Figure((10, 2.5 * -(-len(found) // _ACROSS)))
+def draw_relations(figure: Figure, result: Result, found: list[Relation], top: float) -> None:
     for n, relation in enumerate(found):
         if relation.effect is None:
             continue
-        axes = inches(figure, 0.75 + 3.3 * (n % _ACROSS), 0.3 + 2.5 * (n // _ACROSS), 2.5, 1.7)
+        down, across = divmod(n, ACROSS)
+        axes = inches(figure, 0.75 + 3.3 * across, top + 0.3 + PLOT * down, 2.5, 1.7)
         curve, ink = view.curve(result, relation, relation.effect), colour(relation.motif)
         if curve.bars:
             axes.bar(curve.x, curve.y, 0.85 * np.diff(curve.x)[0], color=ink)
@@ -79,4 +89,3 @@ def relations_figure(result: Result, found: list[Relation]) -> Figure:
         title = f"{short(result.notes[relation.motif].name, 20)}, p {'= ' * p[0].isdigit()}{p}"
         axes.set_title(title, fontsize=9, **PLAIN)
         axes.spines[["top", "right"]].set_visible(False)
-    return figure

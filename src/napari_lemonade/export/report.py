@@ -10,24 +10,31 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 from PIL import Image
 
+from napari_lemonade.arrays import Floats
 from napari_lemonade.atomic import atomic_write
 from napari_lemonade.export import figures
 from napari_lemonade.export.code import as_python
+from napari_lemonade.export.doubts import doubts_of
 from napari_lemonade.export.drawing import rendered
 from napari_lemonade.export.methods import CITATION, methods_paragraph
+from napari_lemonade.export.motif_rows import MotifRows
 from napari_lemonade.export.movies import playback_rate
+from napari_lemonade.export.overview import Overview
 from napari_lemonade.export.pages import render
 from napari_lemonade.export.relations import report_part
-from napari_lemonade.export.summary import MotifRows
+from napari_lemonade.export.room import featured
 from napari_lemonade.export.tables import member_table
 from napari_lemonade.export.targets import PathLike, check_free
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Result
+from napari_lemonade.result.edits import steered
 from napari_lemonade.settings import Settings
 from napari_lemonade.views import text
+from napari_lemonade.views.cell_map import CellMap
 from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.lettering import write
 from napari_lemonade.views.motif import flat, own_length
@@ -47,7 +54,7 @@ def write_report(
     overwrite: bool = False,
     monitor: Monitor | None = None,
 ) -> None:
-    """Write each motif's views and verdict, the settings, versions and a methods paragraph.
+    """Write the cells, each motif's views and verdict, the corrections and a methods paragraph.
 
     Views of the raw recording use `video`, or else the result's source files if they still exist.
     """
@@ -58,8 +65,10 @@ def write_report(
 
 def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> None:
     result = with_traces(result, data, monitor)
-    rows, members, motifs = MotifRows(result), member_table(result), []
-    for m in range(result.n_motifs):
+    cell_map, members, motifs = CellMap(result), member_table(result), []
+    rows, doubts = MotifRows(result, cell_map), doubts_of(result, cell_map)
+    overview = Overview(result, cell_map, featured(result), doubts)
+    for m in featured(result):
         monitor.advance("Drawing the report", m, result.n_motifs)
         cells = members[members.motif == m].to_dict("records")
         drawn = {"figure": _png(rows.page(m)), "members": cells}
@@ -67,6 +76,7 @@ def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> N
     related = report_part(result, monitor) if result.behaviour else None
     if related and related["figure"]:
         related["figure"] = _png(related["figure"])
+    advice = [line for line in result.advice if all(line != doubt.advice for doubt in doubts)]
     imported = bool(result.details.get("imported"))
     settings = result.settings.resolved().model_dump()
     unused = ["window", "learning_rate"] if result.settings.engine == "fast" else ["max_stretch"]
@@ -76,9 +86,13 @@ def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> N
         "report.html",
         result=result,
         motifs=motifs,
+        inventory=text.inventory(result),
+        overview=_png(overview.page()) if overview.height else None,
+        doubts=[(doubt, _thumbnail(doubt.image), _times(doubt.times)) for doubt in doubts],
         title=text.recording(result),
         contents=text.contents(result),
-        headline=text.headline(result.assessments, result),
+        headline=text.headline(result.assessments, result) if result.n_motifs else " ".join(advice),
+        advice=advice if result.n_motifs else [],
         shifts=None
         if result.shifts is None
         else _png(figures.shifts_figure(result, result.shifts)),
@@ -100,11 +114,12 @@ def write_page(result: Result, data: Any, path: PathLike, monitor: Monitor) -> N
 
 
 def _motif(result: Result, m: int, data: Any, monitor: Monitor) -> dict[str, Any]:
-    starts = result.events()[m]
+    starts, times = result.events()[m], Clock.of(result).at(result.event_onsets()[m])
     strips = [figures.filmstrip(result, m), figures.difference(result, m)] if result.located else []
     if data is not None and len(whole_events(result, m)):
         strips.append(figures.average(result, m, data, monitor))
     return {
+        "number": m + 1,
         "note": result.notes[m],
         "colour": colour(m),
         "assessment": result.assessments[m] if result.assessments else None,
@@ -112,10 +127,24 @@ def _motif(result: Result, m: int, data: Any, monitor: Monitor) -> dict[str, Any
         "reason": text.reason(result, m, len(starts)),
         "duration": text.lasts(result, m),
         "threshold": float(result.thresholds[m]),
-        "times": [f"{t:.6g}" for t in Clock.of(result).at(result.event_onsets()[m]).round(3)],
+        "times": _times(times),
+        "chosen": _times(times[steered(result, m, starts)]),
         "movie": _animation(result, m) if result.located else None,
         "strips": [(strip, _sheet(strip)) for strip in strips],
     }
+
+
+def _times(times: Floats) -> list[str]:
+    return [f"{t:.6g}" for t in times.round(3)]
+
+
+def _thumbnail(image: NDArray[np.uint8] | None) -> str | None:
+    if image is None:
+        return None
+    small, file = Image.fromarray(image), io.BytesIO()
+    small.thumbnail((240, 240))
+    small.save(file, "png")
+    return _embedded(file.getvalue(), "png")
 
 
 def _png(figure: Figure) -> str:

@@ -12,6 +12,7 @@ from napari_lemonade.atomic import atomic_write
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.export.targets import PathLike
 from napari_lemonade.result import Result
+from napari_lemonade.result.edits import steered
 from napari_lemonade.views.motif import member_courses
 from napari_lemonade.views.text import p_value
 
@@ -54,12 +55,14 @@ def write_events(result: Result, path: PathLike) -> None:
             result.activations[m, start],
             stretch,
             result.frames_at(m, start[None], result.extents[m, 1])[0],
+            steered(result, m, start[None])[0],
+            result.assessments[m].verdict if result.assessments else None,
         )
         for m, (note, *events) in enumerate(each)
         for start, onset, stretch in zip(*events, strict=True)
     )
     header = ["motif", "name", "onset_frame", "onset_s", "window_start_frame", "activation"]
-    write_csv(path, [*header, "stretch", "last_frame"], rows)
+    write_csv(path, [*header, "stretch", "last_frame", "chosen", "verdict"], rows)
 
 
 def write_activations(result: Result, path: PathLike) -> None:

@@ -11,6 +11,8 @@ from napari_lemonade.views.palette import to_bytes
 
 #: From early to late. Plasma, without the dark end that would vanish on the anatomy.
 ONSETS = ListedColormap(colormaps["plasma"](np.linspace(0.2, 1, 256)))
+#: From the top of a raster of all cells to its bottom.
+ROWS = ListedColormap(colormaps["viridis"](np.linspace(0.3, 1, 256)))
 _LEAST_SPAN = 4  # frames, or one frame of noise would look like a sequence
 _DIM = 0.55  # the anatomy's brightest grey
 
@@ -49,6 +51,14 @@ class CellMap:
         """(Y, X, RGB) on the source's pixels."""
         cells = self.colours(motif, doubted)[self.index]
         return np.where(cells[..., 3:] > 0, cells[..., :3], self.anatomy[..., None])
+
+    def all_cells(self, order: Ints, left_out: Ints) -> NDArray[np.uint8]:
+        """(Y, X, RGB): each cell tinted by its place in `order`, or grey if it is `left_out`."""
+        table = np.zeros((len(order) + 1, 3), np.uint8)
+        table[order] = ROWS(np.linspace(0, 1, len(order)), bytes=True)[:, :3]
+        table[left_out] = 110
+        grey = self.anatomy[..., None]
+        return np.where(self.index[..., None] < 0, grey, table[self.index] // 4 * 3 + grey // 3)
 
 
 def onset_colours(shares: Floats, doubted: bool = False) -> NDArray[np.uint8]:

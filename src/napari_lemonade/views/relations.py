@@ -29,22 +29,27 @@ class Curve:
 
 
 def ranked(relations: list[Relation]) -> list[Relation]:
-    """The surest first, and among equals, the raised."""
-    return sorted(relations, key=lambda r: (r.p_value, not (r.effect and r.effect.size > 0)))
+    """The surest first, and among equals, the raised. Those that were not tested come last."""
+    return sorted(
+        relations, key=lambda r: (r.p_value, r.effect.size <= 0) if r.effect else (np.inf, True)
+    )
 
 
 def headline(relations: list[Relation]) -> str:
     if not relations:
-        return "There is no motif to compare."
+        return "There is no motif to compare with behaviour."
+    tested = sum(relation.effect is not None for relation in relations)
+    if not tested:
+        return "No link to behaviour could be tested."
     found = sum(relation.found for relation in relations)
-    verb = "is" if found <= 1 else "are"
-    return f"{found or 'None'} of {count(len(relations), 'pair')} {verb} beyond chance."
+    links = count(found, "link") if found else "no link"
+    return f"Found {links} to behaviour beyond chance, out of {tested} tested."
 
 
 def cells(result: Result, relation: Relation) -> tuple[str, str, str]:
     """The effect, the lag and the p-value."""
     if (effect := relation.effect) is None:
-        return "", "", ""
+        return "", "", "not tested"
     sizes = {
         "events": f"{effect.size:+.2f}",
         "intervals": f"×{2**effect.size:.3g}",
@@ -59,55 +64,67 @@ def sentence(result: Result, relation: Relation) -> str:
     judged = result.assessments[relation.motif] if result.assessments else None
     finding = _finding(result, relation)
     if relation.found and judged and not judged.believed:
-        return f"{finding} The motif's own verdict is {judged.verdict}."
+        return f"{finding} But the motif itself is not believed ({judged.verdict})."
     if relation.on_a_beat and not relation.found:
-        return f"{finding} It keeps a strict beat throughout, which may be its own."
+        return f"{finding} The motif keeps a strict beat, so a response would be hard to prove."
     return finding
 
 
 def _finding(result: Result, relation: Relation) -> str:
     motif, name = short(result.notes[relation.motif].name), f"'{short(relation.variable)}'"
+    if np.isnan(relation.p_value):
+        return f"{motif} was sought at the times of {name}, so a link between them proves nothing."
     if (effect := relation.effect) is None:
         return f"{motif} cannot be compared with {name}. {relation.why}"
     if relation.kind == "intervals":
         return _during(result, relation, effect, motif, name)
     if not relation.found:
-        return f"{motif} is not tied to {name} beyond chance."
+        return f"{motif} shows no link to {name} beyond chance."
     lag = _time(result, abs(effect.lag))
     if relation.kind == "signal":
-        side, when = ("above" if effect.size > 0 else "below"), ("after", "before")[effect.lag >= 0]
-        return f"{name} is {abs(effect.size):.2g} SD {side} its mean {lag} {when} {motif} starts."
+        when = f"{lag} {'before' if effect.lag > 0 else 'after'}" if effect.lag else "when"
+        level, side = ("high", "above") if effect.size > 0 else ("low", "below")
+        return (
+            f"{name} is {level} {when} {motif} starts: {abs(effect.size):.2g} SD {side} its mean."
+        )
     if effect.size < 0:
-        return f"{motif} is rarer {lag} {('before', 'after')[effect.lag >= 0]} {name}."
-    verb = "follows" if effect.lag >= 0 else "precedes"
-    each = f"Each of the {relation.count} goes with {effect.size:.2g} extra events"
-    return f"{motif} {verb} {name} by {lag}. {each}."
+        when = f"{lag} {'after' if effect.lag > 0 else 'before'}" if effect.lag else "at"
+        return f"{motif} is rarer than usual {when} {name}."
+    verb = "follows" if effect.lag > 0 else "precedes"
+    timing = f"{verb} {name} by {lag}" if effect.lag else f"starts together with {name}"
+    chance = "less than 1" if effect.by_chance < 1 else f"about {effect.by_chance:.0f}"
+    often = f"{count(effect.hits, 'time')} out of {relation.count}"
+    return f"{motif} {timing}, {often}. Chance would give {chance}."
 
 
 def curve(result: Result, relation: Relation, effect: Effect) -> Curve:
     clock, name = Clock.of(result), short(relation.variable, 24)
     per, rate = _per(clock)
     if relation.kind == "intervals":
-        ticks = (f"In {name}", "Outside")
+        ticks = (f"During {name}", "Otherwise")
         return Curve(np.arange(2.0), effect.y * per, effect.level * per, True, "", rate, ticks)
     x = effect.x * clock.tick
     if relation.kind == "events":
-        label = f"Motif's onset, after {name} ({clock.unit})"
+        label = f"Time from {name} ({clock.unit})"
         return Curve(x, effect.y * per, effect.level * per, True, label, rate)
-    return Curve(x, effect.y, effect.level, False, f"After the motif's onset ({clock.unit})", name)
+    label = f"Time from the motif's start ({clock.unit})"
+    return Curve(x, effect.y, effect.level, False, label, name)
 
 
 def _during(result: Result, relation: Relation, effect: Effect, motif: str, name: str) -> str:
     per, rate = _per(Clock.of(result))
     inside, outside = effect.y * per
-    rates = f"{motif} has {inside:.3g} {rate.lower()} in {name}, and {outside:.3g} outside"
+    rates = f"{inside:.3g} {rate.lower()} during {name}, and {outside:.3g} otherwise."
     if relation.found and effect.at_start:
-        return f"{rates}: it is tied to the start, at a lag of {_time(result, effect.lag)}."
+        verb, lag = "follows" if effect.lag >= 0 else "precedes", _time(result, abs(effect.lag))
+        return f"{motif} {verb} the start of {name} by {lag}. It has {rates}"
     if relation.found:
-        return f"{rates}: it is {'raised' if effect.size > 0 else 'lowered'}."
+        change = f"{'more' if effect.size > 0 else 'less'} frequent during {name}"
+        return f"{motif} is {change}: {inside:.3g} {rate.lower()}, against {outside:.3g} otherwise."
     if relation.count < _FEW:
-        return f"{rates}. With so few intervals, slow drift can do the same: compare recordings."
-    return f"{rates}, which may be chance."
+        few = f"With only {count(relation.count, 'interval')}"
+        return f"{motif} has {rates} {few}, slow drift could explain this. Compare recordings."
+    return f"{motif} has {rates} The difference may be chance."
 
 
 def _per(clock: Clock) -> tuple[float, str]:

@@ -12,14 +12,29 @@ BEAT = "It keeps a strict beat, which may be all that links its cells."
 def headline(assessments: Sequence[Assessment | None] | None, result: Result) -> str:
     """What to know first. Motifs that are still being tested have None for their assessment."""
     if not result.n_motifs:
-        return NO_MOTIFS
+        removed = any(edit.call == "without_motif" for edit in result.edits)
+        return "No motif is left after the corrections." if removed else NO_MOTIFS
     believed = [found.believed for found in assessments or () if found]
     if len(believed) < result.n_motifs and not any(believed):
         return "Not yet tested against chance."
     if not any(believed):
         return "No motif is believed."
+    if sum(believed) == result.n_motifs:
+        verb = "repeats" if result.n_motifs == 1 else "repeat"
+        return f"{count(result.n_motifs, 'motif')} {verb} beyond chance."
     verb = "is" if sum(believed) == 1 else "are"
     return f"{sum(believed)} of {count(result.n_motifs, 'motif')} {verb} beyond chance."
+
+
+def inventory(result: Result) -> str:
+    """How many cells there are, and how many candidates."""
+    if result.signature is None:
+        return "This result records only the cells of its motifs."
+    cells = count(len(result.cells.numbers), unit_of(result))
+    out = f", of which the user left out {len(result.left_out)}" * bool(result.left_out)
+    failed = result.doubted.n_motifs if result.doubted else 0
+    rest = f" It set aside {count(failed, 'candidate')} that failed the test." * bool(failed)
+    return f"The search covered {cells}{out}.{rest}"
 
 
 def recording(result: Result) -> str:
@@ -106,8 +121,11 @@ def p_value(found: Assessment) -> str:
 def reason(result: Result, motif: int, n_events: int) -> str:
     """Why the verdict is what it is, and whether it is of other events than the current ones."""
     if not result.assessments:
-        return "Not tested against chance: noise can give motifs too."
+        return "It has not been tested against chance, so it may be noise."
     found = result.assessments[motif]
+    if result.notes[motif].stale:
+        return f"{found.reason} It has been corrected since it was learnt."
     if found.n_events == n_events:
         return found.reason
-    return f"{found.reason} This was for {count(found.n_events, 'event')}, at another threshold."
+    what = "threshold or ã" if "fitted_with" in result.details else "threshold"
+    return f"{found.reason} The test used {count(found.n_events, 'event')}, at another {what}."
