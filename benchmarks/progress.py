@@ -16,17 +16,17 @@ from napari_lemonade.simulate import simulate
 POINTS = (0.1, 0.25, 0.5, 0.75)  # of the true time
 SCENES = {
     "small": {"n_frames": 1800, "shape": (128, 128)},
-    "large": {"n_frames": 5000, "shape": (256, 256), "motion": 2},
+    "large": {"n_frames": 8000, "shape": (256, 256), "motion": 2},
 }
 REAL = ("zebrafish", "mouse_two_photon", "cortex", "gratings", "miniscope")
 
 
-def measure(name: str, video: Any) -> None:
+def measure(name: str, video: Any, seed: int = 0) -> None:
     """At each point, the estimate is that of the last report, which is what a user then sees."""
     seen: list[tuple[float, Progress]] = []
     began = time.monotonic()
     monitor = nl.Monitor(lambda progress: seen.append((time.monotonic() - began, progress)))
-    nl.find_motifs(video, "auto", "auto", monitor=monitor)
+    nl.find_motifs(video, "auto", "auto", seed=seed, monitor=monitor)
     total = time.monotonic() - began
     shown = [[each for each in seen if each[0] <= point * total] or seen[:1] for point in POINTS]
     ratios = [f"{(at + (last.seconds_left or 0)) / total:.2f}" for *_, (at, last) in shown]
@@ -41,7 +41,7 @@ def simulated(seed: int, kind: dict[str, Any]) -> None:
         each = (frames[t] for t in range(frames.shape[0]))
         tifffile.imwrite(path, each, shape=frames.shape, dtype="uint16", bigtiff=True)
         measure(name, path)
-        measure("The same, with its cells known", path)
+        measure("The same, with its cells known", path, seed=1)  # or else its tests are known too
         cache.forget()
 
 

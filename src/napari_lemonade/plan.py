@@ -40,7 +40,7 @@ class Step(Enum):
 #: For each step, its seconds on one core of an ordinary machine.
 Costs = Mapping[Step, float]
 _PASSES = {Step.SURVEY, Step.MEASURE, Step.STEADY, Step.TRACE, Step.SCALE}
-_LIKELY = {Step.HOLD_OUT: 0.4}  # to be needed at all
+_LIKELY = {Step.HOLD_OUT: 0.3}  # to be needed at all
 _LONGER = {Step.ROUNDS: 1.5}  # than their `total`, which is only the least
 
 
