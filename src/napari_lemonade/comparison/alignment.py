@@ -91,10 +91,8 @@ class Field:
         chances = odds / (1 + odds.sum(axis=1, keepdims=True))
         for _ in range(5):  # A partner that another cell is sure of is not to be had.
             claims = odds / (1 + odds.sum(axis=1, keepdims=True) - odds)
-            rest = (
-                np.bincount(partners.ravel(), claims.ravel(), len(self.points))[partners] - claims
-            )
-            left = odds / (1 + rest)
+            wanted = np.bincount(partners.ravel(), claims.ravel(), len(self.points))
+            left = odds / (1 + wanted[partners] - claims)
             chances = left / (1 + left.sum(axis=1, keepdims=True))
         count, (cell, rank) = len(other), np.nonzero(chances > 0.5)
         places = (

@@ -175,7 +175,7 @@ def _row(
 ) -> tuple[Any, ...]:
     """Against the family's first recording. All is NaN where it was not sought."""
     first, identity = family.first, identified[r].identity
-    if (pattern := family.patterns.get(r, seen and seen.pattern)) is None:
+    if (pattern := family.patterns.get(r, seen.pattern if seen else None)) is None:
         return None, np.nan, np.nan, np.nan, np.nan, False
     original = cast_of(family.patterns[first], digests[first], identified[first].identity)
     cast = replace(cast_of(pattern, digests[r], identity), ordered=original.ordered)

@@ -1,7 +1,8 @@
 """Grouping the motifs of one field's recordings into families."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from dataclasses import field as new
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -23,8 +24,8 @@ class Family:
     field: int
     usual: Cast
     patterns: dict[int, Pattern]
-    p_values: dict[int, float] = field(default_factory=dict)
-    _counts: dict[int, Floats] = field(default_factory=dict)  # seen, a member, and summed onsets
+    p_values: dict[int, float] = new(default_factory=dict)
+    _counts: dict[int, Floats] = new(default_factory=dict)  # seen, a member, and summed onsets
 
     @property
     def first(self) -> int:
@@ -58,7 +59,7 @@ def cast_of(pattern: Pattern, digest: Digest, identity: Ints) -> Cast:
 
 
 def families_of(digests: Sequence[Digest], identified: Sequence[Identified]) -> list[Family]:
-    """Each recording's motifs join the families of those before it, one to one, or found new ones."""
+    """Each recording's motifs join the earlier families, one to one, or begin new ones."""
     families: list[Family] = []
     for r, (digest, here) in enumerate(zip(digests, identified, strict=True)):
         known = [family for family in families if family.field == here.field]

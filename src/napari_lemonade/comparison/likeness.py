@@ -17,7 +17,7 @@ _EXACT = 8  # cells, up to which every order is tried
 
 @dataclass(frozen=True, eq=False)
 class Cast:
-    """A motif's `members` and their `onsets`, among the cells that were `seen`, all as identities."""
+    """A motif's `members` and their `onsets`, among the cells that were `seen`, as identities."""
 
     seen: Ints
     members: Ints

@@ -300,7 +300,7 @@ class Result:
     def tempo(self, motif: int) -> float:
         """The stretch of a typical event. It is 1, unless the motif was learnt elsewhere."""
         applied = self.signature is not None and self.signature.measured is not None
-        stretches = self.stretches()[motif] if applied else []
+        stretches = self.stretches()[motif] if applied else np.empty(0)
         return float(np.median(stretches)) if len(stretches) else 1.0
 
     def members(self) -> "pd.DataFrame":
