@@ -43,8 +43,8 @@ def doubts_of(result: Result, cell_map: CellMap) -> list[Doubt]:
 def _doubt(result: Result, m: int, cell_map: CellMap) -> Doubt:
     note, times = result.notes[m], Clock.of(result).at(result.event_onsets()[m])
     reason, image = text.reason(result, m, len(times)), _image(result, m, cell_map)
-    alone = len(times) or result.n_motifs == 1  # The advice for an empty one depends on the others.
-    advice = " ".join(result.select([m]).advice) if alone else ""
+    # The advice for an empty motif depends on the others, so it is left to the whole result's.
+    advice = " ".join(result.select([m]).advice) if result.drawings.peaks[m].any() else ""
     return Doubt(note.name, facts(result, m), reason, advice, times, image, note.hidden)
 
 
