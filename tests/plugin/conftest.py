@@ -131,14 +131,46 @@ class App:
         self.qtbot.mouseClick(canvas, Qt.MouseButton.LeftButton, pos=at)
         self.settle()
 
-    def mouse(self, name, kind, x, y):
-        """Send a plot a left-button event at a point in its own units."""
+    def click(self, name):
+        """With the mouse, and wait for what that starts."""
+        from qtpy.QtCore import Qt
+
+        assert self[name].isVisible(), name
+        self.qtbot.mouseClick(self[name], Qt.MouseButton.LeftButton)
+        return self.finish()
+
+    def choose(self, words):
+        """Click the entry of the Edit menu that starts with these."""
+        from qtpy.QtCore import Qt
+
+        menu = self["edits"]
+        menu.popup(self["edit"].mapToGlobal(self["edit"].rect().bottomLeft()))
+        (action,) = (each for each in menu.actions() if each.text().startswith(words))
+        at = menu.actionGeometry(action).center()
+        self.qtbot.mouseClick(menu, Qt.MouseButton.LeftButton, pos=at)
+        return self.finish()
+
+    def mouse(self, name, kind, x, y, key="No"):
+        """Send a plot a left-button event at a point in its own units, with a modifier `key`."""
+        from qtpy.QtCore import QPointF
+
+        graph = self[name]
+        at = graph.mapFromScene(graph.getViewBox().mapViewToScene(QPointF(x, y)))
+        self.send_mouse(graph.viewport(), kind, QPointF(at), key)
+
+    def drag_canvas(self, start, stop):
+        from qtpy.QtCore import QPointF
+
+        canvas = self.viewer.window._qt_viewer.canvas.native
+        for kind, at in (("press", start), ("move", stop), ("release", stop)):
+            self.send_mouse(canvas, kind, QPointF(*self.on_canvas(at)))
+        self.settle()
+
+    def send_mouse(self, target, kind, at, key="No"):
         from qtpy.QtCore import QEvent, QPointF, Qt
         from qtpy.QtGui import QMouseEvent
         from qtpy.QtWidgets import QApplication
 
-        graph = self[name]
-        at = QPointF(graph.mapFromScene(graph.getViewBox().mapViewToScene(QPointF(x, y))))
         left, none = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
         kind, changed, held = {
             "hover": (QEvent.Type.MouseMove, none, none),
@@ -146,18 +178,18 @@ class App:
             "move": (QEvent.Type.MouseMove, none, left),
             "release": (QEvent.Type.MouseButtonRelease, left, none),
         }[kind]
-        screen = QPointF(graph.viewport().mapToGlobal(at.toPoint()))
-        event = QMouseEvent(kind, at, screen, changed, held, Qt.KeyboardModifier.NoModifier)
-        QApplication.sendEvent(graph.viewport(), event)
+        screen = QPointF(target.mapToGlobal(at.toPoint()))
+        modifier = getattr(Qt.KeyboardModifier, f"{key}Modifier")
+        QApplication.sendEvent(target, QMouseEvent(kind, at, screen, changed, held, modifier))
         empty_event_queue(self.qtbot)
 
     def click_plot(self, name, x, y):
         for kind in ("press", "release"):
             self.mouse(name, kind, x, y)
 
-    def drag_plot(self, name, start, stop):
+    def drag_plot(self, name, start, stop, key="No"):
         for kind, at in (("hover", start), ("press", start), ("move", stop), ("release", stop)):
-            self.mouse(name, kind, *at)
+            self.mouse(name, kind, *at, key)
 
     def layer(self, role):
         """A layer of the run on show, or None."""

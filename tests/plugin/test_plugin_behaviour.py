@@ -154,12 +154,11 @@ def test_epochs_are_marked_by_dragging(made_up):
     turn_to_behaviour(app)
     assert not any(app[name].isVisible() for name in ("relations", "offset", "table_time"))
     app.settle()
-    app.drag_plot("timeline", (1, -1), (2, -1))
-    assert app.result.behaviour is None
+    assert "First drag" in app.click("mark_epoch")
     for name, start, stop in (("baseline", 0.2, 2.5), ("drug", 5.5, 3)):
         app.set(epoch=name)
-        app.qtbot.mouseClick(app["mark_epoch"], LEFT)
         app.drag_plot("timeline", (start, -1), (stop, -1))
+        app.click("mark_epoch")
     spans = [(epoch.times[0], epoch.stops[0]) for epoch in app.result.behaviour.epochs]
     np.testing.assert_allclose(spans, [(4, 51), (60, 111)], atol=1)
     assert len(listed(app)) == 4
@@ -170,14 +169,19 @@ def test_epochs_are_marked_by_dragging(made_up):
     assert app.viewer.dims.current_step[0] == pytest.approx(90, abs=1)
 
 
-def test_the_sample_ends_in_a_finding_and_an_nwb_file(app, tmp_path, answer):
+def test_the_sample_ends_in_a_finding_a_search_from_a_label_and_an_nwb_file(app, tmp_path, answer):
     app.press("sample")
     app.set(n_motifs=3, test=False)
     app.press("run")
     turn_to_behaviour(app)
     assert listed(app)[0][1] == "tone"
-    assert app["relations_headline"].text() == "1 of 9 pairs is beyond chance."
+    assert app["relations_headline"].text().startswith("Found 1 link")
     assert "follows 'tone'" in app["finding"].text()
+    assert app["label"].currentText() == "tone"
+    app.set(n_surrogates=19)
+    assert app.click("find_label").startswith("Motif 4 has")
+    assert app.result.notes[3].seeded_by == "tone"
+    app.until(lambda: ["Motif 4", "tone", "", "", "not tested"] in listed(app))
     answer(tmp_path / "a.nwb")
     assert app.press("nwb").startswith("Wrote")
     app.drop(tmp_path / "a.nwb")  # which holds intervals, and no video

@@ -8,7 +8,7 @@ import tifffile
 from napari.layers import Labels
 from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtGui import QWheelEvent
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QTabWidget
 from views.made_up import CELLS, SHAPE, made_up_result, paused_result, paused_video
 
 from napari_lemonade import Monitor
@@ -31,15 +31,21 @@ def tile(app, motif):
 
 def all_in_view(app):
     corners = [app.layer(role).extent.world for role in ("cells", "motifs", "activations")]
+    corners = corners[: 2 + app.layer("activations").visible]
     points = np.array([app.on_canvas(corner) for pair in corners for corner in pair])
     return (points >= 0).all() and (points <= app.viewer.canvas.size[::-1]).all()
 
 
-def test_the_first_view_has_the_cells_by_onset_and_outlines_them_once_time_moves(made_up):
+def test_the_first_view_has_the_cells_by_onset_and_says_first_if_none_is_believed(
+    made_up, tmp_path
+):
     app = made_up
     app.until(lambda: all_in_view(app))
     assert app["headline"].text() == "1 of 2 motifs is beyond chance."
     assert app["event"].text() == "1 of 3, at 0.60 s"
+    assert app["census"].text() == "5 cells"
+    assert np.ptp([app.on_canvas((0, x))[0] for x in (-0.5, 29.5)]) > 420
+    assert not app.layer("activations").visible
     np.testing.assert_allclose([app.seen(cell[:2]) for cell in CELLS[0]], IN_ORDER, atol=3)
     believed, doubted = (app.layer("motifs").get_value(tile(app, m), world=True) for m in (0, 1))
     assert doubted[3] < believed[3]
@@ -47,9 +53,6 @@ def test_the_first_view_has_the_cells_by_onset_and_outlines_them_once_time_moves
     assert app["overlay"].currentText() == "Its cells outlined on the video"
     assert app.seen((10, 14)) == [255, 255, 255]
 
-
-def test_that_nothing_is_believed_is_said_first(made_up, tmp_path):
-    app = made_up
     replace(app.result, assessments=app.result.assessments[1:] * 2).save(tmp_path / "no.lemonade")
     app.drop(tmp_path / "no.lemonade")
     assert app["headline"].text() == "No motif is believed."
@@ -61,6 +64,8 @@ def test_clicks_on_a_tile_and_a_trace_select_the_motif_and_the_time(made_up):
     app.until(lambda: all_in_view(app))
     app.click_canvas(tile(app, 1))
     assert (app["motifs"].currentIndex().row(), app.viewer.dims.current_step[0]) == (1, 28)
+    app.layer("activations").visible = True
+    app.until(lambda: all_in_view(app))
     app.click_canvas(app.layer("activations").data_to_world((25, 130 + 1110 * 72.4 / 120)))
     assert (app["motifs"].currentIndex().row(), app.viewer.dims.current_step[0]) == (0, 72)
 
@@ -84,7 +89,7 @@ def test_a_row_marks_its_cell_and_a_cell_its_row(made_up):
     assert centre == pytest.approx((10, 14), abs=0.5)
 
     app.click_canvas((15, 4))
-    assert set(raster.marks.getData()[1]) == {2, 3}
+    assert set(raster.marks.getData()[1]) == {2.5}
     app.click_canvas((15, 24))
     assert app["motifs"].currentIndex().row() == 1
     assert raster.sheet.motifs.tolist() == [0, 0, 0, 1, 1]
@@ -119,7 +124,7 @@ def test_the_raster_zooms_and_its_second_view_lines_the_events_up(made_up):
         raster.viewport(), QWheelEvent(at, screen, QPoint(), QPoint(0, 600), *rest, False)
     )
     (left, right), rows = raster.box.viewRange()
-    assert (right - left < 3, rows) == (True, [0, 3])
+    assert (right - left < 3, rows) == (True, [0, 5])
     app.viewer.dims.set_current_step(0, 115)
     assert raster.box.viewRange()[0][1] > 115 / 20
 
@@ -160,7 +165,7 @@ def test_the_arrow_keys_work_without_a_click_on_the_canvas(made_up):
     assert app.viewer.dims.current_step[0] == 16
 
 
-def test_members_take_the_names_of_a_labels_layer(made_up):
+def test_members_take_the_names_of_a_labels_layer_however_huge_but_not_of_a_movie(made_up):
     app, labels = made_up, np.zeros(SHAPE[1:], int)
     for label, (row, column, _) in zip((10**9, 2, 5), CELLS[0], strict=True):
         labels[row - 1 : row + 2, column - 1 : column + 2] = label
@@ -168,13 +173,12 @@ def test_members_take_the_names_of_a_labels_layer(made_up):
     app.set(cells="Those in mine")
     app["cells"].activated.emit(app["cells"].currentIndex())
     assert "3 of your cells are active" in app["message"].text()
+    app["raster"].box.setYRange(0, 3, padding=0)
     names = [name for _, name in app["raster"].getAxis("left")._tickLevels[0]]
-    assert (names[0][:5], names[1:]) == ("10000", ["2", "5"])
+    assert (names[0][:4], names[1:]) == ("1000", ["2", "5"])
     assert "unsaved" in app["runs"].currentText()
 
-
-def test_a_huge_labels_layer_is_used_and_a_movie_is_refused_at_once(made_up):
-    app, huge = made_up, np.zeros((2, 20_000, 20_000), np.uint8)  # Zeros take no memory.
+    huge = np.zeros((2, 20_000, 20_000), np.uint8)  # Zeros take no memory.
     row, column, _ = CELLS[0][0]
     huge[1, row - 1 : row + 2, column - 1 : column + 2] = 200
     labels = labels_on_source(Labels([huge, huge[:, ::100, ::100]]), app.run.placement)
@@ -251,7 +255,7 @@ def test_run_analyses_the_channel_and_the_video_that_are_on_screen(app, scene, t
     assert "is hidden" in app.press("run")
 
 
-def test_a_dropped_result_fills_in_find_and_the_paper_engine_warns_of_its_wait(made_up):
+def test_a_dropped_result_fills_in_find_and_a_second_video_gets_the_stage(made_up):
     app = made_up
     assert (app["n_motifs"].value(), app["motif_length"].value()) == (2, 10)
     assert app["frame_rate"].text() == "20"
@@ -259,3 +263,16 @@ def test_a_dropped_result_fills_in_find_and_the_paper_engine_warns_of_its_wait(m
     app.viewer.add_image(np.broadcast_to(np.uint8(0), (1000, 128, 128)))
     app.set(engine="paper")
     assert "hours" in app["cautions"].text()
+
+    app.viewer.dims.set_current_step(0, 100)
+    short = app.viewer.add_image(np.ones((40, 90, 90)), contrast_limits=(0, 1))
+    app.settle()
+    assert [layer for layer in app.viewer.layers if layer.visible] == [short]
+    assert (app.viewer.dims.nsteps[0], app["raster"].isVisible()) == (40, False)
+    assert app.seen((2, 2)) == app.seen((87, 87)) == [255] * 3
+    bar = app.widget.findChild(QTabWidget).tabBar()
+    app.qtbot.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(1).center())
+    app.settle()
+    assert (short.visible, app.viewer.dims.nsteps[0]) == (False, 120)
+    assert app["raster"].isVisible()
+    assert all_in_view(app)

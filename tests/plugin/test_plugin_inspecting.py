@@ -9,6 +9,7 @@ from full_disk import needs_limits
 from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QApplication, QDialog, QScrollArea, QTabWidget
+from superqt import QCollapsible
 from views.made_up import BASELINE, DROPPED, SHAPE, made_up_video
 
 import napari_lemonade as nl
@@ -27,14 +28,14 @@ def open_view(app, title):
     return app.widget.findChildren(QDialog)[-1]
 
 
-def test_slider_preset_and_dragged_line_set_the_events(made_up):
+def test_slider_and_dragged_line_set_the_events_and_the_cursor_follows_time(made_up):
     app, graph = made_up, made_up["activation"]
     assert marked_frames(app, 0) == [12, 42, 72]
     app.set(threshold=25)
     assert marked_frames(app, 0) == [12, 42, 72, 102]
     assert app["motifs"].topLevelItem(0).text(3) == "4"
     assert "3 events, at another threshold" in app["reason"].text()
-    app["paper_threshold"].click()
+    app.set(threshold=70)
     assert app.result.events()[0].tolist() == [10, 70]
     assert graph.parent().dots.data["x"] == pytest.approx([0.6, 3.6])
     app.drag_plot("activation", (2.8, 0.7), (2.8, 0.9))
@@ -44,9 +45,6 @@ def test_slider_preset_and_dragged_line_set_the_events(made_up):
     app["reset_threshold"].click()
     assert app.result.thresholds.tolist() == [0.5, 0.5]
 
-
-def test_cursor_follows_the_slider_and_a_click_moves_it(made_up):
-    app, graph = made_up, made_up["activation"]
     app.viewer.dims.set_current_step(0, 50)
     assert graph.parent().time_line.value() == pytest.approx(2.5)
     app.click_plot("activation", 4.5, 0.9)
@@ -93,7 +91,7 @@ def test_names_decisions_and_hiding_are_shown_and_saved_from_the_file_menu(made_
     app, name = made_up, "<i>{wave}</i>"
     app["motifs"].topLevelItem(0).setText(0, name)
     app["motifs"].topLevelItem(0).setText(0, "  ")
-    app["accept"].click()
+    app.choose("Accept")
     app["motifs"].topLevelItem(1).setCheckState(0, Qt.CheckState.Unchecked)
     app.set(overlay="All motifs in colour")
     assert not app.layer("colour").data[28].any()
@@ -185,6 +183,17 @@ def test_every_tab_fits_a_small_screen_and_follows_the_theme(made_up):
         area = tabs.currentWidget()
         assert isinstance(area, QScrollArea)
         assert area.horizontalScrollBar().maximum() == area.verticalScrollBar().maximum() == 0
+    app.viewer.add_image(made_up_video())  # which brings the button that applies the motifs
+    tabs.widget(0).findChild(QCollapsible).expand(animate=False)
+    dock = app.widget.parentWidget()
+    dock.parent().resizeDocks([dock], [100], Qt.Orientation.Horizontal)
+    app.settle()
+    assert app["seed"].isVisible()
+    assert tabs.widget(0).horizontalScrollBar().maximum() == 0
+    at, none = QPointF(5, 5), (Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier)
+    turn = QWheelEvent(at, at, QPoint(), QPoint(0, 120), *none, Qt.ScrollPhase.NoScrollPhase, False)
+    QApplication.sendEvent(app["seed"], turn)
+    assert app["seed"].value() == 0
     assert (app.widget.window().width(), app.widget.window().height()) == (1366, 768)
     app.viewer.theme = "light"
     assert app["activation"].backgroundBrush().color().name() == "#ffffff"
@@ -216,13 +225,6 @@ def test_removing_a_run_leaves_another_viewer_whole(made_up):
     assert picture[len(picture) // 2, picture.shape[1] // 2].tolist() == [255] * 4
 
 
-def test_scrolling_past_a_setting_leaves_it_alone(app):
-    at, none = QPointF(5, 5), (Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier)
-    turn = QWheelEvent(at, at, QPoint(), QPoint(0, 120), *none, Qt.ScrollPhase.NoScrollPhase, False)
-    QApplication.sendEvent(app["seed"], turn)
-    assert app["seed"].value() == 0
-
-
 def test_a_result_is_shown_beside_a_larger_layer_with_more_axes(made_up, tmp_path):
     app, camera = made_up, made_up.viewer.scene.camera
     before = (*camera.center, camera.zoom)
@@ -251,7 +253,7 @@ def test_a_run_that_cannot_be_saved_stays_to_be_saved_elsewhere(made_up, tmp_pat
     import resource
 
     app, before = made_up, resource.getrlimit(resource.RLIMIT_FSIZE)
-    app["accept"].click()
+    app.choose("Accept")
     answer(tmp_path / "full/a.lemonade")
     resource.setrlimit(resource.RLIMIT_FSIZE, (5000, before[1]))
     try:

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 import napari_lemonade as nl
 from napari_lemonade.plugin.dock.plot import RasterPlot, Sheet
-from napari_lemonade.plugin.panels.source import SourcePanel
+from napari_lemonade.plugin.panels.find.source import SourcePanel
 from napari_lemonade.plugin.source.videos import find_recording
 
 QUICK = {"n_motifs": 1, "motif_length": 20, "test": False, "steps": "5"}
@@ -206,7 +206,7 @@ def test_one_bright_row_among_thousands_shows_at_its_place(qtbot):
     levels[40, [3000, 5000]] = 255
     plot.show()
     plot.box.setXRange(0, 100, padding=0)
-    plot.show_sheet(Sheet(levels, np.arange(100.0), 100, 0 * rows, rows))
+    plot.show_sheets(Sheet(levels, np.arange(100.0), 100, 0 * rows, rows))
     for top in (0, 2003, 2990):
         plot.box.setYRange(top, 5001, padding=0)
         lit = plot.image.image[..., 3].max(axis=1)

@@ -32,7 +32,7 @@ sys.stdin.read()
 def test_an_edit_is_marked_and_can_be_recovered_until_it_is_saved(made_up, tmp_path, answer):
     app = made_up
     assert "unsaved" not in app["runs"].currentText()
-    app.qtbot.mouseClick(app["accept"], LEFT)
+    app.choose("Accept")
     assert "(unsaved)" in app["runs"].currentText()
     app.viewer.close()
     recovery.settle()

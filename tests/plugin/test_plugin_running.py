@@ -1,19 +1,17 @@
 """From a drop, through the real worker, to layers."""
 
 import csv
-import re
 from pathlib import Path
 
 import napari
 import numpy as np
 import pytest
 from qtpy.QtCore import QThreadPool
-from qtpy.QtWidgets import QApplication, QDialog
+from qtpy.QtWidgets import QApplication
 from scenes import scene as small_scene
 
 import napari_lemonade as nl
 from napari_lemonade.plugin.worker import compute
-from napari_lemonade.simulate import simulate
 
 ZEBRAFISH = Path(__file__).parents[3] / "shared" / "data" / "recordings" / "zebrafish.tif"
 
@@ -98,8 +96,7 @@ def test_a_second_run_is_kept_apart_and_reads_nothing_again(app, scene, answer):
 
 def test_pause_and_stop_keep_what_was_learnt_even_without_the_source_layer(app, scene):
     app.viewer.layers.remove(start_endless_run(app, scene))
-    assert "step" in app["status"].text()
-    assert "left" in app["status"].text()
+    app.until(lambda: "left in all" in app["status"].text())
     app.until(lambda: not app["preview"].pixmap().isNull())
     app["pause"].click()
     assert app.widget.workspace.jobs.monitor.paused
@@ -192,34 +189,6 @@ def test_torch_failing_to_load_on_windows_is_explained(monkeypatch):
         compute.fit(None, nl.Monitor())
 
 
-def test_auto_may_find_nothing_which_is_shown_and_saved(app, tmp_path):
-    app.viewer.add_image(simulate(1, n_frames=300, shape=(32, 32), n_motifs=0).video)
-    app.set(auto=True, steps="10", n_surrogates=19)
-    assert app.press("run") == ""
-    assert app.result.n_motifs == 0
-    assert "No motif repeats beyond chance" in app["notices"].text()
-    assert "No motif" in app["headline"].text()
-    assert not app["motifs"].isVisible()
-    app["next"].click()
-    app.viewer.dims.set_current_step(0, 5)
-    app.viewer.layers.save(str(tmp_path / "none.lemonade"))
-    app.drop(tmp_path / "none.lemonade")
-    assert (app["runs"].count(), app.result.n_motifs) == (2, 0)
-
-
-def test_a_sweep_shows_each_outcome_and_keeps_the_chosen_one(app, scene):
-    app.viewer.add_image(scene.video)
-    app.set(n_motifs=2, steps="10", test=False)
-    assert app.press("sweep") == ""
-    assert len(app.viewer.layers) == 1
-    assert [app[f"keep_{n}"].text() for n in (0, 4)] == ["Keep ã = 0.0001", "Keep ã = 1"]
-    app.press("keep_1")
-    expected = nl.find_motifs(scene.video, 2, prior_odds=1e-3, steps=10)
-    assert np.array_equal(app.result.activations, expected.activations)
-    assert app["prior_odds"].text() == "0.001"
-    assert not any(window.isVisible() for window in app.widget.findChildren(QDialog))
-
-
 def test_motifs_are_applied_to_another_recording(app, scene):
     own = app.viewer.add_image(scene.video)
     app.set(n_motifs=2, test=False)
@@ -261,6 +230,8 @@ def test_zebrafish_events_fall_on_the_beat(app):
     phases = np.exp(2j * np.pi * app.result.events()[0] / 20)
     assert len(phases) >= 4
     assert abs(phases.mean()) > 0.7
+    app.set(threshold=1)
+    assert len(app.result.events()[0]) >= 11
     assert "never change" in app["notices"].text()
 
 
@@ -277,53 +248,25 @@ def test_the_length_can_be_left_to_the_data_and_an_empty_motif_is_shown(app, sce
     assert "no events" in app.press("next")
 
 
-def test_the_widget_starts_on_auto_and_shows_what_was_chosen(app, scene_file):
+def test_the_widget_starts_on_auto_has_one_bar_and_shows_what_was_chosen(app):
     app.viewer.window.remove_dock_widget(app.widget)
-    app.drop(scene_file)
+    app.viewer.add_image(small_scene().video)
     assert app["auto"].isChecked()
     assert app["auto_length"].isChecked()
-    assert app.press("run") == ""
-    count, length = app.result.n_motifs, app.result.motif_length
-    assert count > 0
-    assert (app["n_motifs"].value(), app["motif_length"].value()) == (count, length) != (3, 31)
-    assert f"M {count} (auto), F auto," in app["runs"].currentText()
-
-
-def test_run_on_auto_lists_each_length_and_promises_no_total_of_steps(app):
-    app.viewer.add_image(small_scene().video)
-    app.set(auto=True, auto_length=True)
-    reports, lines, status = [], [], app["status"]
-    app.widget.workspace.jobs.progressed.connect(reports.extend)
-    app.widget.workspace.jobs.progressed.connect(lambda _: lines.append(status.text()))
+    shown, bar, status = [], app["bar"], app["status"]
+    app.widget.workspace.jobs.progressed.connect(
+        lambda _: shown.append((bar.value(), status.text()))
+    )
     assert app.press("run") == ""
     assert "M 2 (auto), F auto," in app["runs"].currentText()
     listed = [int(app["motifs"].topLevelItem(m).text(4)) for m in range(2)]
     assert listed == app.result.lengths.tolist()
-    assert max(listed) == app["motif_length"].value()
+    assert (app["n_motifs"].value(), app["motif_length"].value()) == (2, max(listed))
     assert f" {listed[0]} frames" in app["reason"].text()
-    stages = list(dict.fromkeys(report.stage for report in reports))
-    in_order = ["Searching for repeats", "Training", "Testing against chance"]
-    assert [stage for stage in stages if stage in in_order] == in_order
-    shown = [line for line in lines if line.startswith("Training")]
-    assert shown
-    assert all(re.fullmatch(r"Training.*, step \d+: at least .* left", line) for line in shown)
-    training = [report for report in reports if report.stage == "Training"]
-    assert [report.done for report in training] == list(range(1, training[-1].total + 1))
-    assert all(report.done <= report.total for report in reports)
-
-
-def test_the_verdict_follows_the_threshold(app):
-    app.viewer.add_image(small_scene().video)
-    app.set(n_motifs=2)
-    app.press("run")
-    row = app["motifs"].topLevelItem(0)
-    assert (row.text(1), row.text(2)) == ("sequence", "≤ 0.001")
-    app.set(threshold=100)
-    app.until(lambda: app.result.assessments[0].n_events == 1)
-    assert (row.text(1), app["run"].isEnabled()) == ("chance", True)
-    assert "too few events" in app["reason"].text()
-    app["reset_threshold"].click()
-    app.until(lambda: row.text(1) == "sequence")
+    filled, lines = zip(*shown, strict=True)
+    assert list(filled) == sorted(filled)
+    assert filled[-1] > bar.maximum() / 2
+    assert any(line.endswith("left in all.") for line in lines)
 
 
 def test_a_moving_video_is_shown_steadied(app):

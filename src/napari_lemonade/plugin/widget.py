@@ -6,14 +6,15 @@ from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QMainWindow, QTabWidget, QVBoxLayout, QWidget
 
 from napari_lemonade.cells.opening import is_cells
+from napari_lemonade.plugin.canvas.clicks import CanvasClicks
 from napari_lemonade.plugin.dock.dock import PlotDock
 from napari_lemonade.plugin.drops import TableDrops
-from napari_lemonade.plugin.panels.behaviour import BehaviourPanel
+from napari_lemonade.plugin.panels.behaviour.tab import BehaviourPanel
 from napari_lemonade.plugin.panels.controls import scrolling
 from napari_lemonade.plugin.panels.export import ExportPanel
-from napari_lemonade.plugin.panels.find import FindPanel
-from napari_lemonade.plugin.panels.inspect import InspectPanel
-from napari_lemonade.plugin.panels.keys import bind_event_keys, bind_keys
+from napari_lemonade.plugin.panels.find.tab import FindPanel
+from napari_lemonade.plugin.panels.inspect.tab import InspectPanel
+from napari_lemonade.plugin.panels.keys import UndoKeys, bind_event_keys, bind_keys
 from napari_lemonade.plugin.panels.progress import ProgressPanel
 from napari_lemonade.plugin.panels.recover import RecoverPanel
 from napari_lemonade.plugin.reader import is_behaviour
@@ -31,11 +32,11 @@ class LemonadeWidget(QWidget):
         super().__init__()
         self.workspace = workspace = Workspace(napari_viewer, self)
         find = FindPanel(workspace)
-        self.plots = PlotDock(workspace)
+        self.plots = PlotDock(workspace, find.n_surrogates)
         self.destroyed.connect(self.plots.deleteLater)
-        self._inspect = InspectPanel(workspace, find, self.plots)
+        self._inspect = InspectPanel(workspace, self.plots, find.n_surrogates)
         self._tables = Tables(workspace, find.source.is_that_of)
-        self._behaviour = BehaviourPanel(workspace, self._tables, self.plots)
+        self._behaviour = BehaviourPanel(workspace, self._tables, self.plots, find.n_surrogates)
         self._drops = TableDrops(self)
         self._drops.dropped.connect(self._take)
         self._tabs = QTabWidget()
@@ -52,9 +53,12 @@ class LemonadeWidget(QWidget):
         for owner in (self, self.plots):
             bind_keys(workspace, owner)
         bind_event_keys(workspace, self)
+        UndoKeys(workspace, self)
+        CanvasClicks(workspace)
 
         workspace.run_shown.connect(self._follow_run)
         self._tabs.tabBarClicked.connect(self._turn_to)
+        self._tabs.currentChanged.connect(self._follow_tab)
         find.source.arrived.connect(lambda: self._tabs.setCurrentIndex(_FIND))
         self._follow_run()
         workspace.attach()
@@ -62,7 +66,6 @@ class LemonadeWidget(QWidget):
     def open_table(self, path: str) -> None:
         self._tables.open(path)
         self._tabs.setCurrentIndex(_BEHAVIOUR)
-        self.plots.open_behaviour()
 
     def sizeHint(self) -> QSize:
         return QSize(380, 600)
@@ -94,14 +97,12 @@ class LemonadeWidget(QWidget):
         for tab in (_INSPECT, _EXPORT):
             self._tabs.setTabEnabled(tab, shown)
         self._tabs.setCurrentIndex(_INSPECT if shown else _FIND)
-        self.plots.leave_behaviour()
         if shown:
             self._inspect.setFocus()  # so that the keys work at once
 
     def _turn_to(self, tab: int) -> None:
         if tab in (_INSPECT, _EXPORT):
             self.workspace.bring_back()
-        if tab == _BEHAVIOUR:
-            self.plots.open_behaviour()
-        elif tab == _INSPECT:
-            self.plots.leave_behaviour()
+
+    def _follow_tab(self, tab: int) -> None:
+        (self.plots.open_behaviour if tab == _BEHAVIOUR else self.plots.leave_behaviour)()

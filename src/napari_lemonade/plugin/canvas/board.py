@@ -1,4 +1,6 @@
-"""Where a run's pictures lie: its cells on the recording, motifs beside it and activations below.
+"""Where a run's pictures lie: its cells on the recording, and the motifs beside it.
+
+The activations lie below, for those who show that layer.
 
 Each picture is one layer that holds its own lettering, so that it stays whole in grid mode and
 nothing covers anything at any zoom. None has a time axis, so they cost nothing as the slider moves.
@@ -14,6 +16,7 @@ from napari_lemonade.plugin.source.placement import Placement
 # In the board's own dots, of which a small screen shows about two to a pixel.
 WIDTH, FONT, GAP = 1240, 24, 24
 HEADER, FOOTER, LEAST_WIDTH = 40, 44, 480  # of the lettering above and below the recording
+_HEIGHT, _BROADEST = 700, 900  # of the recording, with the motifs beside it
 _WIDE = 1.9  # Beyond this ratio of sides, the motifs go below the recording.
 
 
@@ -30,11 +33,12 @@ class Board:
     def around(cls, placement: Placement) -> "Board":
         aspect = placement.box[3] / placement.box[2]
         if aspect > _WIDE:
-            height = min(300, WIDTH / aspect)
-            return cls(placement, (height, height * aspect), (330, WIDTH), (height + FOOTER + 8, 0))
-        height = min(500, 660 / aspect)
+            height = min(480, WIDTH / aspect)
+            tiles = int(min(_HEIGHT - height, 330)), WIDTH
+            return cls(placement, (height, height * aspect), tiles, (height + FOOTER + 8, 0))
+        height = min(_HEIGHT, _BROADEST / aspect)
         left = max(height * aspect, LEAST_WIDTH) + GAP
-        tiles = int(HEADER + height + FOOTER), int(WIDTH - left)
+        tiles = HEADER + _HEIGHT + FOOTER, int(WIDTH - left)
         return cls(placement, (height, height * aspect), tiles, (-HEADER, left))
 
     def traces_at(self, tiles_height: int) -> tuple[float, float]:

@@ -17,10 +17,12 @@ class Framing(QObject):
         super().__init__(parent)
         self._viewer, self._centre = viewer, np.full(2, np.nan)
         self._run: Run | None = None
+        self._video: Any = None
         self._soon = later(self, self._fit)
 
-    def look_at(self, run: Run | None) -> None:
-        self._run = run
+    def look_at(self, run: Run | None, video: Any = None) -> None:
+        """At a run, or else at the layer of a video."""
+        self._run, self._video = run, video
         self._fit()
 
     def look_again(self) -> None:
@@ -36,11 +38,15 @@ class Framing(QObject):
         """In place of ``fit_to_view``, which fails while a layer with more axes is open."""
         viewer, run = self._viewer, self._run
         own = [layer for _, layer in layers_of(viewer, run)] if run else []
-        if corners := [layer.extent.world for layer in own if layer.ndim == 2 and layer.visible]:
+        own = [layer for layer in own if layer.ndim == 2 and layer.visible]
+        own += [self._video] * (self._video in viewer.layers)
+        if corners := [layer.extent.world[:, -2:] for layer in own]:
             low, high = np.min(corners, axis=(0, 1)), np.max(corners, axis=(0, 1))
             size, self._centre = (
                 np.array(viewer.canvas.viewbox_size(viewer.layers)),
                 (low + high) / 2,
             )
             viewer.scene.camera.center = (0, *self._centre)
-            viewer.scene.camera.zoom = 0.97 * np.min(size.clip(min=1) / (high - low))
+            viewer.scene.camera.zoom = 0.97 * np.min(
+                size.clip(min=1) / np.maximum(high - low, 1e-12)
+            )

@@ -1,18 +1,22 @@
-"""The picture over the recording: the selected motif's cells, its verdict and the time key."""
+"""The picture over the recording: all cells, the selected motif's by onset, and its verdict."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
-from napari_lemonade.arrays import Floats
+from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.plugin.canvas.board import FONT, FOOTER, HEADER, LEAST_WIDTH, Board
 from napari_lemonade.plugin.runs.run import Run
+from napari_lemonade.result.edits import drawn_since_refit
 from napari_lemonade.views import text
 from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.lettering import write
 from napari_lemonade.views.palette import colour
 
-_ALARM = "#e0701a"
+_ALARM, _LEFT_OUT = "#e0701a", "#ff4040"
+_OUTLINE, _DRAWN = (70, 200, 190, 255), (90, 255, 120, 255)
 
 
 class CellPicture:
@@ -36,6 +40,7 @@ class CellPicture:
         image = Image.new("RGBA", size)
         if run.overlay in ("anatomy", "outlines"):
             image.paste(Image.fromarray(self._cells()), (0, self._top))
+            self._cross_out(image)
             if run.in_view and len(run.cell_map.members[run.selected].cells):
                 self._key(image, self._top + height + FOOTER * dot / 2)
         write(image, (0, self._top / 2), *self._title(), room=size[0])
@@ -44,6 +49,15 @@ class CellPicture:
         elif run.marked is not None:
             self._ring(image, run.marked)
         return np.array(image)
+
+    def _cross_out(self, image: Image.Image) -> None:
+        run, cells, reach = self._run, self._run.cell_map.cells, 12 * self._dot
+        for cell in run.left_out:
+            if not run.result.grid.is_volume or cells.planes[cell] == run.plane:
+                y, x = (cells.centres[cell] + 0.5) * self._zoom + (self._top, 0)
+                for dy in (-reach, reach):
+                    ends = x - reach, y - dy, x + reach, y + dy
+                    ImageDraw.Draw(image).line(ends, _LEFT_OUT, max(1, round(4 * self._dot)))
 
     def _ring(self, image: Image.Image, cell: int) -> None:
         """Around the marked cell, if it shows in this plane."""
@@ -75,13 +89,12 @@ class CellPicture:
     def _title(self) -> tuple[str, float, str]:
         run, m, size = self._run, self._run.selected, FONT * self._dot
         if not run.result.n_motifs:
-            return "No motif repeats beyond chance.", size, _ALARM
-        if all(map(run.doubted, range(run.result.n_motifs))):
-            return run.headline(), size, _ALARM
+            return f"{run.census()}, no motif", size, _ALARM
+        ink = _ALARM if all(map(run.doubted, range(run.result.n_motifs))) else colour(m)
         name = text.short(run.result.notes[m].name, 18)
         planes = run.cell_map.cells.planes[run.cell_map.members[m].cells]
         here = f", {np.sum(planes == run.plane)} of {len(planes)} here" * run.result.grid.is_volume
-        return f"{name}: {run.verdict(m)}{run.beat(m)}{here}", size, colour(m)
+        return f"{name}: {run.verdict(m)}{run.beat(m)}{here}", size, ink
 
     def _cells(self) -> NDArray[np.uint8]:
         run, cell_map = self._run, self._run.cell_map
@@ -92,14 +105,27 @@ class CellPicture:
         cells = np.zeros((*self._size, 4), np.uint8)
         if run.in_view:
             cells = cell_map.colours(run.selected, run.doubted(run.selected))[index]
+        others = (index >= 0) & (cells[..., 3] == 0) & self._edges(index, 2.2)
         if run.overlay == "anatomy":
             beneath = np.stack([grey, grey, grey, np.full_like(grey, 255)], axis=-1)
-            return np.where(cells[..., 3:] > 0, cells, beneath)
-        pen, inner = max(1, round(4 * self._dot)), np.ones(index.shape, bool)
-        for axis, shift in ((0, pen), (0, -pen), (1, pen), (1, -pen)):
-            inner &= index == np.roll(index, shift, axis)
-        cells[inner, 3] = 0
+            cells = np.where(cells[..., 3:] > 0, cells, beneath)
+            fade = 0.45 if run.in_view else 0.8  # so that a motif's own cells stand out
+            cells[others] = cells[others] + fade * (np.array(_OUTLINE) - cells[others])
+        else:
+            cells[~self._edges(index, 4), 3] = 0
+            cells[others] = (*_OUTLINE[:3], 150)
+        for pixels in drawn_since_refit(run.result):
+            drawn = np.zeros(cell_map.index.shape, bool)
+            drawn[*pixels.T] = True
+            drawn = run.in_plane(drawn).repeat(self._zoom, 0).repeat(self._zoom, 1)
+            cells[drawn & self._edges(drawn, 4)] = _DRAWN
         return cells
+
+    def _edges(self, index: NDArray[Any], dots: float) -> Bools:
+        pen, edges = max(1, round(dots * self._dot)), np.zeros(index.shape, bool)
+        for axis, shift in ((0, pen), (0, -pen), (1, pen), (1, -pen)):
+            edges |= index != np.roll(index, shift, axis)
+        return edges
 
     def _key(self, image: Image.Image, y: float) -> None:
         run, dot, clock = self._run, self._dot, Clock.of(self._run.result)

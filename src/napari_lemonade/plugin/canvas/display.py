@@ -56,7 +56,8 @@ def show_run(viewer: Any, run: Run) -> None:
     missing = {tag.role for tag in wanted} - {tag.role for tag, _ in layers_of(viewer, run)}
     with viewer.layers.batched_update():
         for layer in list(viewer.layers):
-            if (tag := tag_of(layer)) is None or tag.run is run:
+            tag = tag_of(layer)
+            if tag is None or (tag.run is run and (run.result.n_motifs or tag in wanted)):
                 continue
             if tag.role in PICTURES and tag.role in missing:  # Removing a layer is slow.
                 layer.metadata[TAG] = Tag(run, tag.role)
@@ -73,6 +74,18 @@ def show_run(viewer: Any, run: Run) -> None:
     viewer.dims.ndisplay = 2
     viewer.dims.order = tuple(range(viewer.dims.ndim))
     viewer.layers.selection.active = layers_of(viewer, run)[0][1] if source is None else source
+
+
+def show_edit(viewer: Any, run: Run) -> bool:
+    """Follow a change of the run's motifs. True if it has gained its first, or lost its last."""
+    own = layers_of(viewer, run)
+    turned = any(tag.role == "motifs" for tag, _ in own) != bool(run.result.n_motifs)
+    if turned:
+        show_run(viewer, run)
+    else:
+        update(viewer, run, VIDEOS)
+        show_overlay(viewer, run)
+    return turned
 
 
 def show_overlay(viewer: Any, run: Run) -> None:
@@ -133,6 +146,15 @@ def go_to(viewer: Any, run: Run, frame: int, plane: int | None = None) -> None:
     if viewer.dims.ndim >= len(run.placement.shape):
         point = run.placement.point_of(frame, plane)
         viewer.dims.set_point(list(point), list(point.values()))
+
+
+def trim_sliders(viewer: Any) -> None:
+    """Let the sliders span only the layers in view, or a short video would be blank for most."""
+    if shown := [layer for layer in viewer.layers if layer.visible and layer.ndim > 2]:
+        extent, dims = viewer.layers.get_extent(shown), viewer.dims
+        spans = list(zip(*extent.world.tolist(), extent.step.tolist(), strict=True))[:-2]
+        if len(spans) + 2 <= dims.ndim:
+            dims.range = (*dims.range[: -2 - len(spans)], *spans, *dims.range[-2:])
 
 
 def _update_frames(tag: Tag, layer: Any) -> None:

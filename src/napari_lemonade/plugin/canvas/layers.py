@@ -41,6 +41,8 @@ def is_visible(tag: Tag) -> bool:
     """Whether this layer is seen while its run is on show."""
     if tag.role in ("motif", "part") and not tag.run.in_view:
         return False
+    if tag.role == "activations":  # The widget has a plot of them.
+        return False
     return tag.role not in VIDEOS or tag.role == tag.run.overlay
 
 

@@ -34,7 +34,11 @@ OVERLAYS = {
 #: Those that are videos, each a layer of its own.
 VIDEOS = ("background", "residual", "reconstruction", "part", "motif", "colour")
 _OF_PIXELS = ("residual", "background")
-_WITHOUT_MOTIFS = {"anatomy": "The anatomy", "outlines": "The video", "background": "Background"}
+_WITHOUT_MOTIFS = {
+    "anatomy": "The cells on the anatomy",
+    "outlines": "The cells outlined on the video",
+    "background": "Background",
+}
 
 
 def offered_overlays(run: Run) -> dict[str, str]:

@@ -8,55 +8,33 @@ import pyqtgraph as pg
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QGraphicsItem
 
-from napari_lemonade.arrays import Floats
+from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.behaviour.variables import Variable
 from napari_lemonade.errors import LemonadeError
+from napari_lemonade.plugin.dock.time_plot import Stretches, TimePlot
 from napari_lemonade.plugin.panels.controls import restyle, tooltip
-from napari_lemonade.plugin.qt import Signal
 from napari_lemonade.plugin.runs.run import Run
 from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.palette import colour
-from napari_lemonade.views.text import short
 
 _MOST_MOTIFS, _MOST_VARIABLES = 5, 6
 _HEIGHT = 0.8  # of a row
 _GREY = "#808890"
+_TIP = "Click to go to a time, and drag to mark a stretch. Scroll to zoom; drag with Shift to pan."
 
 
-class _Marking(pg.ViewBox):
-    """A drag pans, unless it is to mark a stretch of time."""
-
-    dragged = Signal(float, float, bool)  # from, to, and whether it has ended
-    marking = False
-
-    def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
-        if not (self.marking and event.button() == Qt.MouseButton.LeftButton):
-            super().mouseDragEvent(event, axis)
-            return
-        event.accept()
-        ends = (self.mapToView(at).x() for at in (event.buttonDownPos(), event.pos()))
-        self.dragged.emit(*sorted(ends), event.isFinish())
-
-
-class Timeline(pg.PlotWidget):
-    marked = Signal(int, int)  # the first frame, and that after the last
-
+class Timeline(TimePlot):
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__(viewBox=_Marking(enableMenu=False))
-        self.setObjectName("timeline")
-        self.setStyleSheet("padding: 0; border: 0;")
-        self.setToolTip(tooltip("Click to go to a time. Scroll to zoom, and drag to pan."))
-        self._workspace, self._box, self._featured = workspace, self.getViewBox(), ""
+        super().__init__("timeline")
+        self.setToolTip(tooltip(_TIP))
+        self._workspace, self._featured = workspace, ""
         self._drawn: Any = None
-        self.hideButtons()
-        self._box.disableAutoRange()
-        self._box.setMouseEnabled(True, False)
-        self.getAxis("left").setWidth(84)
-        self.getAxis("bottom").setStyle(maxTickLevel=0, tickLength=3)
+        self._names: list[tuple[float, str]] = []
+        self.box.setMouseEnabled(True, False)
         self.time_line = pg.InfiniteLine(angle=90)
-        self._band = pg.LinearRegionItem(movable=False, brush="#80889060", pen=_GREY)
-        self._box.dragged.connect(self._drag)
+        Stretches(self, workspace)
+        self.box.sigResized.connect(self._name_rows)
         self.scene().sigMouseClicked.connect(self._click)
         workspace.run_changed.connect(self._draw)
         workspace.theme_changed.connect(self._draw)
@@ -67,9 +45,9 @@ class Timeline(pg.PlotWidget):
         self._featured = variable
         self._draw()
 
-    def set_marking(self, marking: bool) -> None:
-        self._box.marking = marking
-        self.setCursor(Qt.CursorShape.SplitHCursor if marking else Qt.CursorShape.ArrowCursor)
+    def moments(self, run: Run) -> tuple[Floats, Ints]:
+        times = Clock.of(run.result).times
+        return times, np.arange(len(times))
 
     def showEvent(self, event: Any) -> None:
         super().showEvent(event)
@@ -85,12 +63,12 @@ class Timeline(pg.PlotWidget):
 
     def _draw(self) -> None:
         run = self._workspace.run
-        if run is None or not run.result.n_motifs or not self.isVisible():
+        if run is None or not self.isVisible():
             return
         (motifs, variables), clock, result = self._rows(run), Clock.of(run.result), run.result
         names = [result.notes[m].name for m in motifs] + [variable.name for variable in variables]
         span, theme = (run, clock.duration), self._workspace.viewer.theme
-        drawn, self._drawn = self._drawn, (span, names, result.behaviour, theme)
+        drawn, self._drawn = self._drawn, (span, names, result.behaviour, theme, run.version)
         if drawn == self._drawn:
             return
         ink = restyle(self, self._workspace)
@@ -101,16 +79,17 @@ class Timeline(pg.PlotWidget):
         for n, variable in enumerate(variables, len(motifs) + 1):
             self._variable(variable, clock, -n, ink)
         self.time_line.setPen(_GREY)
-        self._band.hide()
-        for item in (self._band, self.time_line):
-            self.addItem(item, ignoreBounds=True)
-        ticks = [(_HEIGHT / 2 - n, short(name, 11)) for n, name in enumerate(names, 1)]
-        self.getAxis("left").setTicks([ticks])
-        self._box.setYRange(-len(names) - 0.15, 0, padding=0)
+        self.addItem(self.time_line, ignoreBounds=True)
+        self.box.setYRange(-len(names) - 0.15, 0, padding=0)
+        self._names = [(_HEIGHT / 2 - n, name) for n, name in enumerate(names, 1)]
+        self._name_rows()
         if drawn is None or drawn[0] != span:
-            self._box.setLimits(xMin=0, xMax=clock.duration)
-            self._box.setXRange(0, clock.duration, padding=0)
+            self.box.setLimits(xMin=0, xMax=clock.duration)
+            self.box.setXRange(0, clock.duration, padding=0)
         self._follow()
+
+    def _name_rows(self) -> None:
+        self.name_rows(self._names)
 
     def _variable(self, variable: Variable, clock: Clock, base: float, ink: str) -> None:
         times, ends = map(clock.between, (variable.times, variable.ends))
@@ -140,14 +119,8 @@ class Timeline(pg.PlotWidget):
         if (run := self._workspace.run) is not None and self.isVisible():
             self.time_line.setValue(float(Clock.of(run.result).at(self._workspace.frame)))
 
-    def _drag(self, start: float, stop: float, ended: bool) -> None:
-        self._band.setRegion((start, stop))
-        self._band.setVisible(not ended)
-        if ended:
-            first, last = Clock.of(self._workspace.current.result).frame_at([start, stop])
-            self.marked.emit(int(first), int(last) + 1)
-
     def _click(self, click: Any) -> None:
         if (run := self._workspace.run) is not None and click.button() == Qt.MouseButton.LeftButton:
-            time = self._box.mapSceneToView(click.scenePos()).x()
+            time = self.box.mapSceneToView(click.scenePos()).x()
+            self._workspace.set_stretches([])
             self._workspace.go_to(int(Clock.of(run.result).frame_at(time)))

@@ -1,1 +1,1 @@
-"""The parts of the widget, each for one of the user's tasks."""
+"""The widget: a package or module for each tab, and the parts that they share."""

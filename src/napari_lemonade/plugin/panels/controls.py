@@ -20,15 +20,25 @@ from qtpy.QtWidgets import (
     QLabel,
     QPushButton,
     QScrollArea,
+    QSizePolicy,
     QSlider,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
     QTreeWidget,
     QVBoxLayout,
     QWidget,
 )
-from superqt import QCollapsible
+from superqt import QCollapsible, QElidingLabel
 
 from napari_lemonade.errors import LemonadeError
 from napari_lemonade.plugin.runs.workspace import Workspace
+
+_HIGHLIGHT = """
+    QPushButton { background: #0072b2; color: white; }
+    QPushButton:hover { background: #1a86c4; }
+    QPushButton:disabled { background: rgba(0, 114, 178, 70); color: #b8c4cc; border: 0; }
+"""
 
 
 class Text(QLabel):
@@ -52,6 +62,21 @@ class Text(QLabel):
         self.setVisible(bool(text))
 
 
+class Line(QElidingLabel):
+    """One line of plain text, which ends in dots where it has no room."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.setObjectName(name)
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+
+    def say(self, text: str) -> None:
+        if text != self.text():
+            self.setText(text)
+            self.setToolTip(tooltip(text))
+
+
 class Choice(QComboBox):
     """A list of texts, each standing for a value. Long texts do not widen it."""
 
@@ -60,7 +85,7 @@ class Choice(QComboBox):
         self.setObjectName(name)
         self.setToolTip(tooltip(tip))
         self.setSizeAdjustPolicy(self.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self.setMinimumContentsLength(8)
+        self.setMinimumContentsLength(4)
         self._values: list[Any] = []
 
     @property
@@ -74,6 +99,22 @@ class Choice(QComboBox):
             self.clear()
             self.addItems([text for text, _ in options])
             self.setCurrentIndex(self._values.index(chosen) if chosen in self._values else 0)
+
+    def showPopup(self) -> None:
+        if view := self.view():
+            view.setMinimumWidth(min(view.sizeHintForColumn(0) + 24, 640))
+        super().showPopup()
+
+    def paintEvent(self, _: Any) -> None:
+        """Qt would cut a long text in the middle of a letter."""
+        painter, option = QStylePainter(self), QStyleOptionComboBox()
+        self.initStyleOption(option)
+        painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)
+        cut = Qt.TextElideMode.ElideRight
+        option.currentText = self.fontMetrics().elidedText(
+            self.currentText(), cut, self.width() - 42
+        )
+        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
 
 
 class _WheelGuard(QObject):
@@ -107,6 +148,12 @@ def button(
     return made
 
 
+def highlight(button: QPushButton, on: bool = True, more: str = "") -> None:
+    """Colour the button that is the next thing to press. `more` adds to its style sheet."""
+    if (style := _HIGHLIGHT * on + more) != button.styleSheet():
+        button.setStyleSheet(style)
+
+
 def row(*widgets: QWidget, stretch: int | None = None) -> QWidget:
     """Side by side. The widget numbered `stretch` takes the spare width."""
     holder = QWidget()
@@ -130,6 +177,7 @@ def form(holder: QWidget) -> QFormLayout:
     layout = QFormLayout(holder)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setVerticalSpacing(5)
+    layout.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapLongRows)
     layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
     return layout
 

@@ -1,8 +1,10 @@
-"""Stepping through time from the keyboard, wherever in our docks the focus is."""
+"""Stepping through time, and undoing, from the keyboard."""
 
 from functools import partial
+from typing import Any
 
-from qtpy.QtCore import Qt
+from napari.layers import Labels
+from qtpy.QtCore import QObject, Qt
 from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QWidget
 
@@ -24,6 +26,34 @@ def bind_event_keys(workspace: Workspace, owner: QWidget) -> None:
         QShortcut(QKeySequence(key), owner).activated.connect(
             partial(step_event, workspace, direction)
         )
+
+
+class UndoKeys(QObject):
+    """These work in the whole window, but a Labels layer that is selected keeps its own undo."""
+
+    def __init__(self, workspace: Workspace, owner: Any) -> None:
+        super().__init__(owner)
+        self._workspace = workspace
+        self._keys = [QShortcut(QKeySequence(key), owner) for key in ("Ctrl+Z", "Ctrl+Shift+Z")]
+        for key, forward in zip(self._keys, (False, True), strict=True):
+            key.activated.connect(partial(_travel, workspace, forward))
+        workspace.attached.connect(self._listen)
+
+    def _listen(self, attached: bool) -> None:
+        event = self._workspace.viewer.layers.selection.events.active
+        (event.connect if attached else event.disconnect)(self._follow)
+        self._follow()
+
+    def _follow(self, _: Any = None) -> None:
+        painting = isinstance(self._workspace.viewer.layers.selection.active, Labels)
+        for key in self._keys:
+            key.setEnabled(not painting)
+
+
+def _travel(workspace: Workspace, forward: bool) -> None:
+    if workspace.on_stage:
+        with workspace.refusals():
+            workspace.travel(forward)
 
 
 def step_frame(workspace: Workspace, direction: int) -> None:

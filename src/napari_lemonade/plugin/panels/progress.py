@@ -1,23 +1,27 @@
 """Run, Pause and Stop, with the progress of whichever job is running, and the message line."""
 
-import time
 from collections.abc import Callable
 
 import numpy as np
 from qtpy.QtWidgets import QLabel, QProgressBar, QWidget
 
 from napari_lemonade.monitor import Progress
-from napari_lemonade.plugin.panels.controls import Text, button, pixmap, plot, restyle, row, stack
+from napari_lemonade.plugin.panels.controls import (
+    Text,
+    button,
+    highlight,
+    pixmap,
+    plot,
+    restyle,
+    row,
+    stack,
+)
 from napari_lemonade.plugin.runs.workspace import Workspace
-from napari_lemonade.plugin.worker.compute import OnDevice, Part
+from napari_lemonade.plugin.worker.compute import OnDevice
 from napari_lemonade.views.palette import tint
 
 _HEIGHT = 64  # of the loss curve and the preview
-_RUN_STYLE = """
-    QPushButton { background: #0072b2; color: white; font-weight: bold; padding: 7px; }
-    QPushButton:hover { background: #1a86c4; }
-    QPushButton:disabled { background: rgba(0, 114, 178, 70); color: #b8c4cc; border: 0; }
-"""
+_STEPS = 1000  # of the bar
 
 
 class ProgressPanel(QWidget):
@@ -25,9 +29,9 @@ class ProgressPanel(QWidget):
         super().__init__()
         self._workspace, self._jobs = workspace, workspace.jobs
         self._losses: list[tuple[int, float]] = []
-        self._training_on, self._part = OnDevice("", 0, 0), ""
-        self._stage, self._since = "", (0.0, 0)
+        self._device = ""
         self._message, self._status, self._bar = Text("message"), Text("status"), QProgressBar()
+        self._bar.setObjectName("bar")
         self._bar.setTextVisible(False)
         self._bar.setFixedHeight(8)
         self._loss, self._preview = plot("loss", _HEIGHT), QLabel()
@@ -41,7 +45,7 @@ class ProgressPanel(QWidget):
         self._run = button(
             workspace, "Run", "run", "Find motifs, with the settings under Find.", run
         )
-        self._run.setStyleSheet(_RUN_STYLE)
+        highlight(self._run, more="QPushButton { font-weight: bold; padding: 7px; }")
         self._pause = button(workspace, "Pause", "pause", "Pause, or go on.", self._toggle_pause)
         self._stop = button(
             workspace,
@@ -75,7 +79,7 @@ class ProgressPanel(QWidget):
             self.updateGeometry()
 
     def _begin(self, title: str) -> None:
-        self._losses, self._part, self._stage = [], "", ""
+        self._losses, self._device = [], ""
         self._training.hide()
         self._preview.clear()
         self._pause.setText("Pause")
@@ -85,9 +89,7 @@ class ProgressPanel(QWidget):
     def _show(self, reports: list[Progress]) -> None:
         for report in reports:
             if isinstance(report, OnDevice):
-                self._training_on = report
-            if isinstance(report, Part):
-                self._part = f"{report.stage}. "
+                self._device = report.device
             if report.loss is not None:
                 if self._losses and report.done <= self._losses[-1][0]:
                     self._losses = []  # the next of several fits
@@ -100,33 +102,23 @@ class ProgressPanel(QWidget):
         if previews and len(previews[-1]) and previews[-1].shape[1] > 1:
             self._preview.setPixmap(pixmap(_contact_sheet(previews[-1]), 230, _HEIGHT))
         last, monitor = reports[-1], self._jobs.monitor
-        self._bar.setRange(0, last.total)
-        self._bar.setValue(last.done)
+        if last.share is not None:
+            self._bar.setRange(0, _STEPS)
+            self._bar.setValue(round(_STEPS * last.share))
         if monitor is not None and not (monitor.paused or monitor.stopped):
             self._status.say(self._describe(last))
 
     def _describe(self, report: Progress) -> str:
-        now, left = time.monotonic(), report.seconds_left
-        if report.stage != self._stage or report.done < self._since[1]:
-            self._stage, self._since = report.stage, (now, report.done)
-        elapsed, made = now - self._since[0], report.done - self._since[1]
-        if left is None and made and elapsed > 1:
-            left = elapsed / made * (report.total - report.done)
-        text = self._part if isinstance(report, Part) else self._part + report.stage
-        least = report.loss is not None and self._training_on.open_ended
-        if report.loss is not None:
-            text += f" on {self._training_on.device}" * bool(self._training_on.device)
-            text += f", step {report.done}" + f" of {report.total}" * (not least)
-        return (
-            f"{text}…" if left is None else f"{text}: {'at least ' * least}{_duration(left)} left"
-        )
+        text, left = report.stage, report.seconds_left
+        if report.loss is not None and self._device:
+            text += f" on {self._device}"
+        return f"{text}…" if left is None else f"{text}. About {_duration(left)} left in all."
 
     def _toggle_pause(self) -> None:
         if (monitor := self._jobs.monitor) is not None:
             (monitor.resume if monitor.paused else monitor.pause)()
             self._pause.setText("Resume" if monitor.paused else "Pause")
             self._status.say("Paused." if monitor.paused else "Resuming…")
-            self._stage = ""
 
     def _request_stop(self) -> None:
         if (monitor := self._jobs.monitor) is not None:

@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.arrays import Bools, Floats, Ints
 from napari_lemonade.cells.drawn import given_cells
 from napari_lemonade.errors import LemonadeError
+from napari_lemonade.plugin.runs.history import History, Moment
 from napari_lemonade.plugin.runs.seen import Seen
 from napari_lemonade.plugin.source.placement import Placement
 from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Assessment, Result
+from napari_lemonade.result.edits import steered
 from napari_lemonade.result.events import find_events
+from napari_lemonade.result.parts import Span
 from napari_lemonade.video import Video
 from napari_lemonade.views import text
 from napari_lemonade.views.cell_map import CellMap
@@ -22,6 +25,8 @@ from napari_lemonade.views.motif import footprint, peak_frame
 from napari_lemonade.views.videos import at_events, event_brightness
 
 TAG = "lemonade"  # in a layer's metadata: its Tag
+_MOST_MISSES = 200  # The paper engine's activations have a peak every few frames.
+_OF_RECORDING = ("behaviour", "frame_rate", "rois")
 
 
 class Run:
@@ -39,6 +44,7 @@ class Run:
         believed = [m for m, found in enumerate(result.assessments or ()) if found.believed]
         self.selected = min(believed, default=0)
         self.marked: int | None = None  # an index into the cells
+        self.stretches: list[Span] = []  # that the user has dragged over
         self.plane = 0  # that is on show, of a volume
         self.overlay = "anatomy" if result.located else "none"
         self.only_events = False
@@ -46,15 +52,14 @@ class Run:
         self.kept: Result | None = None  # what its copy for recovery holds
         self.token = secrets.token_hex(4)
         self.on_saved: Callable[[Run], None] | None = None
-        self.testing = False
+        self.candidates_of: Run | None = None
+        self.history = History()
+        self.testing = self.learning = False
         self.decided: dict[int, Assessment] = {}  # verdicts of a test that is still under way
         self.first_thresholds = result.thresholds
-        # Kept here so that dragging one threshold recomputes nothing else.
-        self.events, self.onsets = result.events(), result.onsets
-        self.footprints = [footprint(result, m) for m in range(result.n_motifs)]
-        self.peaks = [peak_frame(result, m) for m in range(result.n_motifs)]
-        self.brightness = event_brightness(result)
+        self.version = 0  # counts the changes of its motifs and their activations
         self.seen = seen or Seen(result)
+        self._derive()
 
     def __deepcopy__(self, memo: Any) -> "Run":
         return self  # A copy of a layer belongs to the same run.
@@ -76,11 +81,47 @@ class Run:
     def unsaved(self) -> bool:
         return self.saved is not self.result
 
+    @property
+    def left_out(self) -> Ints:
+        """Indices into the cells."""
+        return np.flatnonzero(np.isin(self.cell_map.cells.components, self.result.left_out))
+
     def update(self, result: Result, seen: Seen | None = None) -> None:
-        """Take a result with the same motifs and events, but perhaps other cells or traces."""
-        self.result = result
+        """Take another result of the same recording."""
+        before, self.result = self.result, result
         if not self.seen.fits(result):
-            self.seen, self.marked = seen if seen and seen.fits(result) else Seen(result), None
+            self.marked = self.marked if self.seen.has_cells_of(result) else None
+            self.seen = seen if seen and seen.fits(result) else Seen(result, self.seen)
+        parts = ("drawings", "activations", "thresholds")
+        if any(getattr(result, name) is not getattr(before, name) for name in parts):
+            self.selected = max(min(self.selected, result.n_motifs - 1), 0)
+            self._derive()
+
+    def remember(self, text: str, series: object = None) -> None:
+        """Call this before each change that can be undone."""
+        self.history.remember(self._moment(text), series)
+
+    def correct(self, result: Result, seen: Seen | None = None) -> None:
+        """Take the outcome of an edit, in a way that can be undone."""
+        edit = result.edits[-1]
+        self.remember(edit.text, "reweigh" if edit.call == "reweigh" else None)
+        gone = list(edit.arguments[-1:]) if edit.call in ("merged", "without_motif") else []
+        first, old = (np.delete(t, gone) for t in (self.first_thresholds, self.result.thresholds))
+        # A motif that was learnt again, or is new, comes with a threshold of its own.
+        kept = np.flatnonzero(old == result.thresholds[: len(old)])
+        self.first_thresholds = result.thresholds.copy()
+        self.first_thresholds[kept] = first[kept]
+        self.selected -= sum(m < self.selected for m in gone)
+        self.update(self._brought_up_to_date(result), seen)
+
+    def travel(self, forward: bool) -> str:
+        """Undo or redo one step, and return its description."""
+        if (to := self.history.ahead(forward)) is None:
+            raise LemonadeError(f"There is nothing to {'redo' if forward else 'undo'}.")
+        self.history.step(forward, self._moment(to.text))
+        self.first_thresholds, self.selected = to.first_thresholds, to.selected
+        self.update(self._brought_up_to_date(to.result))
+        return to.text
 
     def in_plane(self, image: Any) -> Any:
         """The (Y, X) part on show of an `image` of the field."""
@@ -105,6 +146,8 @@ class Run:
         return (found := self.assessment(motif)) is not None and not found.believed
 
     def verdict(self, motif: int) -> str:
+        if self.result.notes[motif].stale:
+            return "to refit"
         if (found := self.assessment(motif)) is None:
             return "testing…" if self.testing else "not tested"
         return "field-wide" if found.field_wide and found.believed else found.verdict
@@ -112,6 +155,11 @@ class Run:
     def beat(self, motif: int) -> str:
         """What follows the verdict, where there is room for it."""
         return text.beat(found) if (found := self.assessment(motif)) else ""
+
+    def census(self) -> str:
+        """Such as "255 cells, 2 left out"."""
+        cells = text.count(len(self.cell_map.cells.numbers), text.unit_of(self.result))
+        return f"{cells}, {len(self.left_out)} left out" if self.result.left_out else cells
 
     def headline(self) -> str:
         return text.headline([self.assessment(m) for m in range(self.result.n_motifs)], self.result)
@@ -121,6 +169,8 @@ class Run:
 
     def reason(self) -> str:
         """For the selected motif's verdict."""
+        if self.result.notes[self.selected].stale:
+            return ""  # Its advice says what to do.
         if self.selected in self.decided:
             return self.decided[self.selected].reason
         return text.reason(self.result, self.selected, len(self.events[self.selected]))
@@ -128,8 +178,8 @@ class Run:
     @property
     def outdated(self) -> bool:
         """Whether a threshold has changed the events since they were tested."""
-        tested = zip(self.result.assessments or (), self.events, strict=False)
-        return any(found.n_events != len(starts) for found, starts in tested)
+        tested = zip(self.result.assessments or (), self.events, self.result.notes, strict=False)
+        return any(found.n_events != len(at) and not note.stale for found, at, note in tested)
 
     def recording(self) -> Video:
         if self.video is None:
@@ -156,9 +206,22 @@ class Run:
         """Set the selected motif's threshold, as an activation."""
         m, thresholds = self.selected, self.result.thresholds.copy()
         thresholds[m] = max(level, 0)
+        self.remember(f"Set the threshold of {self.result.notes[m].name}.", ("threshold", m))
         self.result = replace(self.result, thresholds=thresholds)
         trace = self.result.activations[m]
         self.events[m] = find_events(trace, thresholds[m], self.result.pace.lengths[m])
+
+    def near_misses(self, motif: int) -> Ints:
+        """The starts of what a lower threshold would make events."""
+        trace = self.result.activations[motif]
+        if motif not in self._peaks:
+            self._peaks[motif] = find_events(trace, 0, self.result.pace.lengths[motif])
+        below = self._peaks[motif][trace[self._peaks[motif]] < self.result.thresholds[motif]]
+        return below[np.argsort(-trace[below], kind="stable")[:_MOST_MISSES]]
+
+    def chosen(self, motif: int) -> Bools:
+        """Which of its events the user chose by eye."""
+        return steered(self.result, motif, self.events[motif])
 
     def event_onsets(self, motif: int) -> Ints:
         return self.result.frames_at(motif, self.events[motif], self.onsets[motif])
@@ -184,6 +247,24 @@ class Run:
             trace = self.result.activations[m]
             out[m] = at_events(trace, self.events[m], lengths[m]) if self.only_events else trace
         return out
+
+    def _brought_up_to_date(self, result: Result) -> Result:
+        """With the tables, frame rate and names of cells that the run has now."""
+        now = {name: getattr(self.result, name) for name in _OF_RECORDING}
+        newer = {name: part for name, part in now.items() if part is not getattr(result, name)}
+        return replace(result, **newer) if newer else result
+
+    def _moment(self, text: str) -> Moment:
+        return Moment(self.result, self.first_thresholds, self.selected, text)
+
+    def _derive(self) -> None:
+        """Kept here so that dragging one threshold recomputes nothing else."""
+        result, self.version = self.result, self.version + 1
+        self.events, self.onsets = result.events(), result.onsets
+        self.footprints = [footprint(result, m) for m in range(result.n_motifs)]
+        self.peaks = [peak_frame(result, m) for m in range(result.n_motifs)]
+        self.brightness = event_brightness(result)
+        self._peaks: dict[int, Ints] = {}
 
 
 @dataclass(frozen=True)

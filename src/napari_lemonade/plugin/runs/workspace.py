@@ -6,7 +6,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QApplication
 
@@ -14,9 +13,8 @@ from napari_lemonade.errors import LemonadeError
 from napari_lemonade.monitor import Stopped
 from napari_lemonade.plugin.canvas import display
 from napari_lemonade.plugin.canvas.camera import Framing
-from napari_lemonade.plugin.canvas.clicks import hit
 from napari_lemonade.plugin.canvas.layers import PICTURES
-from napari_lemonade.plugin.canvas.overlays import VIDEOS
+from napari_lemonade.plugin.canvas.overlays import VIDEOS, offered_overlays
 from napari_lemonade.plugin.qt import Signal, later
 from napari_lemonade.plugin.runs import recovery
 from napari_lemonade.plugin.runs.run import Run, tag_of
@@ -25,15 +23,17 @@ from napari_lemonade.plugin.source.placement import TRANSFORMS, Placement
 from napari_lemonade.plugin.source.videos import find_recording
 from napari_lemonade.plugin.worker.jobs import Jobs
 from napari_lemonade.result import Result
+from napari_lemonade.result.parts import Span
 from napari_lemonade.video import Video
 
 _KEEP_MS = 1500  # An unsaved run is copied once its changes have paused for this long.
-_CLICK = 4  # pixels; a press that moves further is a drag
+_NOTED = {"name": "name of", "hidden": "tick of", "decision": "decision on"}
 
 
 class Workspace(QObject):
     """Panels change the run on show through these methods, and follow it by these signals."""
 
+    attached = Signal(bool)
     layers_changed = Signal()
     view_changed = Signal()  # which layers are visible, or their order
     theme_changed = Signal()
@@ -41,7 +41,10 @@ class Workspace(QObject):
     run_added = Signal(object)  # a new fit, just before it is shown
     run_shown = Signal()  # another run, or none
     run_changed = Signal()  # that, or a change of its selection, notes, verdicts, cells or overlay
+    edited = Signal()  # a correction, an undo or a redo, just after its run_changed
     threshold_changed = Signal()
+    stretches_changed = Signal()
+    staged = Signal()  # another video has taken the canvas
     saved = Signal()
     said = Signal(str, bool)  # a message, and whether it is a refusal
 
@@ -52,14 +55,17 @@ class Workspace(QObject):
         display.guard_removal(self.viewer)
         self.runs = recovery.runs_of(self.viewer)
         self.run: Run | None = None
-        self.jobs, self.quiet_jobs = Jobs(self), Jobs(self)
-        self.jobs.failed.connect(self._refuse)
-        self.quiet_jobs.failed.connect(self._refuse)
+        self.on_stage = False  # whether the canvas shows the run, and not another video
+        self.jobs, self.quiet_jobs, self.weighing = Jobs(self), Jobs(self), Jobs(self)
+        for jobs in (self.jobs, self.quiet_jobs, self.weighing):
+            jobs.failed.connect(self._refuse)
         self.jobs.started.connect(self.quiet_jobs.abandon)
         self._attached, self._numbered = False, 0
         self._still: tuple[int, ...] | None = None  # where the sliders are while the anatomy shows
+        self._arrived: Any = None  # a video that has just been opened
         self._framing = Framing(self.viewer, self)
         self._adopting, self._moving = later(self, self._adopt), later(self, self._follow_source)
+        self._trimming = later(self, self._trim)
         self._keeping = later(self, self.keep_unsaved, _KEEP_MS)
         self.run_changed.connect(self._redraw)
         for signal in (self.run_changed, self.threshold_changed):
@@ -86,13 +92,13 @@ class Workspace(QObject):
         for event, slot in (
             (viewer.layers.events, self._on_layers),
             (viewer.dims.events.point, self._on_point),
+            (viewer.dims.events.range, self._on_range),
             (viewer.events.theme, self._on_theme),
             (viewer.canvas.events.size, self._framing.on_resize),
             (viewer.canvas.grid.events.enabled, self._on_grid),
         ):
             (event.connect if attached else event.disconnect)(slot)
-        callbacks = viewer.mouse_drag_callbacks
-        (callbacks.append if attached else callbacks.remove)(self._on_press)
+        self.attached.emit(attached)
         if attached:
             self.layers_changed.emit()
             self._adopt()
@@ -100,10 +106,10 @@ class Workspace(QObject):
                 drawn = [run for run in self.runs if display.layers_of(viewer, run)]
                 self.show((drawn or self.runs)[-1])
             return
-        self.jobs.abandon()
-        self.quiet_jobs.abandon()
+        for jobs in (self.jobs, self.quiet_jobs, self.weighing):
+            jobs.abandon()
         self.keep_unsaved()
-        for timer in (self._adopting, self._moving):
+        for timer in (self._adopting, self._moving, self._trimming):
             timer.stop()
         for run in self.runs:
             run.on_saved = recovery.forget
@@ -134,17 +140,48 @@ class Workspace(QObject):
         return run
 
     def show(self, run: Run | None) -> None:
-        self.run, self._still = run, None
+        self.run, self._still, self._arrived, self.on_stage = run, None, None, run is not None
         if run is not None:
             run.on_saved = self._on_saved
             self._place(run)
             display.show_run(self.viewer, run)
             run.plane = run.placement.plane_at(self.viewer.dims.point)
             display.update(self.viewer, run, ("field",) * run.result.grid.is_volume)
-            self._rest_at(run.strongest_frame())
+            self.rest_at(run.strongest_frame())
         self._framing.look_at(run)
         self.run_shown.emit()
         self.run_changed.emit()
+
+    def stage(self, video: Any) -> None:
+        """Give the canvas to this layer, unless it shows that with its run already."""
+        run = self.run
+        own = run is not None and video is display.source_layer(self.viewer, run)
+        if own and self.on_stage:
+            display.show_video(self.viewer, video)
+        else:
+            self._still, self.on_stage = None, False
+            display.show_video(self.viewer, video)
+            self.staged.emit()
+            self._framing.look_at(None, video)
+
+    def show_candidates(self) -> None:
+        """Turn to what the run found and did not believe, or back from that.
+
+        Candidates are a run of their own, which is dropped again unless the user has changed it.
+        """
+        run = self.current
+        if run.candidates_of is not None and run.candidates_of in self.runs:
+            if not (run.unsaved or run.learning):
+                self.runs.remove(run)
+            self.show(run.candidates_of)
+        elif (result := run.result.candidates) is not None:
+            own = next((each for each in self.runs if each.candidates_of is run), None)
+            if own is None:
+                seen = Seen(result, run.seen)
+                own = Run(f"{run.label} candidates", result, run.video, run.placement, seen)
+                own.candidates_of, own.saved = run, result
+                self.runs.append(own)
+            self.show(own)
 
     def bring_back(self) -> None:
         """Show the run again, if another recording has taken its place on the canvas."""
@@ -157,6 +194,7 @@ class Workspace(QObject):
             hidden = source is not None and not source.visible
             if (
                 hidden
+                or not self.on_stage
                 or not any(layer.visible for _, layer in own)
                 or any(map(display.covers, above))
             ):
@@ -192,6 +230,23 @@ class Workspace(QObject):
             display.go_to(self.viewer, run, self.frame, plane)
         self.set_overlay(run.overlay)
 
+    def mark(self, cell: int | None, frame: int | None = None) -> None:
+        """Turn to one cell, or none, and to a motif that it belongs to."""
+        run = self.current
+        run.marked, among = cell, run.motifs_with(cell)
+        if among and run.selected not in among:
+            run.selected = among[0]
+            display.update(self.viewer, run, ("motif", "part"))
+        if frame is not None:
+            self.go_to(frame)
+        if run.result.grid.is_volume and cell is not None:
+            display.go_to(self.viewer, run, self.frame, int(run.cell_map.cells.planes[cell]))
+        self.run_changed.emit()
+
+    def set_stretches(self, stretches: list[Span]) -> None:
+        self.current.stretches = stretches
+        self.stretches_changed.emit()
+
     def set_overlay(self, role: str) -> None:
         run = self.current
         before, run.overlay = run.overlay, role
@@ -215,6 +270,7 @@ class Workspace(QObject):
 
     def set_note(self, motif: int, **changes: Any) -> None:
         run = self.current
+        run.remember(f"Changed the {_NOTED[next(iter(changes))]} {run.result.notes[motif].name}.")
         run.result = run.result.with_note(motif, **changes)
         if "hidden" in changes:
             display.update(self.viewer, run, VIDEOS)
@@ -229,11 +285,45 @@ class Workspace(QObject):
         self.current.update(change(self.current.result))
         self.run_changed.emit()
 
+    def free(self) -> Run:
+        """The run on show, once no job could overwrite a change of its motifs."""
+        run = self.current
+        self.quiet_jobs.abandon()
+        if run.testing or run.learning:
+            self.jobs.check_free()
+        return run
+
+    def correct(self, change: Callable[[Result], Result]) -> None:
+        """Make one of the edits that a result logs, and say what it did."""
+        run = self.free()
+        run.correct(change(run.result))
+        self.follow_edit(run)
+        self.say(run.result.edits[-1].text)
+
+    def travel(self, forward: bool) -> None:
+        """Undo, or redo."""
+        run = self.free()
+        text = run.travel(forward)
+        self.follow_edit(run)
+        self.say(f"{'Redone' if forward else 'Undone'}: {text}")
+
+    def follow_edit(self, run: Run) -> None:
+        """Show the run's motifs as they now are. There may be more of them, or fewer."""
+        if run.result.located and run.overlay not in offered_overlays(run):
+            run.overlay = "anatomy"
+        if run is not self.run:
+            self.keep_unsaved()
+            return
+        if self.on_stage and display.show_edit(self.viewer, run):
+            self._framing.look_at(run)
+        self.run_changed.emit()
+        self.edited.emit()
+
     def go_to(self, frame: int) -> None:
         display.go_to(self.viewer, self.current, frame)
         self._show_video()
 
-    def _rest_at(self, frame: int) -> None:
+    def rest_at(self, frame: int) -> None:
         """Move the sliders, and leave the anatomy in view."""
         self._still = None
         display.go_to(self.viewer, self.current, frame, self.current.best_plane())
@@ -261,9 +351,13 @@ class Workspace(QObject):
 
     def _on_layers(self, event: Any) -> None:
         if event.type in ("inserted", "removed", "renamed"):
+            if event.type == "inserted" and display.covers(event.value):
+                self._arrived = event.value
             self.layers_changed.emit()
             self._adopting.start()  # once a reader has added all of its layers
         elif event.type in ("visible", "reordered"):
+            self._trim()
+            self._framing.on_resize(event)
             self.view_changed.emit()
         elif event.type in TRANSFORMS:
             self._moving.start()
@@ -283,38 +377,18 @@ class Workspace(QObject):
             self._show_video()
         self.frame_changed.emit()
 
+    def _on_range(self, _: Any) -> None:
+        self._trimming.start()
+
+    def _trim(self) -> None:
+        display.trim_sliders(self.viewer)
+
     def _on_theme(self, _: Any) -> None:
         self.theme_changed.emit()
 
     def _on_grid(self, _: Any) -> None:
         self._redraw()
         self._framing.look_again()
-
-    def _on_press(self, viewer: Any, event: Any) -> Iterator[None]:
-        pressed, position, viewbox = np.array(event.pos), event.position, event.viewbox
-        active, clicked = viewer.layers.selection.active, event.button == 1
-        yield
-        while event.type == "mouse_move":
-            clicked &= np.abs(event.pos - pressed).max() <= _CLICK
-            yield
-        drawing = active is not None and active.mode != "pan_zoom"
-        if not (run := self.run) or drawing or not clicked:
-            return
-        if (found := hit(viewer, run, position, viewbox)) is None:
-            return
-        if found.motif is None:
-            run.marked = found.cell
-            among = run.motifs_with(found.cell)
-            if among and run.selected not in among:
-                run.selected = among[0]
-                display.update(viewer, run, ("motif", "part"))
-            if found.frame is not None:
-                self.go_to(found.frame)
-            self.run_changed.emit()
-            return
-        self.select(found.motif, found.frame)
-        if found.frame is None:
-            self._rest_at(run.strongest_frame())
 
     def _place(self, run: Run) -> bool:
         """Bring the run's placement up to date with its source layer. True if that has moved."""
@@ -329,13 +403,16 @@ class Workspace(QObject):
             display.follow_source(self.viewer, self.run)
 
     def _adopt(self) -> None:
-        """Take in the runs of dropped files, and recordings that were opened late."""
+        """Take in the runs of dropped files, recordings that were opened late, and new ones."""
         tags = filter(None, map(tag_of, self.viewer.layers))
         new = [run for run in dict.fromkeys(tag.run for tag in tags) if run not in self.runs]
         self.runs += new
         new += [run for run in self.runs if self._rejoin(run)]
+        video, self._arrived = self._arrived, None
         if new:
             self.show(new[-1])
+        elif video in self.viewer.layers and len(self.viewer.layers) > 1 and video.visible:
+            self.stage(video)
 
     def _rejoin(self, run: Run) -> bool:
         """Give a run its recording if that has been opened since. True if it needs showing."""

@@ -28,7 +28,7 @@ def region_mask(layer: Shapes | Labels, placement: Placement) -> Bools:
 
 def cell_labels(layer: Shapes | Labels, placement: Placement) -> Ints:
     """(Y, X), or (Z, Y, X) for a volume: a label for each of the layer's labels or shapes."""
-    draw = labels_on_source if isinstance(layer, Labels) else _shapes_on_source
+    draw = labels_on_source if isinstance(layer, Labels) else shapes_on_source
     if (axis := placement.plane) is None:
         return draw(layer, placement)
     own, count = axis + layer.ndim - len(placement.shape), placement.shape[axis]
@@ -80,7 +80,7 @@ def _filled(layer: Shapes, placement: Placement) -> list[tuple[int, Floats, str]
     return drawn
 
 
-def _shapes_on_source(layer: Shapes, placement: Placement) -> Ints:
+def shapes_on_source(layer: Shapes, placement: Placement) -> Ints:
     """(Y, X): the shapes in the analysed plane, numbered from 1. A later one covers an earlier."""
     labels, shapes = np.zeros(placement.shape[-2:], np.int64), layer.data
     # A cell that was drawn on one channel is the same cell in another.

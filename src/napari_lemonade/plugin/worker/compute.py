@@ -1,6 +1,6 @@
 """What the worker thread does. Only these functions load torch."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -9,12 +9,10 @@ from platformdirs import user_cache_path
 
 import napari_lemonade as nl
 from napari_lemonade.errors import LemonadeError
-from napari_lemonade.monitor import Monitor, Progress, Stopped
+from napari_lemonade.monitor import Monitor, Progress
 from napari_lemonade.result import Result
 from napari_lemonade.settings import Settings
 from napari_lemonade.video import Video
-
-SWEEP = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)  # values of ã
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +32,9 @@ class OnDevice(Progress):
     """Says where the training will run, which is known only once torch has loaded.
 
     `device` is empty where it depends on the size of the job, which is known only later still.
-    Training that is `open_ended` adds steps for as long as it finds more.
     """
 
     device: str = ""
-    open_ended: bool = False
-
-
-@dataclass(frozen=True)
-class Part(Progress):
-    """Begins one of several fits. Its stage heads the stages that follow."""
 
 
 def fit(request: Request, monitor: Monitor) -> Result:
@@ -53,9 +44,8 @@ def fit(request: Request, monitor: Monitor) -> Result:
 
     settings = request.settings
     device = str(pick_device(settings.device)[0])
-    fast = settings.engine == "fast"
-    undecided = fast and settings.device == "auto" and device != "cpu"
-    monitor.report(OnDevice("Starting", 0, 0, device="" if undecided else device, open_ended=fast))
+    undecided = settings.engine == "fast" and settings.device == "auto" and device != "cpu"
+    monitor.report(OnDevice("Starting", 0, 0, device="" if undecided else device))
     return nl.find_motifs(
         request.video,
         region=request.region,
@@ -67,19 +57,23 @@ def fit(request: Request, monitor: Monitor) -> Result:
     )
 
 
-def sweep(request: Request, monitor: Monitor) -> list[Result]:
-    """One fit for each value of ã. Stopping keeps those that are done."""
-    results: list[Result] = []
-    for odds in SWEEP:
-        settings = request.settings.model_copy(update={"prior_odds": odds})
-        monitor.report(Part(f"ã {len(results) + 1} of {len(SWEEP)}", 0, 0))
-        try:
-            results.append(fit(replace(request, settings=settings), monitor))
-        except Stopped:
-            if not results:
-                raise
-            break
-    return results
+def find_repeats(
+    examples: Any, result: Result, video: Video, n_surrogates: int, monitor: Monitor
+) -> Result:
+    _load_torch()
+    return nl.find_repeats(
+        video, examples, add_to=result, n_surrogates=n_surrogates, monitor=monitor
+    )
+
+
+def refit(result: Result, video: Video, n_surrogates: int, monitor: Monitor) -> Result:
+    _load_torch()
+    return nl.refit(result, video, n_surrogates=n_surrogates, monitor=monitor)
+
+
+def reweigh(result: Result, prior_odds: float, beta_kl: float, _: Monitor) -> Result:
+    _load_torch()
+    return nl.reweigh(result, prior_odds, beta_kl)
 
 
 def assess(result: Result, video: Video, n_surrogates: int, monitor: Monitor) -> Result:

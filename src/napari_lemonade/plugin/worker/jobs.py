@@ -107,10 +107,7 @@ class Jobs(QObject):
 
         There too, `watch` gets its reports, and `ended` is called however it ends.
         """
-        if self._running:
-            raise LemonadeError(
-                f"{self._running[0].job.title} is still under way. Wait for it, or press Stop."
-            )
+        self.check_free()
         job: Any = _Job(title, work)
         self._running.append(_Started(job, then, watch, ended))
         # No closure: the garbage collector can empty one before it destroys this, which crashes.
@@ -119,6 +116,12 @@ class Jobs(QObject):
         self.busy_changed.emit(True)
         self._timer.start(_POLL_MS)
         create_worker(job, _worker_class=_Worker, _start_thread=True)
+
+    def check_free(self) -> None:
+        if self._running:
+            raise LemonadeError(
+                f"{self._running[0].job.title} is still under way. Wait for it, or press Stop."
+            )
 
     def abandon(self) -> None:
         """Stop the running job, and ignore what it returns."""

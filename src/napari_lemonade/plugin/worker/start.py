@@ -18,8 +18,10 @@ from napari_lemonade.plugin.source.placement import Placement
 from napari_lemonade.plugin.source.videos import LayerData
 from napari_lemonade.plugin.worker import compute
 from napari_lemonade.result import Result
+from napari_lemonade.result.parts import Span
 from napari_lemonade.video import Video
 from napari_lemonade.views.raster import with_traces
+from napari_lemonade.views.text import count, verdict
 
 
 def open_files(workspace: Workspace, paths: Sequence[str], options: dict[str, Any]) -> None:
@@ -40,10 +42,10 @@ def open_dropped(workspace: Workspace, path: str) -> None:
 
 def find(workspace: Workspace, request: compute.Request, placement: Placement) -> None:
     work = _seeing(partial(compute.fit, request))
-    workspace.jobs.start("Finding motifs", work, partial(keep, workspace, request, placement))
+    workspace.jobs.start("Finding motifs", work, partial(_keep, workspace, request, placement))
 
 
-def keep(workspace: Workspace, request: compute.Request, placement: Placement, seen: Seen) -> None:
+def _keep(workspace: Workspace, request: compute.Request, placement: Placement, seen: Seen) -> None:
     """Show a new result, and go on to test it, unless the user has asked to stop."""
     result = seen.result
     run = workspace.add(result, request.video, placement, seen)
@@ -65,7 +67,7 @@ def assess(workspace: Workspace, run: Run, n_surrogates: int, quietly: bool = Fa
 
     def work(monitor: Monitor) -> tuple[Result, Seen]:
         judged = test(monitor)
-        return judged, before if before.fits(judged) else Seen(judged)
+        return judged, before if before.fits(judged) else Seen(judged, before)
 
     def then(outcome: tuple[Result, Seen]) -> None:
         # Names and thresholds may have changed meanwhile, so only the verdicts are taken.
@@ -84,9 +86,48 @@ def assess(workspace: Workspace, run: Run, n_surrogates: int, quietly: bool = Fa
 def follow_threshold(workspace: Workspace) -> None:
     """Bring the verdicts up to date with the thresholds."""
     run = workspace.run
-    if run and run.video and run.outdated and run.result.assessments and not run.testing:
+    busy = run is None or run.testing or run.learning
+    if run and not busy and run.video and run.outdated and run.result.assessments:
         workspace.quiet_jobs.abandon()  # which may be testing another run
         assess(workspace, run, run.result.assessments[0].n_surrogates, quietly=True)
+
+
+def find_repeats(workspace: Workspace, examples: list[Span] | str, n_surrogates: int) -> None:
+    """`examples` are stretches of frames, or a label of the behaviour."""
+
+    def then(run: Run) -> None:
+        m = run.selected = run.result.n_motifs - 1
+        run.stretches = []
+        name, events = run.result.notes[m].name, count(len(run.events[m]), "event")
+        workspace.say(f"{name} has {events}: {verdict(run.result, m)}.")
+
+    work = partial(compute.find_repeats, examples)
+    _learn(workspace, "Finding repeats", work, n_surrogates, then)
+
+
+def refit(workspace: Workspace, n_surrogates: int) -> None:
+    _learn(
+        workspace, "Refitting", compute.refit, n_surrogates, lambda _: workspace.say("Refitted.")
+    )
+
+
+def reweigh(
+    workspace: Workspace, prior_odds: float, beta_kl: float, again: Callable[[], None]
+) -> None:
+    """The buttons stay free. If the user changes the run meanwhile, `again` is called instead."""
+    run = workspace.current
+    before = run.result
+
+    def then(weighed: Result) -> None:
+        if run.result is before and not (run.testing or run.learning):
+            run.correct(weighed)
+            workspace.follow_edit(run)
+        elif run is workspace.run:
+            again()
+
+    work = partial(compute.reweigh, before, prior_odds, beta_kl)
+    workspace.weighing.start("Weighing the events", work, then)
+    workspace.quiet_jobs.abandon()
 
 
 def trace_cells(workspace: Workspace) -> None:
@@ -103,7 +144,7 @@ def trace_cells(workspace: Workspace) -> None:
 
     if not workspace.jobs.monitor:
         work = partial(with_traces, run.result, run.steadied())
-        workspace.jobs.start("Tracing the cells", work, then)
+        _hold(workspace, run, "Tracing the cells", work, then)
 
 
 def apply(
@@ -114,6 +155,42 @@ def apply(
 
     work = _seeing(partial(compute.apply, workspace.current.result, video, options))
     workspace.jobs.start("Applying the motifs", work, then)
+
+
+def _learn(
+    workspace: Workspace,
+    title: str,
+    learn: Callable[[Result, Video, int, Monitor], Result],
+    n_surrogates: int,
+    then: Callable[[Run], None],
+) -> None:
+    run = workspace.free()
+    work, seen = partial(learn, run.result, run.recording(), n_surrogates), run.seen
+
+    def take(new: Seen) -> None:
+        run.correct(new.result, new)
+        then(run)
+        workspace.follow_edit(run)
+
+    _hold(workspace, run, title, lambda monitor: Seen(work(monitor), seen), take)
+
+
+def _hold(
+    workspace: Workspace,
+    run: Run,
+    title: str,
+    work: Callable[[Monitor], Any],
+    then: Callable[[Any], None],
+) -> None:
+    """Start a job during which the run's motifs cannot be changed."""
+
+    def ended() -> None:
+        run.learning = False
+        workspace.run_changed.emit()
+
+    workspace.jobs.start(title, work, then, ended=ended)
+    run.learning = True
+    workspace.run_changed.emit()
 
 
 def _seeing(work: Callable[[Monitor], Result]) -> Callable[[Monitor], Seen]:

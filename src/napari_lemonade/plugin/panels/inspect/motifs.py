@@ -1,19 +1,18 @@
-"""The list of motifs, with the verdict on the selected one and the user's decision."""
-
-from functools import partial
+"""The list of motifs, with their verdicts and the user's decisions."""
 
 from qtpy.QtCore import QSignalBlocker, QSize, Qt
 from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 
-from napari_lemonade.plugin.panels.controls import Text, button, listing, row, stack
+from napari_lemonade.plugin.panels.controls import listing, stack, tooltip
 from napari_lemonade.plugin.runs.run import Run
 from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.views import text
 from napari_lemonade.views.palette import colour
 
 _NAME, _VERDICT, _P, _EVENTS, _LENGTH, _DECISION = range(6)
-_ICON, _ROW, _MOST_ROWS = 12, 24, 5
+_ICON, _ROW, _MOST_ROWS = 12, 24, 4
+_TIP = "Double-click a motif to rename it. Untick it to hide it."
 _MARKS = {"accepted": "✓", "rejected": "✗", "undecided": ""}
 
 
@@ -22,14 +21,14 @@ class MotifsPanel(QWidget):
         super().__init__()
         self._workspace = workspace
         self._items: list[QTreeWidgetItem] = []
-        tip = "Double-click a motif to rename it. Untick it to hide it."
         titles = ["Motif", "Verdict", "p", "Events", "Frames", ""]
-        self._list = tree = listing("motifs", titles, tip, 1)
+        self._list = tree = listing("motifs", titles, _TIP, 1)
         if header := tree.header():  # Qt would leave room for a sorting arrow, which names need.
             for column in (_EVENTS, _LENGTH):
                 header.setSectionResizeMode(column, QHeaderView.ResizeMode.Fixed)
                 width = tree.fontMetrics().horizontalAdvance(titles[column])
                 header.resizeSection(column, width + 10)
+        tree.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         tree.setIconSize(QSize(_ICON, _ICON))
         tree.setEditTriggers(QTreeWidget.EditTrigger.NoEditTriggers)
         stack(self, tree)
@@ -38,7 +37,6 @@ class MotifsPanel(QWidget):
         tree.itemClicked.connect(self._select)
         tree.itemDoubleClicked.connect(lambda item: tree.editItem(item, _NAME))
         tree.itemChanged.connect(self._edited)
-        workspace.run_shown.connect(self._rebuild)
         workspace.run_changed.connect(self._refresh)
         workspace.threshold_changed.connect(self._count)
 
@@ -56,6 +54,8 @@ class MotifsPanel(QWidget):
 
     def _refresh(self) -> None:
         run = self._workspace.run
+        if len(self._items) != (run.result.n_motifs if run else 0):
+            self._rebuild()
         if run is None or not self._items:
             return
         result = run.result
@@ -63,12 +63,13 @@ class MotifsPanel(QWidget):
             for m, (item, note) in enumerate(zip(self._items, result.notes, strict=True)):
                 found = run.assessment(m)
                 item.setText(_NAME, note.name)
+                item.setToolTip(_NAME, tooltip(f"{note.name}. {_TIP}"))
                 item.setCheckState(
                     _NAME, Qt.CheckState.Unchecked if note.hidden else Qt.CheckState.Checked
                 )
                 item.setIcon(_NAME, _swatch(m, run.doubted(m)))
                 item.setText(_VERDICT, run.verdict(m))
-                item.setText(_P, text.p_value(found) if found else "")
+                item.setText(_P, text.p_value(found) if found and not note.stale else "")
                 item.setText(_EVENTS, _events(run, m))
                 item.setToolTip(_EVENTS, run.beat(m) and f"Periodic. {text.BEAT}")
                 item.setText(_LENGTH, str(result.lengths[m] or ""))
@@ -94,35 +95,10 @@ class MotifsPanel(QWidget):
         hidden = item.checkState(_NAME) == Qt.CheckState.Unchecked
         if hidden != note.hidden:
             self._workspace.set_note(m, hidden=hidden)
+        elif (name := item.text(_NAME).strip()) and name != note.name:
+            self._workspace.set_note(m, name=name)
         else:
-            self._workspace.set_note(m, name=item.text(_NAME).strip() or note.name)
-
-
-class ReasonPanel(QWidget):
-    """Why the selected motif has its verdict, and the user's own decision."""
-
-    def __init__(self, workspace: Workspace) -> None:
-        super().__init__()
-        self._workspace, self._reason, self._decide = workspace, Text("reason"), {}
-        for decision, verb in (("accepted", "Accept"), ("rejected", "Reject")):
-            tip = "Your decision on this motif, which is saved and exported. Press again to undo."
-            made = button(workspace, verb, verb.lower(), tip, partial(self._toggle, decision))
-            made.setCheckable(True)
-            self._decide[decision] = made
-        stack(self, row(self._reason, *self._decide.values(), stretch=0))
-        workspace.run_changed.connect(self._refresh)
-        workspace.threshold_changed.connect(self._refresh)
-
-    def _refresh(self) -> None:
-        if (run := self._workspace.run) is not None and run.result.n_motifs:
-            self._reason.say(run.reason())
-            for decision, made in self._decide.items():
-                made.setChecked(run.result.notes[run.selected].decision == decision)
-
-    def _toggle(self, decision: str) -> None:
-        run = self._workspace.current
-        undo = run.result.notes[run.selected].decision == decision
-        self._workspace.set_note(run.selected, decision="undecided" if undo else decision)
+            self._refresh()
 
 
 def _events(run: Run, motif: int) -> str:

@@ -1,5 +1,6 @@
 """Switching between runs, and what can be done with a whole run."""
 
+from collections.abc import Callable
 from typing import Any
 
 from qtpy.QtWidgets import QLineEdit, QMessageBox, QWidget
@@ -13,7 +14,6 @@ from napari_lemonade.plugin.panels.controls import (
     row,
     stack,
 )
-from napari_lemonade.plugin.panels.find import FindPanel
 from napari_lemonade.plugin.runs.run import Run
 from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.plugin.worker import start
@@ -49,13 +49,15 @@ class RunChooser(QWidget):
                 != QMessageBox.StandardButton.Yes
             ):
                 return
+        if run.learning:
+            self._workspace.jobs.abandon()
         self._workspace.remove(run)
 
 
 class RunActions(QWidget):
-    def __init__(self, workspace: Workspace, find: FindPanel) -> None:
+    def __init__(self, workspace: Workspace, n_surrogates: Callable[[], int]) -> None:
         super().__init__()
-        self._workspace, self._find = workspace, find
+        self._workspace, self._n_surrogates = workspace, n_surrogates
         self._about, self._rate = Text("about"), QLineEdit()
         self._rate.setObjectName("result_frame_rate")
         self._rate.setPlaceholderText("unknown")
@@ -86,7 +88,7 @@ class RunActions(QWidget):
                 self._workspace.set_frame_rate(parse_rate(self._rate.text()))
 
     def _test(self) -> None:
-        start.assess(self._workspace, self._workspace.current, self._find.n_surrogates)
+        start.assess(self._workspace, self._workspace.free(), self._n_surrogates())
 
 
 def _shown_rate(run: Run) -> str:
@@ -102,4 +104,5 @@ def _title(run: Run) -> str:
     # Where each motif has a length of its own, "auto" has chosen no F.
     most = "auto" if f and result.learnt_lengths is not None else f"{result.motif_length}{f}"
     numbers = f"M {result.n_motifs}{m}, F {most}, ã {settings.prior_odds:g}"
-    return f"{label}: {recording(result)}; {numbers}, β {settings.beta_kl:g}"
+    name = "" if run.label.startswith(recording(result)) else f" {recording(result)};"
+    return f"{label}:{name} {numbers}, β {settings.beta_kl:g}"

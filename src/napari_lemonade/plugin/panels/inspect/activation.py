@@ -1,4 +1,4 @@
-"""The selected motif's activation, with a threshold to drag and a cursor at the viewer's time."""
+"""The selected motif's activation, with its events, its near misses and a threshold to drag."""
 
 from typing import Any
 
@@ -12,6 +12,9 @@ from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.palette import colour
 
+_CHOSEN, _DELETED = "#2fb457", "#ff4040"
+_SNAP = 6  # pixels within which a click goes to an event or a near miss
+
 
 class ActivationPlot(QWidget):
     """The trace is moved so that it peaks where activity starts, not where the window does."""
@@ -20,11 +23,11 @@ class ActivationPlot(QWidget):
         super().__init__()
         self._workspace = workspace
         self._drawn: Any = None
-        self.graph = graph = plot("activation", 135)
+        self.graph = graph = plot("activation", 125)
         graph.setToolTip(
             tooltip(
                 "Drag the dashed line to set the threshold. "
-                "Click to go to a time, and scroll to zoom."
+                "Click to go to a time, an event or a near miss, and scroll to zoom."
             )
         )
         graph.setMouseEnabled(True, False)
@@ -36,11 +39,13 @@ class ActivationPlot(QWidget):
         self.curve.setClipToView(True)
         # Kept as a picture, so that moving the cursor does not draw the trace again.
         self.curve.curve.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
-        self.dots = pg.ScatterPlotItem(size=5, pen=None)
+        self.dots, self.misses = pg.ScatterPlotItem(size=5, pen=None), pg.ScatterPlotItem(size=6)
+        self.chosen = pg.ScatterPlotItem(size=11, symbol="d", pen=None, brush=_CHOSEN)
+        self.deleted = pg.ScatterPlotItem(size=9, symbol="x", pen=None, brush=_DELETED)
         self.line = pg.InfiniteLine(angle=0, movable=True)
         self.time_line = pg.InfiniteLine(angle=90)
         self.line.setCursor(Qt.CursorShape.SizeVerCursor)
-        for item in (self.dots, self.time_line, self.line):
+        for item in (self.misses, self.dots, self.chosen, self.deleted, self.time_line, self.line):
             graph.addItem(item, ignoreBounds=True)
         stack(self, graph)
 
@@ -58,6 +63,8 @@ class ActivationPlot(QWidget):
         self.line.setHoverPen(pg.mkPen(ink, width=3))
         self.time_line.setPen(pg.mkPen("#808890"))
         self.dots.setBrush(ink)
+        self.misses.setBrush(None)
+        self.misses.setPen(ink)
 
     def _draw(self) -> None:
         run = self._workspace.run
@@ -65,17 +72,19 @@ class ActivationPlot(QWidget):
             self._drawn = None
             return
         m, clock = run.selected, Clock.of(run.result)
-        if self._drawn != (run, m, clock.tick):
-            self._drawn, trace = (run, m, clock.tick), run.result.activations[m]
+        before, self._drawn = self._drawn, (run, clock.tick, m, run.version)
+        if self._drawn != before:
+            trace = run.result.activations[m]
             top = float(max(trace.max(), run.result.thresholds[m])) or 1.0
             self.curve.setData(
                 clock.at(np.arange(len(trace)) + run.onsets[m]), trace, pen=colour(m)
             )
             self.graph.setLimits(xMin=0, xMax=clock.duration)
-            self.graph.setRange(
-                xRange=(0, clock.duration), yRange=(-0.04 * top, 1.08 * top), padding=0
-            )
-            self.graph.setLabel("bottom", f"Time ({clock.unit})")
+            if before is None or before[:2] != self._drawn[:2]:
+                self.graph.setXRange(0, clock.duration, padding=0)
+            level = 1.0 if 0.95 < top < 4 else float(f"{0.7 * top:.1g}")
+            self.graph.getAxis("left").setTicks([[(at, f"{at:g}") for at in (0, level)]])
+            self.graph.setYRange(-0.07 * top, 1.2 * top, padding=0)
             with QSignalBlocker(self.line):
                 self.line.setBounds((0, 1.05 * top))
         self._draw_events()
@@ -83,9 +92,27 @@ class ActivationPlot(QWidget):
 
     def _draw_events(self) -> None:
         run = self._workspace.current
-        m, starts = run.selected, run.events[run.selected]
-        times = Clock.of(run.result).at(run.event_onsets(m))
-        self.dots.setData(times, run.result.activations[m, starts])
+        m, clock, result = run.selected, Clock.of(run.result), run.result
+        chosen, misses, deleted = (
+            run.events[m][run.chosen(m)],
+            run.near_misses(m),
+            result.notes[m].deleted,
+        )
+        for item, starts in (
+            (self.dots, run.events[m]),
+            (self.chosen, chosen),
+            (self.misses, misses),
+        ):
+            item.setData(
+                clock.at(result.frames_at(m, starts, run.onsets[m])), result.activations[m, starts]
+            )
+        self.deleted.setData([clock.at(span[0]) for span in deleted], np.zeros(len(deleted)))
+        key = [f"Time ({clock.unit})"]
+        key += ["○ near miss"] * bool(len(misses))
+        key += [f"<font color='{_CHOSEN}'>◆</font> yours"] * bool(len(chosen))
+        key += [f"<font color='{_DELETED}'>×</font> deleted"] * bool(deleted)
+        if (label := " &nbsp; &nbsp;".join(key)) != self.graph.getAxis("bottom").labelText:
+            self.graph.setLabel("bottom", label)
         with QSignalBlocker(self.line):
             self.line.setValue(float(run.result.thresholds[m]))
 
@@ -99,6 +126,10 @@ class ActivationPlot(QWidget):
 
     def _clicked(self, click: Any) -> None:
         if self._drawn is not None and click.button() == Qt.MouseButton.LeftButton:
-            result = self._workspace.current.result
-            time = self.graph.getViewBox().mapSceneToView(click.scenePos()).x()
-            self._workspace.go_to(int(Clock.of(result).frame_at(time)))
+            box = self.graph.getViewBox()
+            time = box.mapSceneToView(click.scenePos()).x()
+            peaks = np.r_[self.dots.getData()[0], self.misses.getData()[0]]
+            gaps = np.abs(peaks - time) * box.width() / np.ptp(box.viewRange()[0])
+            time = peaks[gaps.argmin()] if gaps.min(initial=np.inf) <= _SNAP else time
+            self._workspace.set_stretches([])
+            self._workspace.go_to(int(Clock.of(self._workspace.current.result).frame_at(time)))

@@ -73,6 +73,10 @@ class Fields(QObject):
             box.value = values.get(name, "auto") == "auto"
         self._inputs["device"].native.setEditText(self._inputs["device"].value)
 
+    def enter(self, numbers: Mapping[str, float]) -> None:
+        for name, number in numbers.items():
+            self._inputs[name].value = f"{number:.15g}"
+
     def allow(self, pixels: bool, places: bool) -> None:
         """Grey out, and leave unused, what needs the video's `pixels` or the cells' `places`."""
         for name, allowed in (dict.fromkeys(_OF_PIXELS, pixels) | {"spatial_bin": places}).items():

@@ -55,11 +55,14 @@ class RelationsPanel(QWidget):
     def _follow(self) -> None:
         run = self._workspace.run
         result = run.result if run and run.result.behaviour and run.result.n_motifs else None
-        tested = result and (run, result.behaviour, result.frame_rate, result.thresholds.tobytes())
+        tested = result and (
+            (run, result.behaviour, result.n_motifs),
+            (run.version if run else 0, result.frame_rate, result.thresholds.tobytes()),
+        )
         if tested == self._tested:
             self._name_motifs()
             return
-        if not (tested and self._tested and tested[:2] == self._tested[:2]):
+        if not (tested and self._tested and tested[0] == self._tested[0]):
             self._show([])
         self._tested = tested
         self.jobs.abandon()

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QCheckBox, QMenu, QPushButton, QWidget
 from napari_lemonade.plugin.canvas.overlays import offered_overlays
 from napari_lemonade.plugin.dock.dock import PlotDock
 from napari_lemonade.plugin.panels.controls import Choice, row, stack, tooltip
-from napari_lemonade.plugin.panels.windows import FigureWindow, PlayerWindow
+from napari_lemonade.plugin.panels.inspect.windows import FigureWindow, PlayerWindow
 from napari_lemonade.plugin.runs.workspace import Workspace
 
 _AVERAGE = "Average of the raw video"

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_lemonade.cells.opening import is_cells
 from napari_lemonade.plugin.panels.controls import Choice
-from napari_lemonade.plugin.panels.source import SourcePanel
+from napari_lemonade.plugin.panels.find.source import SourcePanel
 from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.plugin.source.cells import layer_cells
 from napari_lemonade.plugin.source.regions import cell_labels

@@ -25,7 +25,7 @@ class SourcePanel(QWidget):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
-        self._viewer = workspace.viewer
+        self._workspace, self._viewer = workspace, workspace.viewer
         self._known: list[Any] = []
         self._layer: Any = None
         self._shape: tuple[int, ...] = ()
@@ -107,7 +107,8 @@ class SourcePanel(QWidget):
 
     def _choose(self) -> None:
         self.refresh()
-        display.show_video(self._viewer, self._layer)
+        if self._layer is not None:
+            self._workspace.stage(self._layer)
 
     def _follow_view(self) -> None:
         """Choose the recording that is seen, if the chosen one is not."""

@@ -1,7 +1,6 @@
-"""The Find tab: what to analyse, and how."""
+"""The settings, what was understood of them, and starting a run."""
 
 from dataclasses import replace
-from functools import partial
 
 from napari.layers import Labels, Layer, Shapes
 from qtpy.QtWidgets import QCheckBox, QLabel, QSpinBox, QWidget
@@ -19,12 +18,10 @@ from napari_lemonade.plugin.panels.controls import (
     stack,
     tooltip,
 )
-from napari_lemonade.plugin.panels.fields import MAIN, Fields
-from napari_lemonade.plugin.panels.opening import OpeningPanel
-from napari_lemonade.plugin.panels.own_cells import CellsChoice
-from napari_lemonade.plugin.panels.source import SourcePanel
-from napari_lemonade.plugin.panels.sweep import SweepWindow
-from napari_lemonade.plugin.runs.seen import Seen
+from napari_lemonade.plugin.panels.find.fields import MAIN, Fields
+from napari_lemonade.plugin.panels.find.opening import OpeningPanel
+from napari_lemonade.plugin.panels.find.own_cells import CellsChoice
+from napari_lemonade.plugin.panels.find.source import SourcePanel
 from napari_lemonade.plugin.runs.workspace import Workspace
 from napari_lemonade.plugin.sample import sample_layers
 from napari_lemonade.plugin.source.cells import layer_cells
@@ -43,6 +40,7 @@ from napari_lemonade.settings import (
 
 # Those that users need most come first. The rest follow in the order of Settings.
 _FIRST = (*APPLIED, "frames", "spatial_bin", "temporal_bin", "dff", "background", "invert")
+_PRIORS = {"prior_odds", "beta_kl"}
 
 
 class FindPanel(QWidget):
@@ -50,6 +48,7 @@ class FindPanel(QWidget):
         super().__init__()
         self._workspace = workspace
         self._asked: Settings | None = None
+        self._priors: dict[str, float] = {}  # of the run on show
         self._mask: Bools | None = None  # kept, as a Labels layer can be slow to search
         self.source, self._fields = SourcePanel(workspace), Fields(self)
         self._cells = CellsChoice(workspace, self.source)
@@ -67,13 +66,10 @@ class FindPanel(QWidget):
         layout = form(main)
         for name in MAIN:
             self._fields.add_row(layout, name, *[self._seconds] * (name == "motif_length"))
-        tip = "Fit with ã from 0.0001 to 1, compare the outcomes, and keep one."
-        self._sweep = button(workspace, "Try a range of ã", "sweep", tip, self._start_sweep)
-        layout.addRow("", self._sweep)
         tip = "Find the motifs of the run on show in this video: another of the same field."
         self._apply = button(
             workspace,
-            "Apply the current run's motifs to this video",
+            "Apply the run's motifs to this video",
             "apply",
             tip,
             self._start_applying,
@@ -97,8 +93,8 @@ class FindPanel(QWidget):
         self._region.currentIndexChanged.connect(self._describe_afresh)
         self._fields.changed.connect(self._describe)
         workspace.run_shown.connect(self._follow_run)
+        workspace.edited.connect(self._follow_priors)
 
-    @property
     def n_surrogates(self) -> int:
         return int(self._surrogates.value())
 
@@ -149,7 +145,7 @@ class FindPanel(QWidget):
             self._mask = region_mask(self._region.value, self.source.placement())
         region = self._mask
         request = compute.Request(
-            video, settings, region, self.n_surrogates, self._test.isChecked()
+            video, settings, region, self.n_surrogates(), self._test.isChecked()
         )
         if given_cells(video):
             return request, planned_grid(video, settings, region)
@@ -170,6 +166,7 @@ class FindPanel(QWidget):
         """Show what the run was made from and with, unless that is what was just asked for."""
         if run := self._workspace.run:
             result, asked = run.result, run.result.settings
+            self._priors = asked.model_dump(include=_PRIORS)
             self.source.follow(run)
             if asked != self._asked and not {"applied_from", "imported"} & set(result.details):
                 main = {name: getattr(asked, name) for name in MAIN}
@@ -184,6 +181,13 @@ class FindPanel(QWidget):
             )
         self._asked = None
         self._describe()
+
+    def _follow_priors(self) -> None:
+        """So that Run fits with the ã and β_KL that were chosen under Inspect."""
+        priors = self._workspace.current.result.settings.model_dump(include=_PRIORS)
+        if priors != self._priors:
+            self._priors = priors
+            self._fields.enter(priors)
 
     def _describe_afresh(self) -> None:
         self._mask, given = None, layer_cells(self.source.layer)
@@ -235,12 +239,3 @@ class FindPanel(QWidget):
         video = self.source.video()
         options = self._fields.settings(video.data.shape[0]).model_dump(include=set(APPLIED))
         start.apply(self._workspace, video, self._placement(), options)
-
-    def _start_sweep(self) -> None:
-        request, workspace = self._checked_request(), self._workspace
-        keep = partial(start.keep, workspace, request, self._placement())
-        workspace.jobs.start(
-            "Trying a range of ã",
-            partial(compute.sweep, request),
-            lambda found: SweepWindow(workspace, found, lambda r: keep(Seen(r)), self).show(),
-        )

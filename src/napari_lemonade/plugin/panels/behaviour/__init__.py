@@ -1,0 +1,1 @@
+"""The Behaviour tab: tables, and what each motif is tied to."""

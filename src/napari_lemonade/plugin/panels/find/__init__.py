@@ -1,0 +1,1 @@
+"""The Find tab: what to analyse, and how."""

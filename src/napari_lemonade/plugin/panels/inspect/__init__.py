@@ -1,0 +1,1 @@
+"""The Inspect tab: the run on show, its motifs, and correcting them."""
