@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from napari_lemonade.analysis.relations.relate import relate as relate
+    from napari_lemonade.applying import apply_motifs as apply_motifs
     from napari_lemonade.batch import run_batch as run_batch
     from napari_lemonade.behaviour.opening import open_behaviour as open_behaviour
     from napari_lemonade.cells.opening import open_cells as open_cells
     from napari_lemonade.comparison.compare import compare as compare
-    from napari_lemonade.discover import apply_motifs as apply_motifs
     from napari_lemonade.discover import find_motifs as find_motifs
     from napari_lemonade.errors import LemonadeError as LemonadeError
     from napari_lemonade.errors import LemonadeWarning as LemonadeWarning
@@ -39,7 +39,7 @@ _HOMES = {
     "Result": "result",
     "Settings": "settings",
     "Video": "video",
-    "apply_motifs": "discover",
+    "apply_motifs": "applying",
     "assess": "verdicts.assess",
     "compare": "comparison.compare",
     "find_motifs": "discover",

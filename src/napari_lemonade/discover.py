@@ -7,7 +7,6 @@ import re
 import time
 import warnings
 from dataclasses import dataclass, field, replace
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
@@ -18,33 +17,28 @@ import torch
 from napari_lemonade.cells import costs
 from napari_lemonade.cells.cache import find_cells_once
 from napari_lemonade.cells.cells import Cells
-from napari_lemonade.cells.drawn import DrawnCells, given_cells, need_pixels
+from napari_lemonade.cells.drawn import given_cells, need_pixels
 from napari_lemonade.cells.limits import AUTO_MOTIFS, longest_motif, planned_grid
 from napari_lemonade.cells.opening import as_recording
-from napari_lemonade.cells.own import own_components, same_cells
+from napari_lemonade.cells.own import own_components
 from napari_lemonade.engines.assemble import (
-    about_video,
     assemble,
-    in_source_frames,
-    with_pace,
     with_warnings,
 )
 from napari_lemonade.engines.fast.engine import (
     fit_fast,
     job_size,
     measure_length,
-    replay,
 )
 from napari_lemonade.engines.fitted import Fitted
 from napari_lemonade.engines.paper import fit_paper
-from napari_lemonade.errors import LemonadeError, LemonadeWarning
+from napari_lemonade.errors import LemonadeWarning
 from napari_lemonade.model.checkpoint import Checkpoint
-from napari_lemonade.model.device import arithmetic, name_here, on_device, pick_device
+from napari_lemonade.model.device import arithmetic, on_device, pick_device
 from napari_lemonade.monitor import Monitor, Stopped
 from napari_lemonade.plan import Step
 from napari_lemonade.recording.motion import steadied
 from napari_lemonade.result import Result
-from napari_lemonade.result.events import THRESHOLD
 from napari_lemonade.result.parts import Note
 from napari_lemonade.settings import (
     DEFAULT_SURROGATES,
@@ -56,10 +50,8 @@ from napari_lemonade.settings import (
 from napari_lemonade.verdicts.assess import assess, judged
 from napari_lemonade.video import Video
 
-_DEFAULT, _VERSION = Settings(), version("napari-lemonade")
+_DEFAULT, VERSION = Settings(), version("napari-lemonade")
 _RELEASE_1 = {"window": 2000, "learning_rate": 3e-3}
-_OF_THE_FIT = ("max_stretch", "candidates", "by_example", "fitted_with")  # details
-_SAME_RATE = 0.03  # Beyond this, the end of a 30-frame motif is a frame out.
 
 
 def find_motifs(
@@ -150,104 +142,11 @@ def prepare(video: Video, settings: Settings, region: Any, cells: Any, monitor: 
     found = find_cells_once(video, grid, settings, monitor, own)
     expect(found)
     if not found.understood:  # Another tool's cells gave theirs when they were opened.
-        _announce(found.warnings)  # now, and not after hours of training
+        announce(found.warnings)  # now, and not after hours of training
     path = str(Path(cells).resolve()) if isinstance(cells, str | os.PathLike) else None
     if isinstance(cells, Cells) and not cells.source.options:
         path = next(iter(cells.source.paths), None)
     return Job(video, found, settings, monitor, began, path)
-
-
-def apply_motifs(
-    result: Result,
-    video: Any,
-    *,
-    max_stretch: float | Literal["auto"] = "auto",
-    register: Literal["auto", "rigid", "patches", "off"] | None = None,
-    bad_frames: Any = None,
-    frame_rate: float | None = None,
-    monitor: Monitor | None = None,
-) -> Result:
-    """Find the motifs of `result` in another recording of the same field.
-
-    The new result has the same motifs, and their activations in `video`. A motif that is absent
-    there has no events. The fast engine's own recording gives the events of its fit again.
-
-    `max_stretch` is how many times slower or faster an event may be: 10 finds replay that is
-    compressed tenfold. With "auto", each motif varies as it did where it was learnt.
-
-    The recording is steadied as the first was, and moved to match it, unless `register` is "off".
-    If it does not look like the same field, there is a warning. `bad_frames` are left out.
-    """
-    source, known = as_recording(video, frame_rate), result.signature
-    given = given_cells(source)
-    frame, rates = tuple(source.data.shape[1:]), (result.frame_rate, source.frame_rate)
-    if given is None and not result.located:
-        raise LemonadeError(
-            "The motifs were found in traces without footprints, so they cannot be placed on a "
-            "video. Give the traces of the same cells."
-        )
-    if given is None and frame != result.grid.source_shape[1:]:
-        sizes = (" x ".join(map(str, each)) for each in (result.grid.source_shape[1:], frame))
-        raise LemonadeError(
-            "The motifs were found in frames of {} pixels, and this video's are {}. "
-            "Give a recording of the same field, cropped in the same way.".format(*sizes)
-        )
-    if rates[0] and rates[1] and not math.isclose(rates[0], rates[1], rel_tol=_SAME_RATE):
-        raise LemonadeError(
-            f"The motifs were found at a frame rate of {rates[0]:.4g} Hz, and this video's is "
-            f"{rates[1]:.4g} Hz. Resample it, or give frame_rate if its own is wrong."
-        )
-    if known is None:
-        raise LemonadeError(
-            "This result does not record its cells. Pass it through assess, with the video that "
-            "it was found in, and apply the result of that."
-        )
-    learnt = known.timing is not None
-    asked = make_settings(
-        register=register or (result.settings.register if learnt else "auto"), bad_frames=bad_frames
-    )
-    changes = {"frames": None, "bad_frames": asked.bad_frames, "register": asked.register}
-    settings = result.settings.model_copy(update=changes)
-    length = result.motif_length if result.learnt_lengths is None else "auto"
-    planned = settings.model_copy(update={"engine": "fast", "motif_length": length})
-    if given is not None:
-        source = replace(source, data=DrawnCells(same_cells(given, known.components, result.grid)))
-    grid = planned_grid(source, planned, result.grid.region)
-    details = {key: value for key, value in result.details.items() if key not in _OF_THE_FIT}
-    # Priors and thresholds that were set for another encoder would mean something else to this one.
-    encoder = settings if learnt else _DEFAULT
-    if max_stretch != "auto":
-        details["max_stretch"] = make_settings(max_stretch=max_stretch).max_stretch
-        encoder = encoder.model_copy(update={"max_stretch": details["max_stretch"]})
-    background = result.background_model
-    anatomy = background.mean() if background else known.components.image(grid.shape[1:])
-    own = (known.components, anatomy) if given is None else ()
-    monitor = monitor or Monitor()
-    with monitor.job():
-        monitor.expect(costs.of_encoding(grid, given_cells(source)))
-        cells = find_cells_once(source, grid, settings, monitor, *own)
-        monitor.expect(costs.of_encoding(grid, cells))
-        monitor.advance(Step.ENCODE, 0, 1)
-    if given is None:
-        _announce(cells.warnings)
-    (activations, pace), notices = on_device(
-        name_here(settings.device),
-        partial(replay, cells, known, encoder, free=max_stretch != "auto"),
-        job_size(cells),
-    )
-    applied = replace(
-        result,
-        activations=in_source_frames(activations, grid),
-        thresholds=result.thresholds if learnt else np.full(result.n_motifs, THRESHOLD, np.float32),
-        settings=settings,
-        assessments=None,
-        behaviour=None,
-        notes=tuple(Note(note.name, note.hidden, note.decision) for note in result.notes),
-        doubted=None,
-        edits=(),
-        details=details | {"applied_from": result.source.name, "applied_with": _VERSION},
-    )
-    return with_warnings(about_video(with_pace(applied, pace, grid), source, cells), notices)
 
 
 @dataclass(frozen=True)
@@ -283,12 +182,12 @@ class Job:
             return fitted, notices
         most = f"{settings.steps}" if settings.engine == "paper" else f"at most {settings.steps}"
         stopped = (f"Training was stopped after {len(fitted.losses)} of {most} steps.",)
-        _announce(stopped)
+        announce(stopped)
         return fitted, notices + stopped
 
     def assemble(self, fitted: Fitted, device: torch.device) -> Result:
         details: dict[str, Any] = {
-            "version": _VERSION,
+            "version": VERSION,
             "method": fitted.method,
             "device": str(device),
             "steps_done": len(fitted.losses),
@@ -309,7 +208,7 @@ class Job:
             else:
                 tested = judged(candidates, self.cells, n_surrogates, device, self.monitor)
         except Stopped:
-            _announce(notice := ("Stopped before the test, so all candidates are shown.",))
+            announce(notice := ("Stopped before the test, so all candidates are shown.",))
             return with_warnings(candidates, notice)
         kept = {m: found for m, found in enumerate(tested.assessments or ()) if found.believed}
         result = self.assemble(fitted.select(list(kept)), device)
@@ -358,6 +257,6 @@ def _doubted(tested: Result, believed: list[int]) -> Result:
     )
 
 
-def _announce(messages: tuple[str, ...]) -> None:
+def announce(messages: tuple[str, ...]) -> None:
     for message in messages:
         warnings.warn(message, LemonadeWarning, stacklevel=3)

@@ -79,9 +79,8 @@ def test_an_unrelated_motif_is_chance_and_no_copy():
 def test_the_busiest_moments_of_independent_cells_are_no_evidence(seed):
     fired = np.random.default_rng(seed).random((2000, 40)) < 0.02
     frame, cell = map(torch.tensor, np.nonzero(fired))
-    firing = Firing(
-        Spikes(frame, cell, torch.ones(len(frame)), 2000, 40, True), cell.argsort(stable=True)
-    )
+    spikes = Spikes(frame, cell, torch.ones(len(frame)), 2000, 40, True)
+    firing = Firing(spikes, cell.argsort(stable=True), np.arange(40))
     starts = np.sort(np.argsort(-fired.sum(axis=1))[:12]) - 3.5
     events = Repeats(starts[:, None] + np.linspace(0, 31, 33), 31, 1.0)
     assert weigh(firing, events, denoised=False).nats < 0

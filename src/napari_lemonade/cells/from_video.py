@@ -14,7 +14,7 @@ from napari_lemonade.cells.extraction.extract import Extracted, extract
 from napari_lemonade.cells.noise import evening_of_pulses
 from napari_lemonade.cells.nuisance.interruptions import Interruptions, find_interruptions
 from napari_lemonade.cells.registration.courses import motion_courses
-from napari_lemonade.cells.registration.fields import field_offset
+from napari_lemonade.cells.registration.fields import field_pose
 from napari_lemonade.cells.registration.steady import steady
 from napari_lemonade.cells.source import Source
 from napari_lemonade.cells.survey import Survey
@@ -72,10 +72,12 @@ def _find_cells(
     monitor.expect(extraction)
     dff, warnings = notices.use_dff(survey, settings.dff)
     if known is not None and anatomy is not None:
-        offset = _offset(known, anatomy, survey, binned)
-        warnings += notices.of_field(offset, settings.register, _IN_PLACE)
-        if offset is not None and np.hypot(*offset) > _IN_PLACE and settings.register != "off":
-            made = made.moved(raw, offset * grid.spatial_bin, monitor)
+        pose = _pose(known, anatomy, survey, binned)
+        edge = max(grid.shape[1:]) / 2
+        moved = None if pose is None else float(np.hypot(*pose[0]) + abs(pose[1]) * edge)
+        warnings += notices.of_field(moved, settings.register, _IN_PLACE)
+        if pose and moved and moved > _IN_PLACE and settings.register != "off":
+            made = made.moved(raw, *pose, monitor)
             del binned
             survey, binned = made.survey(raw, monitor)
 
@@ -135,9 +137,10 @@ def _interruptions(found: Extracted, survey: Survey) -> Interruptions:
     return find_interruptions(traces, decay)
 
 
-def _offset(known: Components, anatomy: Floats, survey: Survey, binned: Floats) -> Floats | None:
-    """How far the `known` field has moved, in grid pixels, or None if this is another."""
-    cells = known.image(survey.mean.shape)
-    activity = binned[:: max(1, len(binned) // 200)].std(axis=0) / survey.noise
-    before = np.stack([anatomy, cells]).astype(np.float32)
-    return field_offset(before, np.stack([survey.mean, activity]))
+def _pose(
+    known: Components, anatomy: Floats, survey: Survey, binned: Floats
+) -> tuple[Floats, float] | None:
+    """`field_pose` of the `known` cells, on the grid."""
+    power = sum(np.square(frame - survey.mean) for frame in binned) / len(binned)
+    before = np.stack([anatomy, known.image(survey.mean.shape)]).astype(np.float32)
+    return field_pose(before, np.stack([survey.mean, np.sqrt(power) / survey.noise]))

@@ -84,13 +84,13 @@ def of_corrections(made: Corrections, pauses: Interruptions, mode: str) -> Notic
     return tuple(lines)
 
 
-def of_field(offset: Floats | None, mode: str, in_place: float) -> Notices:
-    """Of the `offset` of a known field in this recording."""
-    if offset is None:
+def of_field(moved: float | None, mode: str, in_place: float) -> Notices:
+    """Of the pixels by which a known field has `moved`, or None if this is another."""
+    if moved is None:
         return (
             "This does not look like the same field as the one in which the motifs were found, so "
             "their events here mean little. Check the recording, its channel and its plane.",
         )
-    if mode == "off" and np.hypot(*offset) > 2 * in_place:
+    if mode == "off" and moved > 2 * in_place:
         return ("The field has moved since the motifs were found. Set register to 'auto'.",)
     return ()

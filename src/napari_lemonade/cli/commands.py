@@ -29,6 +29,7 @@ from napari_lemonade.cli.terminal import (
 )
 from napari_lemonade.export.nwb import check_nwb
 from napari_lemonade.export.targets import check_free
+from napari_lemonade.plan import Step
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.settings import APPLIED, check_surrogates, make_settings
 from napari_lemonade.simulate import sample_behaviour, sample_video
@@ -54,7 +55,8 @@ def demo(args: Namespace) -> int:
     check_writable(saved)
     say("Fitting a simulated recording, in which three motifs repeat.")
     video = sample_video()
-    with progress_bars() as monitor:
+    with progress_bars() as monitor, monitor.job():
+        monitor.expect({} if args.no_assess else {Step.JUDGE: 0})
         result = nl.find_motifs(video, "auto", "auto", monitor=monitor)
     result = result.with_behaviour(sample_behaviour())
     result.save(saved)

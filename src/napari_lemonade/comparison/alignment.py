@@ -86,7 +86,7 @@ class Field:
         return best, best.evidence > _CLEAR + _RIVAL * rival
 
     def pair(self, other: Points, alignment: Alignment) -> tuple[Ints, Floats]:
-        """Each of the `other` cells' partner here, or -1, and the probability that this is right."""
+        """Each `other` cell's partner here, or -1, and the probability that this is right."""
         partners, odds, _ = self._odds(other, alignment)
         chances = odds / (1 + odds.sum(axis=1, keepdims=True))
         for _ in range(5):  # A partner that another cell is sure of is not to be had.

@@ -21,6 +21,7 @@ from napari_lemonade.comparison.seeking import Seen, Wanted, look
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.result import Result
+from napari_lemonade.result.members import Members
 
 Map = Callable[..., Iterable[Any]]
 _MOST_SOUGHT = 12  # missed families in each recording, those of most recordings first
@@ -142,21 +143,35 @@ def _plan(
     def cells(identities: Ints) -> Ints:
         return np.array([index.get(each, -1) for each in identities.tolist()], int)
 
+    def ratio(other: int) -> float:
+        rates = digests[r].frame_rate, digests[other].frame_rate
+        return rates[0] / rates[1] if rates[0] and rates[1] else 1
+
+    def expected(family: Family, near: int) -> Members:
+        """Its first members, on the clock of the motif that recording `near` has."""
+        first, own = (family.patterns[n].members for n in (family.first, near))
+        identity = identified[family.first].identity[first.cells]
+        starts, stops = (lags * ratio(family.first) for lags in (first.starts, first.stops))
+        _, a, b = np.intersect1d(
+            identity, identified[near].identity[own.cells], return_indices=True
+        )
+        later = np.median(own.starts[b] * ratio(near) - starts[a]) if len(a) else 0
+        return Members(cells(identity), starts + later, stops + later, first.weights)
+
     for f, family in sorted(enumerate(families), key=lambda pair: -len(pair[1].patterns)):
-        if r in family.patterns:
-            plan[f] = Wanted(cells(_shown(family, identified)), family.patterns[r].motif)
-        elif family.field == here.field and (sought := sought + 1) <= _MOST_SOUGHT:
-            near = min(family.patterns, key=lambda other: abs(other - r))
-            pattern, rates = (
-                family.patterns[near],
-                (digests[r].frame_rate, digests[near].frame_rate),
-            )
-            ratio = digests[near].tick / digests[r].tick
-            ratio *= rates[0] / rates[1] if rates[0] and rates[1] else 1
-            template = _resampled(pattern.template, ratio)
-            timing = np.r_[max(pattern.timing[0] * ratio, 0.7), pattern.timing[1:3], len(template)]
+        if family.field != here.field:
+            continue
+        near = min(family.patterns, key=lambda other: abs(other - r))
+        pattern = family.patterns[near]
+        wanted = Wanted(cells(_shown(family, identified)), expected(family, near), pattern.motif)
+        if near == r:
+            plan[f] = wanted
+        elif (sought := sought + 1) <= _MOST_SOUGHT:
+            finer = ratio(near) * digests[near].tick / digests[r].tick
+            template = _resampled(pattern.template, finer)
+            timing = np.r_[max(pattern.timing[0] * finer, 0.7), pattern.timing[1:3], len(template)]
             there = cells(identified[near].identity[pattern.faint])
-            plan[f] = Wanted(cells(_shown(family, identified)), None, there, template, timing)
+            plan[f] = replace(wanted, motif=None, cells=there, template=template, timing=timing)
     return plan
 
 
@@ -175,14 +190,14 @@ def _row(
 ) -> tuple[Any, ...]:
     """Against the family's first recording. All is NaN where it was not sought."""
     first, identity = family.first, identified[r].identity
-    if (pattern := family.patterns.get(r, seen.pattern if seen else None)) is None:
+    if seen is None or (pattern := family.patterns.get(r, seen.pattern)) is None:
         return None, np.nan, np.nan, np.nan, np.nan, False
     original = cast_of(family.patterns[first], digests[first], identified[first].identity)
     cast = replace(cast_of(pattern, digests[r], identity), ordered=original.ordered)
     order = Likeness.of(original, cast).order if original.ordered else np.nan
-    kept = np.isin(original.members, identity[pattern.faint]).mean()
+    kept = seen.fire.mean()
     p_value, present = family.p_values.get(r, min(family.p_values.values(), default=np.nan)), True
-    if seen and pattern.motif is None:  # It must repeat here, and be like the family.
+    if pattern.motif is None:  # It must repeat here, and be like the family.
         likeness = Likeness.of(family.usual, cast)
         p_value = max(seen.p_value, likeness.p_value() if likeness.large else 1)
         present = p_value <= LEVEL

@@ -1,5 +1,6 @@
 """Whether two motifs have the same cells, and in the same order, beyond chance."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from itertools import permutations
@@ -11,7 +12,7 @@ from napari_lemonade.arrays import Floats, Ints
 
 LEVEL = 0.05
 # The least cosine of the members of two assemblies, and of two sequences, and their least order.
-_ASSEMBLIES, _SEQUENCES, _ORDER = 0.5, 0.3, 0.5
+_ASSEMBLIES, _SEQUENCES, _ORDER = 0.5, 0.3, 0.3
 _EXACT = 8  # cells, up to which every order is tried
 
 
@@ -82,7 +83,7 @@ def _order(one: Floats, other: Floats) -> tuple[float, float]:
     if count <= _EXACT:
         return rho, float(np.mean(b[_orders(count)] @ a / count >= rho - 1e-9))
     t = rho * np.sqrt((count - 2) / max(1 - rho**2, 1e-4))
-    return rho, float(stats.t.sf(t, count - 2))
+    return rho, max(float(stats.t.sf(t, count - 2)), math.exp(-math.lgamma(count + 1)))
 
 
 @cache

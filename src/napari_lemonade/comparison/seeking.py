@@ -1,18 +1,21 @@
 """A second look at each recording: for the families that its fit missed, and for their pictures."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
+from scipy.stats import binom
 
 from napari_lemonade.applying import with_events_in
-from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.arrays import Bools, Floats, Ints
 from napari_lemonade.cells.cells import Cells
 from napari_lemonade.comparison.digest import Given, Pattern, opened
 from napari_lemonade.model.device import one_thread
 from napari_lemonade.result import Result
 from napari_lemonade.result.drawings import Drawings
 from napari_lemonade.result.events import THRESHOLD
+from napari_lemonade.result.members import Members, chance_of_firing, reliability
 from napari_lemonade.result.parts import Signature
 from napari_lemonade.result.result import default_notes
 from napari_lemonade.settings import MIN_REPEATS, Settings
@@ -21,6 +24,7 @@ from napari_lemonade.verdicts.firing import Firing
 from napari_lemonade.verdicts.repeats import Repeats
 
 STEPS = 40  # of a picture, through an event and a little beyond
+_LEEWAY, _RARELY = 0.15, 0.01  # of the first motif's length; and a cell's p-value
 _BEFORE, _AFTER = 0.15, 0.35  # of the motif's length
 
 
@@ -28,11 +32,13 @@ _BEFORE, _AFTER = 0.15, 0.35  # of the motif's length
 class Wanted:
     """A family, for one recording. Cells are indices into that recording's, or -1 if not there.
 
-    The picture is of the `shown` cells. Either the recording has its own `motif`, or else the
-    (F, cells) `template` is sought, with a row of `Signature.timings`, in frames of its grid.
+    The picture is of the `shown` cells. `expected` are the family's first members, with the lags of
+    this recording's motif at which they would fire. Either the recording has its own `motif`, or
+    else the (F, cells) `template` is sought, with a row of `Signature.timings`, on its grid.
     """
 
     shown: Ints
+    expected: Members
     motif: int | None = None
     cells: Ints | None = None
     template: Floats | None = None
@@ -41,10 +47,14 @@ class Wanted:
 
 @dataclass(frozen=True, eq=False)
 class Seen:
-    """The (shown, STEPS) mean calcium at its events, if it has any. For a family that was sought,
-    also its `pattern` here, and the chance that cells would repeat as well by themselves."""
+    """The (shown, STEPS) mean calcium at its events, and which expected cells `fire` at them.
+
+    For a family that was sought, there is also its `pattern` here, and the chance that cells would
+    repeat as well by themselves.
+    """
 
     picture: Floats | None
+    fire: Bools
     pattern: Pattern | None = None
     p_value: float = 1.0
 
@@ -56,7 +66,7 @@ def look(given: Given, wanted: list[Wanted]) -> list[Seen | None]:
     missed = [each for each in wanted if each.motif is None]
     sought = iter(_seek(result, missed) if missed else ())
     return [
-        next(sought, None) if each.motif is None else Seen(_picture(result, each.motif, each.shown))
+        next(sought, None) if each.motif is None else _seen(result, each.motif, each)
         for each in wanted
     ]
 
@@ -92,8 +102,27 @@ def _seek(result: Result, missed: list[Wanted]) -> list[Seen]:
             firing = firing or Firing.of(cells, device)
             nats = weigh(firing, Repeats.of(found, m, starts), denoised=False).nats
         pattern = replace(Pattern.of(found, m), motif=None)
-        seen.append(Seen(_picture(found, m, each.shown), pattern, float(np.exp(min(-nats, 0)))))
+        seen.append(
+            replace(_seen(found, m, each), pattern=pattern, p_value=math.exp(min(-nats, 0)))
+        )
     return seen
+
+
+def _seen(result: Result, motif: int, wanted: Wanted) -> Seen:
+    """A cell may still fire in its place where this recording's fit ends the motif sooner."""
+    expected, starts, activity = wanted.expected, result.events()[motif], result.activity
+    fire, there = np.isin(expected.cells, result.memberships[motif].cells), expected.cells >= 0
+    if len(starts) and there.any() and activity is not None and activity.spikes is not None:
+        leeway = max(_LEEWAY * float(np.ptp(expected.extent)), 2 * result.grid.temporal_bin)
+        lags = expected.starts[there] - leeway, expected.stops[there] + leeway
+        firsts, lasts = (
+            result.grid.to_grid_frames(result.pace.frames(motif, starts, at)) for at in lags
+        )
+        spikes = activity.spikes[:, result.cells.components[expected.cells[there]]]
+        hits = np.rint(reliability(spikes, firsts, lasts) * len(starts))
+        chance = chance_of_firing(spikes, np.rint(np.mean(lasts - firsts, axis=0)).astype(int))
+        fire[there] |= binom.sf(hits - 1, len(starts), chance) <= _RARELY
+    return Seen(_picture(result, motif, wanted.shown), fire)
 
 
 def _picture(result: Result, motif: int, shown: Ints) -> Floats | None:

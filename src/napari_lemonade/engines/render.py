@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import solve
 from scipy.sparse.linalg import splu
 
 from napari_lemonade.arrays import Floats, Ints
@@ -12,6 +13,7 @@ from napari_lemonade.result.pace import Pace
 from napari_lemonade.result.reconstruction import lag_weights
 
 _RIDGE = 0.02  # of one event; shares a pattern evenly between motifs whose events coincide
+_DENSE = 4000  # lags of all motifs, up to which a dense solution is quicker
 _GLOW = 2.0  # decay times after a motif, for which its calcium is measured
 _CLEAR = 0.25  # A cell with this share of a typical member's spikes is drawn in full.
 
@@ -26,8 +28,9 @@ def _regress(traces: Floats, designs: list[sparse.csr_array], ridge: Floats | fl
     # Traces rest at zero, which settles the level when events leave no frame uncovered.
     ridge = np.append(np.full(design.shape[1] - 1, _RIDGE) + ridge, 0.05 * len(traces))
     gram = design.T @ design + sparse.diags_array(ridge)
-    solution = splu(gram.tocsc()).solve(design.T @ traces)
-    return solution[:-1]
+    if gram.shape[0] < _DENSE:
+        return solve(gram.toarray(), design.T @ traces, assume_a="pos")[:-1]
+    return splu(gram.tocsc()).solve(design.T @ traces)[:-1]
 
 
 def mean_responses(cells: Cells, templates: Floats, events: list[Ints], pace: Pace) -> Floats:

@@ -8,7 +8,7 @@ from napari_lemonade.arrays import Ints
 from napari_lemonade.result.events import find_events, suggest_threshold
 from napari_lemonade.settings import MIN_REPEATS, Settings
 
-_FEW_CELLS = 6
+_FEW_CELLS, _MOST = 6, 0.75
 _OVERLAP = 0.85  # Events usually follow each other within this share of F, if F is too long.
 
 
@@ -76,7 +76,16 @@ def _of_doubted(result: Any, motif: int, starts: Ints) -> str:
 
 
 def _of_motif(result: Any, motif: int, starts: Ints) -> str | None:
+    if result.notes[motif].stale:
+        return "has been corrected; refit to learn and test it again"
+    by_choice = result.details.get("candidates") or result.notes[motif].examples
+    if by_choice and result.assessments and not result.assessments[motif].believed:
+        return _of_doubted(result, motif, starts)
     if "applied_from" in result.details:
+        original = result.original_members[motif]
+        kept = np.isin(original, result.memberships[motif].cells).sum()
+        if len(starts) and kept < _MOST * len(original):
+            return f"occurs here with only {kept} of its {len(original)} cells"
         return None if len(starts) else "does not occur in this recording"
     if not result.drawings.peaks[motif].any():
         if result.settings.prior_odds < Settings().prior_odds:
@@ -84,11 +93,6 @@ def _of_motif(result: Any, motif: int, starts: Ints) -> str | None:
         if result.drawings.peaks.any():
             return "is empty: the others explain all that repeats"
         return f"is empty: nothing repeats. Try {_longer(result)}a higher ã"
-    if result.notes[motif].stale:
-        return "has been corrected; refit to learn and test it again"
-    by_choice = result.details.get("candidates") or result.notes[motif].examples
-    if by_choice and result.assessments and not result.assessments[motif].believed:
-        return _of_doubted(result, motif, starts)
     if not len(starts):
         return "has no activations; raise ã or lower its threshold"
     if len(starts) < MIN_REPEATS:

@@ -95,6 +95,12 @@ def reliability(spikes: sparse.csc_array, firsts: Ints, lasts: Ints) -> Floats:
     return np.mean(after - before >= _FIRED, axis=0)
 
 
+def chance_of_firing(spikes: sparse.csc_array, spans: Ints) -> Floats:
+    """Each cell's `reliability` at events that are spread evenly, and last its (N,) `spans`."""
+    firsts = np.linspace(0, spikes.shape[0] - 1, min(spikes.shape[0], 2000)).astype(int)[:, None]
+    return reliability(spikes, firsts + 0 * spans, firsts + spans)
+
+
 def _rise(firing: Floats) -> Floats:
     """Where each column first reaches its share of its peak, between lags. Each starts at zero."""
     level, columns = _STARTED * firing.max(axis=0), np.arange(firing.shape[1])

@@ -411,6 +411,9 @@ class Result:
             return None
         parts = {name: getattr(self.doubted, name) for name in rows.OF_MOTIFS}
         details = self.details | {"candidates": True}
+        if self.activity and self.activity.spikes is not None:  # without the cells drawn since
+            own = slice(parts["signature"].components.count)
+            parts["activity"] = Activity(self.activity.traces[:, own], self.activity.spikes[:, own])
         return replace(self, **parts, doubted=None, edits=(), left_out=(), details=details)
 
     def save(self, path: str | os.PathLike[str]) -> None:

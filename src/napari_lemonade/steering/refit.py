@@ -1,6 +1,6 @@
 """`refit` and `reweigh`: a result again, with the user's corrections kept."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,7 +12,7 @@ from napari_lemonade.cells.cells import Cells
 from napari_lemonade.cells.limits import longest_motif
 from napari_lemonade.cells.opening import as_recording
 from napari_lemonade.cells.own import with_drawn
-from napari_lemonade.discover import Job
+from napari_lemonade.discover import VERSION, Job
 from napari_lemonade.engines.assemble import (
     about_video,
     in_source_frames,
@@ -57,6 +57,14 @@ def refit(
     if result.signature and (drawn := drawn_since_refit(result)):
         known = with_drawn(result.signature.components, drawn, result.grid)
     cells = cells_behind(result, source, monitor, known)
+    if (
+        known is None
+        and result.signature
+        and not result.signature.components.same_as(cells.components)
+    ):
+        # They were found by an earlier release, and the user's corrections are of those.
+        cells = cells_behind(result, source, monitor, result.signature.components)
+        result = replace(result, details=result.details | {"refitted_with": VERSION})
     kept = can_be_joined(result, cells)
     stale = [m for m, note in enumerate(result.notes) if note.stale]
     if not kept or not (stale or (result.edits and result.edits[-1].call != "refit")):
@@ -64,6 +72,7 @@ def refit(
     fast = {"engine": "fast", "steps": None, "window": None, "learning_rate": None}
     settings = result.settings
     if settings.engine != "fast":
+        result = _remembering(result, fast)
         settings = settings.model_copy(update=fast).resolved()
     job = Job(source, cells, settings.model_copy(update={"motif_length": "auto"}), monitor)
 
@@ -113,11 +122,18 @@ def reweigh(
         return with_edits_kept(with_pace(weighed, pace, grid), range(result.n_motifs))
 
     weighed = on_device(name_here(settings.device), work, activity.traces.size)[0]
-    weighed = replace(weighed, settings=settings, details={"fitted_with": old} | result.details)
+    weighed = replace(_remembering(weighed, old), settings=settings)
     if result.edits and result.edits[-1].call == "reweigh":  # Only the last of a series counts.
         result = replace(result, edits=result.edits[:-1])
     text = "Weighed the events with ã = {prior_odds:g} and β_KL = {beta_kl:g}.".format(**new)
     return logged(result, weighed, "reweigh", tuple(new.values()), text)
+
+
+def _remembering(result: Result, names: Iterable[str]) -> Result:
+    """With the first fit's values of these settings, which are about to change."""
+    first = {name: getattr(result.settings, name) for name in names}
+    first |= result.details.get("fitted_with", {})
+    return replace(result, details=result.details | {"fitted_with": first})
 
 
 def can_be_joined(result: Result, cells: Cells) -> bool:

@@ -91,12 +91,22 @@ def cells_behind(
         if own is not None and applied:
             video = in_place_of_video(same_cells(given, own, result.grid))
         return find_cells_once(video, result.grid, settings, monitor)
-    if known is None and own is not None and (own.numbers is not None or own.drawn or applied):
+    if (
+        known is None
+        and own is not None
+        and (own.numbers is not None or applied or _is_steered(result))
+    ):
         known = own
     # An applied run was moved to match the motifs' field, which its own anatomy shows.
     model = result.background_model
     anatomy = model.mean() if model and applied and known else None
     return find_cells_once(video, result.grid, settings, monitor, known, anatomy)
+
+
+def _is_steered(result: Result) -> bool:
+    """Whether it has cells that were drawn, or was refitted on those of an earlier release."""
+    earlier = "refitted_with" in result.details
+    return earlier or bool(result.signature and result.signature.components.drawn)
 
 
 def in_use(cells: Cells, left_out: tuple[int, ...]) -> Cells:
@@ -125,11 +135,12 @@ def judged(
         events = [result.grid.to_grid_frames(starts) for starts in result.events()]
         signature = averaged_signature(cells, events, length)
         result = replace(result, signature=signature, activity=activity_of(cells))
-    elif result.signature.components.same_as(cells.components):
-        cells = in_use(cells, result.left_out)
+    elif not result.signature.components.same_as(cells.components) and result.left_out:
+        raise LemonadeError("Cells were left out of an earlier release's result. Refit it first.")
     tested = {m: Repeats.tested(result, m, starts) for m, starts in enumerate(result.events())}
     if any(len(each.times) for m, each in tested.items() if m not in found):
-        model = model_of(cells, Settings(), length, device)  # The user's priors have no say here.
+        # The user's priors have no say here.
+        model = model_of(in_use(cells, result.left_out), Settings(), length, device)
         judge = Judge(result, cells, model, list(tested.values()), found, n_surrogates, monitor)
         for m, each in judge.assessments():
             found[m] = each

@@ -15,6 +15,7 @@ from napari_lemonade.engines.fast.model import Model
 from napari_lemonade.engines.fast.parts import Templates
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.plan import Step
+from napari_lemonade.threads import side_by_side
 from napari_lemonade.verdicts.evidence import Evidence, weigh
 from napari_lemonade.verdicts.firing import Firing, kinship
 from napari_lemonade.verdicts.halves import HeldOut, cross_validate, vouched
@@ -57,12 +58,21 @@ class Outcome(NamedTuple):
 
 
 class ChanceTest:
-    """For motifs with these `events`, which are named by their index."""
+    """For motifs with these `events`, which are named by their index.
+
+    Cells that are `left_out` are no evidence. The `model` must already be without their spikes.
+    """
 
     def __init__(
-        self, cells: Cells, model: Model, events: list[Repeats], seed: int, monitor: Monitor
+        self,
+        cells: Cells,
+        model: Model,
+        events: list[Repeats],
+        seed: int,
+        monitor: Monitor,
+        left_out: tuple[int, ...] = (),
     ) -> None:
-        self._cells, self._model, self._events = cells, model, events
+        self._cells, self._model, self._events, self._left_out = cells, model, events, left_out
         self._seed, self._monitor, self._device = seed, monitor, model.spikes.count.device
         self._keys = [(each.times.tobytes(), each.length, each.jitter) for each in events]
         self._firing = self._once("firing", lambda: Firing.of(cells, self._device))
@@ -73,10 +83,10 @@ class ChanceTest:
 
         The one that adds least to the others is set aside, until all that remain add enough.
         """
-        self.alone = {m: self.evidence(m, ()) for m in believed}
-        for done, m in enumerate(motifs):
-            self._monitor.advance(Step.WEIGH, done, 2 * len(motifs))
-            self.alone[m] = self.evidence(m, ())
+        every = believed + motifs
+        for done, alone in enumerate(side_by_side(lambda m: self.evidence(m, None), every)):
+            self._monitor.advance(Step.WEIGH, done * len(motifs) // len(every), 2 * len(motifs))
+            self.alone[every[done]] = alone
         left = [m for m in motifs if significant(self.alone[m].plain)]
         bears = {(m, n): self._bears_on(m, n) for m in motifs for n in believed + left}
 
@@ -85,14 +95,17 @@ class ChanceTest:
 
         while left:
             self._monitor.advance(Step.WEIGH, 2 * len(motifs) - len(left), 2 * len(motifs))
-            nats = {m: self.evidence(m, others(m)).plain for m in left}
+            each = side_by_side(lambda m: self.evidence(m, others(m)).plain, left)
+            nats = dict(zip(left, each, strict=True))
             weakest = min(left, key=lambda m: (round(nats[m], 2), self.alone[m].plain, -m))
             if significant(nats[weakest]):
                 break
             left.remove(weakest)
         return {m: others(m) for m in motifs}
 
-    def evidence(self, m: int, others: tuple[int, ...]) -> Evidence:
+    def evidence(self, m: int, others: tuple[int, ...] | None) -> Evidence:
+        """Beside the `others`, or for None from all spikes, even those that are left out."""
+
         def work() -> Evidence:
             return weigh(self._rest(m, others), self._events[m], self._cells.denoised)
 
@@ -113,16 +126,24 @@ class ChanceTest:
         shifted, evidence = {}, {m: self.evidence(m, n) for m, n in beside.items()}
         hopeful = {m for m in beside if significant(evidence[m].plain)}
         hopeful |= {m for m in beside if len(self._events[m].times) >= _ENOUGH_TO_HOLD_OUT}
-        for m, each in evidence.items():
-            self._monitor.advance(Step.SHIFT, len(found), len(evidence))
+
+        def shift(m: int) -> float | None:
+            # Regions are no cells with patterns of their own. Cells on a beat keep it if shifted.
+            throughout = np.ptp(self._events[m].times) > self._model.spikes.n_frames / 2
+            if separate and m in hopeful and not (periodic[m] and throughout):
+                return self._shift_p_value(m, beside[m], n_surrogates)
+            return None
+
+        self._monitor.advance(Step.SHIFT, 0, len(evidence))
+        for (m, each), by_shifts in zip(
+            evidence.items(), side_by_side(shift, evidence), strict=True
+        ):
+            self._monitor.advance(Step.SHIFT, len(found) + 1, len(evidence))
             alone = each.field_wide or self._cells.denoised
             tests = [_RATES.format("" if alone else " and the population's")]
             bound = _p(each.nats) / (_BOUND if shuffled else 1)
-            # Regions are no cells with patterns of their own. Cells on a beat keep it if shifted.
-            shifted[m] = 0.0
-            throughout = np.ptp(self._events[m].times) > self._model.spikes.n_frames / 2
-            if separate and m in hopeful and not (periodic[m] and throughout):
-                shifted[m] = self._shift_p_value(m, beside[m], n_surrogates)
+            shifted[m] = by_shifts or 0.0
+            if by_shifts is not None:
                 tests.append(_SHIFTS.format(n_surrogates))
             found[m] = Outcome(min(bound, 1), tuple(tests))
 
@@ -184,21 +205,25 @@ class ChanceTest:
             return cross_validate(self._model, self._kin, self._seed, self._monitor)
 
         spans = [events.times[:, [0, -1]] for events in self._events]
-        return vouched(self._once(("halves", self._seed), work), spikes, spans)
+        return vouched(self._once(("halves", self._seed, self._left_out), work), spikes, spans)
 
     @property
     def _kin(self) -> sparse.csr_array:
         return self._once("kin", lambda: kinship(self._cells))
 
-    def _rest(self, m: int, others: tuple[int, ...]) -> Firing:
+    def _rest(self, m: int, others: tuple[int, ...] | None) -> Firing:
         """Without the spikes that the `others` foresee as well as motif `m` does."""
-        if not others:
+        if others is None or not (others or self._left_out):
             return self._firing
-        theirs = torch.stack([self.alone[n].explains for n in others]).amax(dim=0)
-        return self._firing.without((theirs > 0) & (theirs >= self.alone[m].explains))
+        taken = self._firing.of_components(self._left_out)
+        if others:
+            theirs = torch.stack([self.alone[n].explains for n in others]).amax(dim=0)
+            taken |= (theirs > 0) & (theirs >= self.alone[m].explains)
+        return self._firing.without(taken)
 
-    def _names(self, m: int, others: tuple[int, ...]) -> tuple[Hashable, ...]:
-        return self._keys[m], frozenset(self._keys[n] for n in others)
+    def _names(self, m: int, others: tuple[int, ...] | None) -> tuple[Hashable, ...]:
+        left_out = () if others is None else self._left_out
+        return self._keys[m], frozenset(self._keys[n] for n in others or ()), left_out
 
     def _once(self, key: Hashable, work: Callable[[], T]) -> T:
         kept, key = _kept.setdefault(self._cells, {}), (self._device, key)

@@ -23,10 +23,14 @@ _FOLLOWERS = 12  # spikes after each one, that count towards its cell's own patt
 
 @dataclass(frozen=True, eq=False)
 class Firing:
-    """`spikes` in order of time, and the order that sorts them `by_cell` instead."""
+    """`spikes` in order of time, and the order that sorts them `by_cell` instead.
+
+    Components that may show one neuron count as one cell, which is the `unit` of each.
+    """
 
     spikes: Spikes
     by_cell: Tensor
+    unit: Ints
 
     @classmethod
     def of(cls, cells: Cells, device: torch.device) -> "Firing":
@@ -42,14 +46,19 @@ class Firing:
             peaks = (sizes > _HEIGHT) & (sizes > padded[:, :-2]) & (sizes >= padded[:, 2:])
             parts.append(sparse.csr_array(peaks))
         spikes = Spikes.listed(sparse.vstack(parts), cells.components.cell_sized, device)
-        return cls(spikes, spikes.cell.argsort(stable=True))
+        return cls(spikes, spikes.cell.argsort(stable=True), unit)
+
+    def of_components(self, components: tuple[int, ...]) -> Tensor:
+        """Which spikes are theirs."""
+        chosen = np.isin(np.arange(self.spikes.n_cells), self.unit[list(components)])
+        return torch.as_tensor(chosen, device=self.by_cell.device)[self.spikes.cell]
 
     def without(self, taken: Tensor) -> "Firing":
         """What is left without the spikes that this mask chooses."""
         old = self.spikes
         kept = (~taken).nonzero()[:, 0]
         spikes = replace(old, frame=old.frame[kept], cell=old.cell[kept], count=old.count[kept])
-        return Firing(spikes, spikes.cell.argsort(stable=True))
+        return Firing(spikes, spikes.cell.argsort(stable=True), self.unit)
 
     def chance(self, width: int, block: int) -> tuple[Tensor, Tensor]:
         """Each cell's chance of firing in `width` frames: (K,) overall, and near each `block`."""

@@ -79,7 +79,8 @@ class Hits:
         """(E, N), and 1 where an event has a hit at one of these N entries."""
         n_cells, moments = self._spikes.n_cells, self._spikes.arange(len(self.frames))[:, None]
         wanted = (moments * self._lags + lags) * n_cells + cells
-        return torch.isin(wanted, self._moment * n_cells + self._cell).float()
+        places = functional.pad(self._moment * n_cells + self._cell, (0, 1), value=2**62)
+        return (places[torch.searchsorted(places, wanted)] == wanted).float()
 
     def rise(self) -> float:
         """The share of the cells that fire beyond chance, at the busiest lag of a typical event."""

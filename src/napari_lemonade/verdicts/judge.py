@@ -64,7 +64,9 @@ class Judge:
         self._result, self._cells, self._n_surrogates = result, cells, n_surrogates
         self._events, live = events, [m for m, each in enumerate(events) if len(each.times)]
         self._believed = {m: settled[m] for m in live if m in settled and settled[m].believed}
-        self._test = test = ChanceTest(cells, model, events, result.settings.seed, monitor)
+        self._test = test = ChanceTest(
+            cells, model, events, result.settings.seed, monitor, result.left_out
+        )
         beside = test.sift([m for m in live if m not in settled], list(self._believed))
         self._evidence = {m: test.evidence(m, others) for m, others in beside.items()}
         self._periodic = [

@@ -23,6 +23,7 @@ _TILTS = tuple(0.03 * 1.5**n for n in range(10))
 # naming them, or of the score itself.
 _OF_NAMING, _OF_SCORE = 0.5, 0.25
 _AT_ONCE = 2**22  # cells times delays
+_GROUPS = 16
 _BATCH, _ENOUGH = 100, 10  # Once this many surrogates have done as well, more would change little.
 
 
@@ -34,23 +35,34 @@ def shift_p_value(
     observed = float(scores[:, :1].sum())
     observed -= min(_OF_NAMING * evidence.naming, _OF_SCORE * observed)
     scores = scores[scores.amax(dim=1) > 0]
-    cells, places = scores.shape
+    places = scores.shape[1]
     if observed <= 0:
         return 1.0
     # Chernoff's bound on that share is often below the least that surrogates could show.
     sums = [((t * scores).logsumexp(dim=1) - math.log(places)).sum() - t * observed for t in _TILTS]
     if float(torch.stack(sums).min()) < -math.log(places * (1 + count)):
         return 1 / (1 + count)
-    turns = functional.pad(scores.repeat(1, 2).flatten(), (0, places)).unfold(0, places, 1)
+    # Each group of cells is shifted cell by cell for one batch. Surrogates then take one version of
+    # each group, shifted again as a whole: every cell's shift is still independent of all others'.
     as_good = tried = 0
+    groups = [_shifted(part[:, None], _BATCH, rng) for part in scores.chunk(_GROUPS)]
     while tried < count and as_good < _ENOUGH:
         size = min(_BATCH, count - tried)
-        rows = rng.integers(places, size=(cells, size)) + 2 * places * np.arange(cells)[:, None]
-        total = scores.new_zeros(size, places)
-        for row in torch.as_tensor(rows, device=scores.device):
-            total += turns[row]
+        total = _shifted(torch.stack(groups), size, rng)
         as_good, tried = as_good + int((total.amax(dim=1) >= observed).sum()), tried + size
     return (1 + as_good) / (1 + tried)
+
+
+def _shifted(rows: Tensor, size: int, rng: np.random.Generator) -> Tensor:
+    """(`size`, P) sums of (N, versions, P) `rows`, each in some version and rolled at random."""
+    count, versions, places = rows.shape
+    turns = functional.pad(rows.repeat(1, 1, 2).flatten(), (0, places)).unfold(0, places, 1)
+    chosen = rng.integers(versions, size=(count, size)) + versions * np.arange(count)[:, None]
+    starts = 2 * places * chosen + rng.integers(places, size=(count, size))
+    total = rows.new_zeros(size, places)
+    for row in torch.as_tensor(starts, device=rows.device):
+        total += turns.index_select(0, row)
+    return total
 
 
 def _scores(firing: Firing, repeats: Repeats, tolerance: int) -> Tensor:

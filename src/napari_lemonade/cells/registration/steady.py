@@ -51,10 +51,14 @@ class Corrections:
     def bad(self, source: Source) -> Bools:
         return source.grid.any_in_bin(self.damaged | self.left_out)
 
-    def moved(self, raw: Source, offset: Floats, monitor: Monitor) -> "Corrections":
-        """With the field also moved by this `offset`."""
-        motion = self.motion or Motion.none(raw.grid.source_shape)
-        motion = replace(motion, shifts=motion.shifts + turned(offset, motion.angles))
+    def moved(self, raw: Source, offset: Floats, angle: float, monitor: Monitor) -> "Corrections":
+        """With the field also turned about the grid's centre, and moved by this `offset` on it."""
+        grid = raw.grid
+        motion = self.motion or Motion.none(grid.source_shape)
+        aside = (np.array(grid.source_shape) - grid.start - grid.stop)[1:].astype(np.float32) / 2
+        offset = grid.spatial_bin * offset + turned(aside, np.array([angle]))[0] - aside
+        shifts = motion.shifts + turned(offset, motion.angles)
+        motion = replace(motion, shifts=shifts, angles=motion.angles + np.float32(angle))
         reference = Sample.of(raw, self.damaged | self.left_out, monitor).reference(motion)
         return replace(self, motion=replace(motion, reference=reference))
 

@@ -20,7 +20,6 @@ from napari_lemonade.model.loop import train
 from napari_lemonade.monitor import Monitor, Progress
 from napari_lemonade.plan import Step
 from napari_lemonade.result.events import THRESHOLD, find_events
-from napari_lemonade.result.pace import Pace
 from napari_lemonade.result.parts import Signature
 from napari_lemonade.settings import Settings
 
@@ -135,12 +134,3 @@ def outgrown(model: Model, motifs: Motifs) -> Bools:
     """(M,): whether each motif's firing goes on beyond the most frames that it may have."""
     wanted = replace(model, longest=4 * model.longest).resize(motifs).timing.length
     return (wanted > _CUT * model.longest + 2).cpu().numpy()
-
-
-@one_thread()
-def replay(
-    cells: Cells, signature: Signature, settings: Settings, device: torch.device, free: bool
-) -> tuple[Floats, Pace]:
-    """(M, T) activations of known motifs, and their pace, from the encoder that ends a fit."""
-    model = model_of(cells, settings, signature.templates.shape[1], device)
-    return encode_recording(model, signature, free)
