@@ -23,6 +23,7 @@ from common import (
 )
 from scipy import ndimage
 from scipy.optimize import linear_sum_assignment
+from scipy.signal import lfilter
 
 import napari_lemonade as nl
 from napari_lemonade.simulate import simulate
@@ -122,10 +123,13 @@ def fitted(seed: int, kind: str) -> list[nl.Result]:
     first, second = np.array_split(scene.traces.T, 2)
     if kind.startswith("Unrelated"):
         second = simulate(seed + 10_000, **options).traces.T[:1800]
-    elif "another order" in kind:  # Cells swap places with those that share all their motifs.
-        roles = np.unique(scene.motifs.any(axis=2).T, axis=0, return_inverse=True)[1].ravel()
-        order = np.lexsort((rng.random(40), roles))
-        second = second[:, order[np.argsort(np.argsort(roles, kind="stable"))]]
+    elif "another order" in kind:
+        firing = rng.random((1800, 40)) < 0.003
+        for motif, onsets in zip(scene.motifs, scene.onsets, strict=True):
+            members = np.flatnonzero(motif.any(axis=1))
+            cell, lag = np.nonzero(motif[members])
+            firing[onsets[onsets < 1760, None] + lag, rng.permutation(members)[cell]] = True
+        second = lfilter([1], [1, -0.92], firing, axis=0)
     noisy = (t / t.max() + 0.02 * rng.standard_normal(t.shape) for t in (first, second))
     return [run(nl.open_cells(traces, frame_rate=30)) for traces in noisy]
 

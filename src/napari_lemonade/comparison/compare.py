@@ -88,7 +88,7 @@ def compared(
         found = dict(zip(plans[r], seen, strict=True))
         for f, family in enumerate(families):
             if family.field == identified[r].field:
-                rows.append((f, r, *_row(family, r, found.get(f), digests, identified)))
+                rows.append((f, r, *_row(family, r, found.get(f), len(found), digests, identified)))
             if (here := found.get(f)) and (pattern := family.patterns.get(r, here.pattern)):
                 sightings[f, r] = Sighting(pattern, _shown(family, identified), here.picture)
     motifs = pd.DataFrame(sorted(rows, key=lambda row: row[:2]), columns=list(_COLUMNS))
@@ -185,21 +185,23 @@ def _row(
     family: Family,
     r: int,
     seen: Seen | None,
+    tried: int,
     digests: Sequence[Digest],
     identified: Sequence[Identified],
 ) -> tuple[Any, ...]:
-    """Against the family's first recording. All is NaN where it was not sought."""
+    """Against the family's first recording. All is NaN unless it was among those `tried`."""
     first, identity = family.first, identified[r].identity
     if seen is None or (pattern := family.patterns.get(r, seen.pattern)) is None:
         return None, np.nan, np.nan, np.nan, np.nan, False
     original = cast_of(family.patterns[first], digests[first], identified[first].identity)
-    cast = replace(cast_of(pattern, digests[r], identity), ordered=original.ordered)
+    cast = cast_of(pattern, digests[r], identity)
     order = Likeness.of(original, cast).order if original.ordered else np.nan
     kept = seen.fire.mean()
     p_value, present = family.p_values.get(r, min(family.p_values.values(), default=np.nan)), True
     if pattern.motif is None:  # It must repeat here, and be like the family.
-        likeness = Likeness.of(family.usual, cast)
-        p_value = max(seen.p_value, likeness.p_value() if likeness.large else 1)
+        # A template finds whichever motif here is most like it, as joining a family does.
+        likeness, pairs = Likeness.of(family.usual, cast), tried * (len(digests[r].patterns) + 1)
+        p_value = max(seen.p_value, likeness.p_value(pairs, tried) if likeness.large else 1)
         present = p_value <= LEVEL
     return pattern.motif, len(pattern.events) / digests[r].minutes, kept, order, p_value, present
 

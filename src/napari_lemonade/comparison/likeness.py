@@ -1,9 +1,6 @@
 """Whether two motifs have the same cells, and in the same order, beyond chance."""
 
-import math
 from dataclasses import dataclass
-from functools import cache
-from itertools import permutations
 
 import numpy as np
 from scipy import stats
@@ -13,7 +10,7 @@ from napari_lemonade.arrays import Floats, Ints
 LEVEL = 0.05
 # The least cosine of the members of two assemblies, and of two sequences, and their least order.
 _ASSEMBLIES, _SEQUENCES, _ORDER = 0.5, 0.3, 0.3
-_EXACT = 8  # cells, up to which every order is tried
+_FEW = 6  # cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +53,15 @@ class Likeness:
         return float(-np.log(max(self.p_cells * self.p_order**self.ordered, 1e-300)))
 
     def p_value(self, pairs: int = 1, alike: int = 1) -> float:
-        """Corrected for so many `pairs`, of which so many are `alike` in their cells.
+        """Corrected for so many `pairs`, of which so many are `alike` in their cells, and for the
+        second look that a family gets where it was missed.
 
         Sequences must pass by their order too: the two directions of a track share their cells.
         """
         if not self.ordered:
             return min(pairs * self.p_cells, 1)
         together = np.exp(-self.surprise) * (1 + self.surprise)  # Fisher's method
-        by_order = self.p_order * (max(alike, 1) if pairs * self.p_cells <= LEVEL else pairs)
+        by_order = self.p_order * (alike + 1 if pairs * self.p_cells <= LEVEL else pairs)
         return float(min(max(pairs * together, by_order), 1))
 
     @property
@@ -75,17 +73,13 @@ class Likeness:
 
 
 def _order(one: Floats, other: Floats) -> tuple[float, float]:
-    """Spearman's correlation, and its one-sided p-value."""
-    if len(one) < 3 or not (np.ptp(one) and np.ptp(other)):
+    """Spearman's correlation, and a one-sided p-value.
+
+    A few cells have too few orders to beat chance, so their very onsets are correlated for that.
+    """
+    if (count := len(one)) < 3 or not (np.ptp(one) and np.ptp(other)):
         return np.nan, 1.0
-    a, b = (stats.zscore(stats.rankdata(onsets)) for onsets in (one, other))
-    count, rho = len(a), float(np.clip(np.mean(a * b), -1, 1))
-    if count <= _EXACT:
-        return rho, float(np.mean(b[_orders(count)] @ a / count >= rho - 1e-9))
-    t = rho * np.sqrt((count - 2) / max(1 - rho**2, 1e-4))
-    return rho, max(float(stats.t.sf(t, count - 2)), math.exp(-math.lgamma(count + 1)))
-
-
-@cache
-def _orders(count: int) -> Ints:
-    return np.array(list(permutations(range(count))), np.int8)
+    rho = float(np.corrcoef(stats.rankdata(one), stats.rankdata(other))[0, 1])
+    r = rho if count > _FEW else float(np.corrcoef(one, other)[0, 1])
+    t = r * np.sqrt((count - 2) / max(1 - r**2, 1e-3))
+    return rho, float(stats.t.sf(t, count - 2))
