@@ -123,7 +123,7 @@ def raster_actions(result: Result, video: Video) -> dict[str, Callable[[int], ob
         "time step": lambda n: viewer.dims.set_current_step(0, 97 * n),
         "pan": lambda n: raster.box.setXRange(3 * n, 3 * n + 16, padding=0),
         "zoom, whole recording": lambda n: raster.box.setXRange(n, 400 - n, padding=0),
-        "click a row": lambda n: raster.clicked.emit(float(n), n),
+        "click a row": lambda n: raster.clicked.emit(float(n), 0, 4 * n),
         "threshold change": lambda n: slider.setValue(15 + n),
     }
 

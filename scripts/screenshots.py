@@ -12,7 +12,7 @@ from typing import Any
 from PIL import Image
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QDialog, QTabWidget, QWidget
+from qtpy.QtWidgets import QTabWidget, QWidget
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
 
@@ -42,15 +42,11 @@ def main() -> None:
         action()
         while not control("run").isEnabled():
             QTest.qWait(50)
-        if message := control("message").text():
-            raise SystemExit(message)
+        print(control("message").text())
 
     save(widget.window(), "find")
     do(control("run").click)
     save(widget.window(), "window")
-    control("plots").setCurrentIndex(1)
-    control("motifs").setCurrentItem(control("motifs").topLevelItem(1))
-    save(widget.window(), "events")
     tabs = widget.findChild(QTabWidget)
     bar = tabs.tabBar()
     QTest.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(2).center())
@@ -58,10 +54,20 @@ def main() -> None:
     control("relations").setCurrentItem(None)
     control("relations").setCurrentItem(control("relations").topLevelItem(0))
     save(widget.window(), "behaviour")
-    do(control("sweep").click)
-    dialog = widget.findChildren(QDialog)[-1]
-    save(dialog, "sweep")
-    dialog.close()
+    tabs.setCurrentIndex(1)
+
+    workspace, raster = widget.workspace, control("raster")
+    run = workspace.current
+    first, last = run.event_spans(2, run.result.extents[2])[3]
+    workspace.correct(lambda result: result.without_motif(2))
+    workspace.rest_at(first)
+    raster.box.setXRange(first / 30 - 6, first / 30 + 10, padding=0)
+    workspace.set_stretches([(first - 2, last + 5)])
+    workspace.say("")
+    save(widget.window(), "marking")
+    do(control("find_repeats").click)
+    workspace.mark(int(run.cell_map.members[-1].cells[2]))
+    save(widget.window(), "repeats")
     widget.workspace.remove(widget.workspace.current)  # or it would be offered for recovery
     viewer.close()
 

@@ -111,19 +111,6 @@ def test_a_table_reaches_the_reader_in_any_letter_case():
     assert [name for name in names if list(manager.iter_compatible_readers([name]))] == ours
 
 
-def test_a_refused_table_is_corrected_in_the_widget(made_up, tmp_path):
-    app = made_up
-    (tmp_path / "bare.csv").write_text("tone,400\ntone,1900\ntone,3400\n")
-    drag(app.widget, tmp_path / "bare.csv")
-    app.until(lambda: "no header" in app["table_trouble"].text())
-    assert app["table_time"].isVisible()
-    app.qtbot.keyClick(app["table_time"], Qt.Key.Key_End)
-    app.until(lambda: "outside the recording" in app["table_trouble"].text())
-    enter(app, "table_unit", "ms")
-    assert min(listed(app))[3] == "0.2 s"
-    assert app["table_trouble"].text() == ""
-
-
 def test_a_table_waits_for_a_run_and_a_rate_and_later_runs_inherit_it(app, scene, tmp_path):
     app.viewer.add_image(scene.video)
     (tmp_path / "trials 2.csv").write_text(TONES)
@@ -149,7 +136,7 @@ def test_a_table_waits_for_a_run_and_a_rate_and_later_runs_inherit_it(app, scene
     assert (app.result.behaviour, app["table_trouble"].text()) == (None, "")
 
 
-def test_epochs_are_marked_by_dragging(made_up):
+def test_epochs_are_marked_by_dragging_and_a_refused_table_is_corrected(made_up, tmp_path):
     app = made_up
     turn_to_behaviour(app)
     assert not any(app[name].isVisible() for name in ("relations", "offset", "table_time"))
@@ -167,6 +154,18 @@ def test_epochs_are_marked_by_dragging(made_up):
     assert {row[1] for row in listed(app)} == {"baseline"}
     app.click_plot("timeline", 4.5, -1)
     assert app.viewer.dims.current_step[0] == pytest.approx(90, abs=1)
+
+    app.set(epoch="baseline")
+    app.press("unmark_epoch")
+    (tmp_path / "bare.csv").write_text("tone,400\ntone,1900\ntone,3400\n")
+    drag(app.widget, tmp_path / "bare.csv")
+    app.until(lambda: "no header" in app["table_trouble"].text())
+    assert app["table_time"].isVisible()
+    app.qtbot.keyClick(app["table_time"], Qt.Key.Key_End)
+    app.until(lambda: "outside the recording" in app["table_trouble"].text())
+    enter(app, "table_unit", "ms")
+    assert min(listed(app))[3] == "0.2 s"
+    assert app["table_trouble"].text() == ""
 
 
 def test_the_sample_ends_in_a_finding_a_search_from_a_label_and_an_nwb_file(app, tmp_path, answer):

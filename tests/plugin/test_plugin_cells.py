@@ -59,18 +59,7 @@ def test_the_first_view_has_the_cells_by_onset_and_says_first_if_none_is_believe
     assert (app.layer("cells").data[:40] == (0xE0, 0x70, 0x1A, 255)).all(axis=-1).any()
 
 
-def test_clicks_on_a_tile_and_a_trace_select_the_motif_and_the_time(made_up):
-    app = made_up
-    app.until(lambda: all_in_view(app))
-    app.click_canvas(tile(app, 1))
-    assert (app["motifs"].currentIndex().row(), app.viewer.dims.current_step[0]) == (1, 28)
-    app.layer("activations").visible = True
-    app.until(lambda: all_in_view(app))
-    app.click_canvas(app.layer("activations").data_to_world((25, 130 + 1110 * 72.4 / 120)))
-    assert (app["motifs"].currentIndex().row(), app.viewer.dims.current_step[0]) == (0, 72)
-
-
-def test_a_row_marks_its_cell_and_a_cell_its_row(made_up):
+def test_clicks_on_a_row_a_cell_a_tile_and_a_trace_select_them(made_up):
     app, raster = made_up, made_up["raster"]
     app.until(lambda: all_in_view(app))
     lit = raster.image.image[..., 3] == 255
@@ -94,6 +83,14 @@ def test_a_row_marks_its_cell_and_a_cell_its_row(made_up):
     assert app["motifs"].currentIndex().row() == 1
     assert raster.sheet.motifs.tolist() == [0, 0, 0, 1, 1]
 
+    app.until(lambda: all_in_view(app))
+    app.click_canvas(tile(app, 1))
+    assert (app["motifs"].currentIndex().row(), app.viewer.dims.current_step[0]) == (1, 28)
+    app.layer("activations").visible = True
+    app.until(lambda: all_in_view(app))
+    app.click_canvas(app.layer("activations").data_to_world((25, 130 + 1110 * 72.4 / 120)))
+    assert (app["motifs"].currentIndex().row(), app.viewer.dims.current_step[0]) == (0, 72)
+
 
 def test_the_window_shows_each_length_a_pause_and_a_beat(app, tmp_path):
     with_traces(paused_result(), paused_video(), Monitor()).save(tmp_path / "paused.lemonade")
@@ -115,7 +112,7 @@ def test_the_window_shows_each_length_a_pause_and_a_beat(app, tmp_path):
     assert (peaks - peaks[0, 0]).tolist() == [[0, 3, 6]] * 3
 
 
-def test_the_raster_zooms_and_its_second_view_lines_the_events_up(made_up):
+def test_the_rasters_zoom_and_line_up_and_pictures_follow_a_moved_source(made_up):
     app, raster = made_up, made_up["raster"]
     at = QPointF(raster.viewport().rect().center())
     rest = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase
@@ -137,9 +134,32 @@ def test_the_raster_zooms_and_its_second_view_lines_the_events_up(made_up):
     app.set(threshold=25)
     assert app["events_raster"].sheet.end == 4
 
+    source = app.viewer.layers["slice"]
+    app.set(overlay="Reconstruction")
+    before = {layer: layer.extent.world[0, -2:] for layer in app.viewer.layers}
+    source.translate = (0, 7, -11)
+    app.settle()
+    for layer, corner in before.items():
+        assert layer.extent.world[0, -2:] - corner == pytest.approx((7, -11)), layer.name
+    app.viewer.canvas.grid.enabled = True
+    low, high = app.layer("cells").extent.world + np.array([[-0.5], [0.5]])
+    for role in ("motifs", "activations"):
+        assert (app.layer(role).extent.world >= low).all()
+        assert (app.layer(role).extent.world <= high).all()
 
-def test_the_plot_stays_under_the_mouse_while_its_threshold_is_dragged(made_up):
-    app, graph = made_up, made_up["activation"]
+
+def test_the_arrow_keys_work_at_once_and_the_plot_stays_under_a_dragged_threshold(made_up):
+    app = made_up
+    app.activate()
+    for key, frame in ((Qt.Key.Key_Right, 13), (Qt.Key.Key_Right, 14), (Qt.Key.Key_Left, 13)):
+        app.qtbot.keyClick(QApplication.focusWidget(), key)
+        assert app.viewer.dims.current_step[0] == frame
+    for name in ("next", "motifs", "raster"):
+        app[name].setFocus()
+        app.qtbot.keyClick(app[name], Qt.Key.Key_Right)
+    assert app.viewer.dims.current_step[0] == 16
+
+    graph = app["activation"]
     app.settle()
     before = graph.mapToGlobal(QPoint()), graph.size()
     app.mouse("activation", "hover", 2.8, 0.5)
@@ -151,18 +171,6 @@ def test_the_plot_stays_under_the_mouse_while_its_threshold_is_dragged(made_up):
         assert len(app.result.events()[0]) == events
         assert "longer recording" not in app["notices"].text()
     app.mouse("activation", "release", 2.8, 0.2)
-
-
-def test_the_arrow_keys_work_without_a_click_on_the_canvas(made_up):
-    app = made_up
-    app.activate()
-    for key, frame in ((Qt.Key.Key_Right, 13), (Qt.Key.Key_Right, 14), (Qt.Key.Key_Left, 13)):
-        app.qtbot.keyClick(QApplication.focusWidget(), key)
-        assert app.viewer.dims.current_step[0] == frame
-    for name in ("next", "motifs", "raster"):
-        app[name].setFocus()
-        app.qtbot.keyClick(app[name], Qt.Key.Key_Right)
-    assert app.viewer.dims.current_step[0] == 16
 
 
 def test_members_take_the_names_of_a_labels_layer_however_huge_but_not_of_a_movie(made_up):
@@ -188,21 +196,6 @@ def test_members_take_the_names_of_a_labels_layer_however_huge_but_not_of_a_movi
     app.set(cells="Those in movie")
     app["cells"].activated.emit(app["cells"].currentIndex())
     assert "as in a movie" in app["message"].text()
-
-
-def test_overlays_follow_a_moved_source_and_grid_mode_keeps_each_picture_whole(made_up):
-    app, source = made_up, made_up.viewer.layers["slice"]
-    app.set(overlay="Reconstruction")
-    before = {layer: layer.extent.world[0, -2:] for layer in app.viewer.layers}
-    source.translate = (0, 7, -11)
-    app.settle()
-    for layer, corner in before.items():
-        assert layer.extent.world[0, -2:] - corner == pytest.approx((7, -11)), layer.name
-    app.viewer.canvas.grid.enabled = True
-    low, high = app.layer("cells").extent.world + np.array([[-0.5], [0.5]])
-    for role in ("motifs", "activations"):
-        assert (app.layer(role).extent.world >= low).all()
-        assert (app.layer(role).extent.world <= high).all()
 
 
 def test_no_name_covers_a_tile_of_ten_motifs_in_a_wide_field(app, tmp_path):

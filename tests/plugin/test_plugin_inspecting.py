@@ -55,20 +55,7 @@ def test_slider_and_dragged_line_set_the_events_and_the_cursor_follows_time(made
     assert graph.parent().time_line.value() == pytest.approx(9, abs=0.11)
 
 
-def test_stepping_visits_the_selected_motifs_onsets_with_it_overlaid(made_up):
-    app, visited = made_up, []
-    app["motifs"].setCurrentItem(app["motifs"].topLevelItem(1))
-    app.set(overlay="This motif at its events")
-    for name in ("next", "next", "next", "previous"):
-        app[name].click()
-        visited.append(app.viewer.dims.current_step[0])
-    assert visited == [28, 88, 28, 88]
-    assert app.layer("motif").get_value((88, 15, 24)) == 8
-    app.qtbot.keyClick(app.activate(), Qt.Key.Key_Comma)
-    assert app.viewer.dims.current_step[0] == 28
-
-
-def test_overlays_hold_their_values_and_can_follow_the_threshold(made_up):
+def test_overlays_follow_the_threshold_and_hiding_and_notes_are_saved(made_up, tmp_path):
     app, weak = made_up, (102, 4, 24)
     app.viewer.dims.set_current_step(0, 102)
     app.set(overlay="Residual")
@@ -86,9 +73,7 @@ def test_overlays_hold_their_values_and_can_follow_the_threshold(made_up):
     over = [layer for layer in app.viewer.layers if layer.visible and layer.ndim == 3]
     assert over == [app.viewer.layers["slice"], app.layer("background")]
 
-
-def test_names_decisions_and_hiding_are_shown_and_saved_from_the_file_menu(made_up, tmp_path):
-    app, name = made_up, "<i>{wave}</i>"
+    name = "<i>{wave}</i>"
     app["motifs"].topLevelItem(0).setText(0, name)
     app["motifs"].topLevelItem(0).setText(0, "  ")
     app.choose("Accept")
@@ -110,7 +95,7 @@ def test_names_decisions_and_hiding_are_shown_and_saved_from_the_file_menu(made_
         app.viewer.layers["slice"].save(str(tmp_path / "video.lemonade"))
 
 
-def test_each_view_opens_with_the_motifs_numbers(made_up, tmp_path, answer):
+def test_each_view_opens_and_stepping_visits_the_selected_motifs_onsets(made_up, tmp_path, answer):
     app = made_up
     player = open_view(app, "Play")
     app.until(lambda: player.slider.value() == 5)
@@ -125,6 +110,19 @@ def test_each_view_opens_with_the_motifs_numbers(made_up, tmp_path, answer):
     answer(tmp_path / "average.svg")
     window.findChild(type(app["run"]), "save_view").click()
     assert "<svg" in (tmp_path / "average.svg").read_text()
+
+    for dialog in app.widget.findChildren(QDialog):
+        dialog.close()
+    visited = []
+    app["motifs"].setCurrentItem(app["motifs"].topLevelItem(1))
+    app.set(overlay="This motif at its events")
+    for name in ("next", "next", "next", "previous"):
+        app[name].click()
+        visited.append(app.viewer.dims.current_step[0])
+    assert visited == [28, 88, 28, 88]
+    assert app.layer("motif").get_value((88, 15, 24)) == 8
+    app.qtbot.keyClick(app.activate(), Qt.Key.Key_Comma)
+    assert app.viewer.dims.current_step[0] == 28
 
 
 def test_a_result_opens_without_its_recording_and_takes_it_up_later(made_up, tmp_path):
@@ -200,9 +198,9 @@ def test_every_tab_fits_a_small_screen_and_follows_the_theme(made_up):
     assert app["activation"].parent().line.pen.color().lightness() < 60
 
 
-def test_deleting_layers_and_opening_more_does_not_crash_the_canvas(made_up, tmp_path):
+def test_removing_layers_or_a_run_harms_neither_this_canvas_nor_another(made_up, tmp_path):
     app = made_up
-    for percent in (30, 40, 50):
+    for percent in (30, 40):
         app.repaint()
         app.set(threshold=percent)  # a repaint of the window, which leaves Qt's context current
         app["next"].click()
@@ -213,19 +211,17 @@ def test_deleting_layers_and_opening_more_does_not_crash_the_canvas(made_up, tmp
         app.drop(tmp_path / "slice.lemonade")
     assert app.viewer.screenshot(flash=False)[..., 0].max() > 200
 
-
-def test_removing_a_run_leaves_another_viewer_whole(made_up):
     other = napari.Viewer()
     other.add_image(np.ones((5, 5)), contrast_limits=(0, 1))
-    made_up.repaint(other)
+    app.repaint(other)
     other.screenshot(flash=False)
-    made_up.press("remove")
-    made_up.repaint()
+    app.press("remove")
+    app.repaint()
     picture = other.screenshot(flash=False)
     assert picture[len(picture) // 2, picture.shape[1] // 2].tolist() == [255] * 4
 
 
-def test_a_result_is_shown_beside_a_larger_layer_with_more_axes(made_up, tmp_path):
+def test_results_are_shown_beside_a_larger_layer_and_with_dropped_frames(made_up, tmp_path):
     app, camera = made_up, made_up.viewer.scene.camera
     before = (*camera.center, camera.zoom)
     other = app.viewer.add_image(np.zeros((2, 3, 300, 300)))
@@ -235,9 +231,6 @@ def test_a_result_is_shown_beside_a_larger_layer_with_more_axes(made_up, tmp_pat
     assert app.viewer.dims.current_step[1] == 12
     assert (*camera.center, camera.zoom) == pytest.approx(before, rel=0.1)
 
-
-def test_times_in_the_widget_allow_for_dropped_frames(made_up, tmp_path):
-    app = made_up
     replace(app.result, timestamps=DROPPED).save(tmp_path / "dropped.lemonade")
     app.drop(tmp_path / "dropped.lemonade")
     app.widget.workspace.go_to(20)

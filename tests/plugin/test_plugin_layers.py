@@ -52,7 +52,9 @@ def test_region_frame_range_and_binning_reach_the_fit(app, scene):
     assert (lit.max(axis=0) < (600, 44, 50)).all()
 
 
-def test_a_layer_with_time_last_is_stood_upright(app, scene):
+def test_a_layer_with_time_last_is_stood_upright_and_another_readers_counts_as_its_file(
+    app, scene, scene_file
+):
     app.viewer.add_image(np.moveaxis(scene.video, 0, -1))
     assert app["time_axis"].isVisible()
     app.set(time_axis="Axis 2 (600 long)", frame_rate="20", **QUICK)
@@ -61,8 +63,6 @@ def test_a_layer_with_time_last_is_stood_upright(app, scene):
     upright = next(layer for layer in app.viewer.layers if layer.visible)
     assert np.array_equal(upright.data[7], scene.video[7])
 
-
-def test_another_readers_layer_counts_as_its_file_only_while_it_is(app, scene, scene_file):
     (layer,) = app.viewer.open(scene_file, plugin="napari")
     video = layer_video(layer, 0, {})
     assert (video.frame_rate, video.source.paths) == (25, (str(scene_file),))

@@ -45,7 +45,7 @@ viewer.close()
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_a_folder_and_a_list_are_one_lazy_recording(app, tmp_path):
+def test_a_folder_and_a_list_are_one_recording_and_the_authors_results_open(app, tmp_path):
     paths = [tmp_path / f"part{n}.tif" for n in (1, 2, 10)]
     for path, part in zip(paths, np.split(VIDEO, 3), strict=True):
         tifffile.imwrite(path, part)
@@ -55,6 +55,16 @@ def test_a_folder_and_a_list_are_one_lazy_recording(app, tmp_path):
     for layer in app.viewer.layers:
         assert not isinstance(layer.data, np.ndarray)
         assert np.array_equal(layer.data, VIDEO)
+
+    ours = made_up_result()
+    with h5py.File(tmp_path / "results.h5", "w") as file:
+        file["final_motifs"], file["final_z"] = ours.motifs, ours.activations
+    app.drop(tmp_path / "results.h5")
+    assert app["motifs"].topLevelItem(0).text(3) == "2"  # at the paper's threshold
+    assert np.array_equal(app.layer("reconstruction").data[:], ours.reconstruction[:])
+    assert "Imported" in app["notices"].text()
+    app.set(overlay="Background")
+    assert "does not record its background" in app["message"].text()
 
 
 def test_the_reader_takes_any_tiff_and_each_video_of_a_container(tmp_path):
@@ -83,30 +93,7 @@ def test_an_ambiguous_file_names_the_way_to_open_it(app, tmp_path, answer):
     assert viewer.layers[0].metadata["frame_rate"] == 5
 
 
-def test_a_files_warnings_and_name_reach_the_widget_as_text(app, tmp_path):
-    path = tmp_path / "slices.tif"
-    tifffile.imwrite(path, VIDEO, ome=True, metadata={"axes": "ZYX"})
-    with pytest.warns(nl.LemonadeWarning):
-        app.drop(path)
-    assert "planes at one time point" in app["cautions"].text()
-    for name in ("cautions", "summary", "message", "notices", "reason", "about"):
-        assert app[name].textFormat() == Qt.TextFormat.PlainText
-
-
-def test_the_authors_result_files_open(app, tmp_path):
-    ours = made_up_result()
-    with h5py.File(tmp_path / "results.h5", "w") as file:
-        file["final_motifs"], file["final_z"] = ours.motifs, ours.activations
-    app.drop(tmp_path / "results.h5")
-    assert app["motifs"].topLevelItem(0).text(3) == "2"  # at the paper's threshold
-    assert np.array_equal(app.layer("reconstruction").data[:], ours.reconstruction[:])
-    assert "Imported" in app["notices"].text()
-    app.set(overlay="Background")
-    assert "does not record its background" in app["message"].text()
-
-
-@pytest.mark.parametrize("first", ["launcher", "drop", "menu"])
-def test_every_way_of_opening_the_widget_leads_to_the_same_one(made_up, tmp_path, first):
+def test_every_way_of_opening_the_widget_leads_to_the_same_one(made_up, tmp_path):
     app, window = made_up, made_up.widget.window()
 
     def choose_in_menu():
@@ -118,23 +105,33 @@ def test_every_way_of_opening_the_widget_leads_to_the_same_one(made_up, tmp_path
     def docked():
         return [len(window.findChildren(kind)) for kind in (LemonadeWidget, PlotDock)]
 
-    if first != "launcher":
-        app.viewer.window.remove_dock_widget(app.widget)
-        assert docked() == [0, 0]
-        app.drop(tmp_path / "slice.lemonade") if first == "drop" else choose_in_menu()
-    assert docked() == [1, 1]
-    choose_in_menu()  # which hides a widget that is open
-    assert docked() == [1, 1]
-    app.drop(tmp_path / "slice.lemonade")
-    assert docked() == [1, 1]
-    assert app.widget.isVisible()
+    for first in ("launcher", "drop", "menu"):
+        if first != "launcher":
+            app.viewer.window.remove_dock_widget(app.widget)
+            assert docked() == [0, 0]
+            app.drop(tmp_path / "slice.lemonade") if first == "drop" else choose_in_menu()
+        assert docked() == [1, 1]
+        choose_in_menu()  # which hides a widget that is open
+        assert docked() == [1, 1]
+        app.drop(tmp_path / "slice.lemonade")
+        app.finish()
+        assert docked() == [1, 1]
+        assert app.widget.isVisible()
 
 
-def test_the_time_axis_is_asked_for_only_where_it_is_in_doubt(app):
+def test_the_time_axis_is_asked_for_only_in_doubt_and_a_files_warnings_are_text(app, tmp_path):
     label = app["time_axis"].parent().form.labelForField(app["time_axis"])
     for shape, asked in (((40, 8, 8), False), ((40, 2, 8, 8), True), ((30, 8, 8), False)):
         app.viewer.add_image(np.ones(shape), contrast_limits=(0, 1))
         assert app["time_axis"].isVisible() == label.isVisible() == asked
+
+    path = tmp_path / "slices.tif"
+    tifffile.imwrite(path, VIDEO, ome=True, metadata={"axes": "ZYX"})
+    with pytest.warns(nl.LemonadeWarning):
+        app.drop(path)
+    assert "planes at one time point" in app["cautions"].text()
+    for name in ("cautions", "summary", "message", "notices", "reason", "about"):
+        assert app[name].textFormat() == Qt.TextFormat.PlainText
 
 
 def test_the_launcher_refuses_a_bad_file_before_opening_a_window(qtbot, tmp_path):

@@ -189,7 +189,7 @@ def test_torch_failing_to_load_on_windows_is_explained(monkeypatch):
         compute.fit(None, nl.Monitor())
 
 
-def test_motifs_are_applied_to_another_recording(app, scene):
+def test_motifs_are_applied_to_another_recording_and_an_empty_one_is_shown(app, scene):
     own = app.viewer.add_image(scene.video)
     app.set(n_motifs=2, test=False)
     app.press("run")
@@ -201,6 +201,16 @@ def test_motifs_are_applied_to_another_recording(app, scene):
     assert app.press("apply") == ""
     assert np.array_equal(app.result.activations, nl.apply_motifs(learnt, later.data).activations)
     assert (own.visible, later.visible) == (False, True)
+
+    app.set(n_motifs=3, auto_length=True, max_stretch="1", test=False)
+    assert not app["motif_length"].isEnabled()
+    assert app.press("run") == ""
+    settings = app.result.settings
+    assert (settings.motif_length, settings.max_stretch) == ("auto", 1)
+    assert "M 3, F auto," in app["runs"].currentText()
+    app["motifs"].setCurrentItem(app["motifs"].topLevelItem(2))
+    assert not app.result.motifs[2].any()
+    assert "no events" in app.press("next")
 
 
 def test_a_preset_runs_the_paper_engine_which_resumes_after_a_stop(app, scene):
@@ -233,19 +243,6 @@ def test_zebrafish_events_fall_on_the_beat(app):
     app.set(threshold=1)
     assert len(app.result.events()[0]) >= 11
     assert "never change" in app["notices"].text()
-
-
-def test_the_length_can_be_left_to_the_data_and_an_empty_motif_is_shown(app, scene):
-    app.viewer.add_image(scene.video)
-    app.set(n_motifs=3, auto_length=True, max_stretch="1", test=False)
-    assert not app["motif_length"].isEnabled()
-    assert app.press("run") == ""
-    settings = app.result.settings
-    assert (settings.motif_length, settings.max_stretch) == ("auto", 1)
-    assert "M 3, F auto," in app["runs"].currentText()
-    app["motifs"].setCurrentItem(app["motifs"].topLevelItem(2))
-    assert not app.result.motifs[2].any()
-    assert "no events" in app.press("next")
 
 
 def test_the_widget_starts_on_auto_has_one_bar_and_shows_what_was_chosen(app):

@@ -1,5 +1,7 @@
 """Pointing at a pattern and correcting the answer, by mouse and keys."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from qtpy.QtCore import Qt
@@ -176,12 +178,18 @@ def test_a_run_without_motifs_shows_its_cells_their_traces_and_its_candidates(ap
     assert app.run.marked == raster.sheet.cells[0]
     assert app["trace"].box.viewRange()[0] == pytest.approx(raster.box.viewRange()[0])
 
+    app.viewer.layers.save(str(tmp_path / "none.lemonade"))
+    app.drop(tmp_path / "none.lemonade")
+    assert (app["runs"].count(), app.result.n_motifs) == (2, 0)
+
+    once = nl.assess(judged().with_threshold(1.0), small_scene().video, n_surrogates=19)
+    replace(judged().select([]), doubted=once).save(tmp_path / "doubted.lemonade")
+    app.drop(tmp_path / "doubted.lemonade")
+    result = app.result
+    assert app["candidates"].text() == "Show 2 candidates"
     app.click("candidates")
     assert app["motifs"].topLevelItemCount() == result.candidates.n_motifs > 0
     assert app["reason"].text() == result.candidates.assessments[0].reason
     assert app["notices"].text().startswith(result.candidates.advice[0])
     app.click("candidates")
-    assert (app.result, app["runs"].count(), app.layer("motifs")) == (result, 1, None)
-    app.viewer.layers.save(str(tmp_path / "none.lemonade"))
-    app.drop(tmp_path / "none.lemonade")
-    assert (app["runs"].count(), app["candidates"].isVisible()) == (2, True)
+    assert (app.result, app["runs"].count(), app.layer("motifs")) == (result, 3, None)

@@ -19,6 +19,7 @@ _COLOURS = (
     "#44aa99",
     "#999933",
 )
+MARK = "#ff4fa0"  # for the cell that the user has clicked
 _BOOST = 1.5
 
 

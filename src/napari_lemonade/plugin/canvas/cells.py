@@ -13,7 +13,7 @@ from napari_lemonade.result.edits import drawn_since_refit
 from napari_lemonade.views import text
 from napari_lemonade.views.clock import Clock
 from napari_lemonade.views.lettering import write
-from napari_lemonade.views.palette import colour
+from napari_lemonade.views.palette import MARK, colour
 
 _ALARM, _LEFT_OUT = "#e0701a", "#ff4040"
 _OUTLINE, _DRAWN = (70, 200, 190, 255), (90, 255, 120, 255)
@@ -83,8 +83,12 @@ class CellPicture:
 
         for cell in run.cell_map.members[run.selected].cells if run.in_view else ():
             draw.rectangle(box(cell, 12 * self._dot), colour(run.selected))
-        if run.marked is not None:
-            draw.rectangle(box(run.marked, width - 1), outline="white", width=2)
+        for cell in run.left_out:
+            draw.rectangle(box(cell, 12 * self._dot), _LEFT_OUT)
+        if run.marked is not None:  # An outline would hide a thin row.
+            y, size = np.mean(box(run.marked, 0)[1::2]), 14 * self._dot
+            for x, tip in ((0, 1.5 * size), (width - 1, width - 1 - 1.5 * size)):
+                draw.polygon([(x, y - size), (tip, y), (x, y + size)], MARK)
 
     def _title(self) -> tuple[str, float, str]:
         run, m, size = self._run, self._run.selected, FONT * self._dot
@@ -98,28 +102,36 @@ class CellPicture:
 
     def _cells(self) -> NDArray[np.uint8]:
         run, cell_map = self._run, self._run.cell_map
-        index, grey = (
-            run.in_plane(each).repeat(self._zoom, 0).repeat(self._zoom, 1)
-            for each in (cell_map.index, cell_map.anatomy)
-        )
-        cells = np.zeros((*self._size, 4), np.uint8)
+        index, grey = run.in_plane(cell_map.index), run.in_plane(cell_map.anatomy)
+        own = np.zeros((*index.shape, 4), np.uint8)
         if run.in_view:
-            cells = cell_map.colours(run.selected, run.doubted(run.selected))[index]
-        others = (index >= 0) & (cells[..., 3] == 0) & self._edges(index, 2.2)
+            own = cell_map.colours(run.selected, run.doubted(run.selected))[index]
+        others = ((index >= 0) & (own[..., 3] == 0))[..., None]
         if run.overlay == "anatomy":
             beneath = np.stack([grey, grey, grey, np.full_like(grey, 255)], axis=-1)
-            cells = np.where(cells[..., 3:] > 0, cells, beneath)
+            within = np.where(own[..., 3:] > 0, own, beneath)
             fade = 0.45 if run.in_view else 0.8  # so that a motif's own cells stand out
-            cells[others] = cells[others] + fade * (np.array(_OUTLINE) - cells[others])
+            rim, pen = (
+                np.where(others, beneath + fade * (np.array(_OUTLINE) - beneath), within),
+                2.2,
+            )
         else:
-            cells[~self._edges(index, 4), 3] = 0
-            cells[others] = (*_OUTLINE[:3], 150)
+            within, rim, pen = 0 * own, np.where(others, (*_OUTLINE[:3], 110), own), 4
+        # As one number for each pixel, which is far quicker to enlarge.
+        within, rim = (
+            self._enlarged(each.astype(np.uint8).view(np.uint32)) for each in (within, rim)
+        )
+        edges = self._edges(self._enlarged(index), pen)
+        cells: NDArray[np.uint8] = np.where(edges[..., None], rim, within).view(np.uint8)
         for pixels in drawn_since_refit(run.result):
             drawn = np.zeros(cell_map.index.shape, bool)
             drawn[*pixels.T] = True
-            drawn = run.in_plane(drawn).repeat(self._zoom, 0).repeat(self._zoom, 1)
+            drawn = self._enlarged(run.in_plane(drawn))
             cells[drawn & self._edges(drawn, 4)] = _DRAWN
         return cells
+
+    def _enlarged(self, image: NDArray[Any]) -> NDArray[Any]:
+        return image.repeat(self._zoom, 1).repeat(self._zoom, 0)
 
     def _edges(self, index: NDArray[Any], dots: float) -> Bools:
         pen, edges = max(1, round(dots * self._dot)), np.zeros(index.shape, bool)

@@ -1,6 +1,7 @@
 """Making a viewer show a run as it now is. Only the run on show has layers."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.layers import Image, Layer
@@ -10,6 +11,8 @@ from napari_lemonade.plugin.canvas.overlays import VIDEOS, motif_style, overlay_
 from napari_lemonade.plugin.canvas.traces import Traces
 from napari_lemonade.plugin.runs.run import TAG, Run, Tag, tag_of
 from napari_lemonade.plugin.source.placement import TRANSFORMS, Placed
+
+_drawn: WeakKeyDictionary[Any, tuple[Any, ...]] = WeakKeyDictionary()  # by layer: its `_looks`
 
 
 def layers_of(viewer: Any, run: Run) -> list[tuple[Tag, Any]]:
@@ -103,7 +106,10 @@ def update(viewer: Any, run: Run, roles: tuple[str, ...]) -> None:
     """Redraw those of these layers that exist."""
     for tag, layer in layers_of(viewer, run):
         if tag.role in roles and tag.role in PICTURES:
+            if _drawn.get(layer) == (looks := _looks(viewer, tag)):
+                continue
             data, state, _ = layer_data(tag, viewer.canvas.grid.enabled)
+            _drawn[layer] = looks
             if not np.array_equal(data, layer.data):
                 layer.data = data
             if not np.allclose(state["affine"], layer.affine.affine_matrix, atol=0):
@@ -122,6 +128,7 @@ def update_events(viewer: Any, run: Run) -> None:
     """Redraw only what the selected motif's threshold changes."""
     for tag, layer in layers_of(viewer, run):
         if tag.role == "activations":
+            _drawn.pop(layer, None)
             Traces(run).draw_events(layer.data, run.selected)
             layer.refresh(extent=False, thumbnail=False)
         elif tag.role == "motif" or (run.only_events and tag.role in VIDEOS):
@@ -157,6 +164,18 @@ def trim_sliders(viewer: Any) -> None:
             dims.range = (*dims.range[: -2 - len(spans)], *spans, *dims.range[-2:])
 
 
+def _looks(viewer: Any, tag: Tag) -> tuple[Any, ...]:
+    """All that a picture depends on."""
+    run = tag.run
+    own = {
+        "cells": (run.selected, run.marked, run.plane, run.overlay),
+        "field": run.plane,
+        "motifs": run.selected,
+    }
+    state = run.label, run.result, run.placement, run.testing, tuple(run.decided)
+    return *state, viewer.canvas.grid.enabled, own.get(tag.role)
+
+
 def _update_frames(tag: Tag, layer: Any) -> None:
     if isinstance(layer.data, Placed):
         layer.data.frames = overlay_frames(tag.run, tag.role)
@@ -166,7 +185,10 @@ def _update_frames(tag: Tag, layer: Any) -> None:
 
 def _add(viewer: Any, tag: Tag) -> None:
     active = viewer.layers.selection.active
-    viewer.layers.append(Layer.create(*layer_data(tag, viewer.canvas.grid.enabled)))
+    layer = Layer.create(*layer_data(tag, viewer.canvas.grid.enabled))
+    if tag.role in PICTURES:
+        _drawn[layer] = _looks(viewer, tag)
+    viewer.layers.append(layer)
     if active is not None:
         viewer.layers.selection.active = active
 

@@ -10,7 +10,7 @@ from qtpy.QtCore import QRectF, Qt
 from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.plugin.dock.time_plot import TimePlot
 from napari_lemonade.plugin.qt import Signal
-from napari_lemonade.views.palette import rgb, to_bytes
+from napari_lemonade.views.palette import MARK, rgb, to_bytes
 from napari_lemonade.views.raster import Levels, pooled
 
 OTHERS, LEFT_OUT = -1, -2  # in place of a motif
@@ -134,7 +134,7 @@ class RasterPlot(TimePlot):
             x=[left + inset, right - inset] * len(heights),
             y=np.repeat(heights, 2),
             symbol=["t2", "t3"] * len(heights),
-            brush="#ff4fa0",
+            brush=MARK,
             pen=None,
         )
 

@@ -106,7 +106,7 @@ class _Raster(RasterPlot):
         names: list[tuple[float, str]] = []
         groups: list[tuple[Sheet, int, Ints]] = []
         for sheet in self.sheets:
-            rows = np.arange(*sheet.rows(top, bottom))
+            rows: Ints = np.arange(*sheet.rows(top, bottom))
             motifs = sheet.motifs[rows]
             groups += [(sheet, m, rows[motifs == m]) for m in dict.fromkeys(motifs.tolist())]
         for sheet, m, rows in groups:

@@ -10,6 +10,7 @@ from napari_lemonade.arrays import Floats, Ints
 from napari_lemonade.plugin.dock.time_plot import TimePlot
 from napari_lemonade.plugin.panels.controls import restyle
 from napari_lemonade.plugin.runs.workspace import Workspace
+from napari_lemonade.views.palette import MARK
 
 _HEIGHT = 56  # pixels
 _SPIKES = 0.4  # of the trace's height
@@ -26,7 +27,7 @@ class CellTrace(TimePlot):
         self.box.setYRange(-_SPIKES - 0.15, 1.05, padding=0)
         self.calcium = self.plot(connect="finite")
         self.calcium.setDownsampling(auto=True, method="peak")
-        self.spikes = pg.PlotCurveItem(connect="pairs", pen="#ff4fa0")
+        self.spikes = pg.PlotCurveItem(connect="pairs", pen=MARK)
         self.addItem(self.spikes)
         for item in (self.calcium.curve, self.spikes):
             item.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)

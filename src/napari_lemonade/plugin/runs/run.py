@@ -162,6 +162,8 @@ class Run:
         return f"{cells}, {len(self.left_out)} left out" if self.result.left_out else cells
 
     def headline(self) -> str:
+        if stale := sum(note.stale for note in self.result.notes):
+            return f"{text.count(stale, 'corrected motif')} to refit."
         return text.headline([self.assessment(m) for m in range(self.result.n_motifs)], self.result)
 
     def assessment(self, motif: int) -> Assessment | None:

@@ -31,5 +31,9 @@ class Seen:
         return all(getattr(result, name) is getattr(self.result, name) for name in parts)
 
     def has_cells_of(self, result: Result) -> bool:
-        same = np.array_equal(self.cell_map.cells.components, result.cells.components)
-        return same and result.activity is self.result.activity
+        mine, theirs = self.result.activity, result.activity
+        if not np.array_equal(self.cell_map.cells.components, result.cells.components):
+            return False
+        if mine is None or theirs is None:
+            return mine is theirs
+        return bool(np.may_share_memory(mine.traces, theirs.traces))  # Candidates have a view.

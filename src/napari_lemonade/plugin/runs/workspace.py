@@ -140,6 +140,8 @@ class Workspace(QObject):
         return run
 
     def show(self, run: Run | None) -> None:
+        if run is not self.run:
+            self.say("")  # It was about another run.
         self.run, self._still, self._arrived, self.on_stage = run, None, None, run is not None
         if run is not None:
             run.on_saved = self._on_saved
@@ -303,6 +305,7 @@ class Workspace(QObject):
     def travel(self, forward: bool) -> None:
         """Undo, or redo."""
         run = self.free()
+        self.weighing.abandon()
         text = run.travel(forward)
         self.follow_edit(run)
         self.say(f"{'Redone' if forward else 'Undone'}: {text}")

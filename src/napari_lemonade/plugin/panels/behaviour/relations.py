@@ -38,6 +38,7 @@ class RelationsPanel(QWidget):
         self._list = tree = listing("relations", ["Motif", "With", "Effect", "Lag", "p"], _TIP, 2)
         tree.setFixedHeight(128)
         self._graph = plot("pair", 160)
+        self._graph.getPlotItem().setContentsMargins(0, 8, 0, 0)  # for the highest tick's label
         stack(self, self._headline, tree, self._finding, self._graph)
         self._settling = later(self, self._test, _SETTLED_MS)
         tree.currentItemChanged.connect(self._select)
