@@ -35,7 +35,7 @@ def test_the_examples_run(tmp_path, monkeypatch):
     for page in ("docs/reference.md", "README.md", "docs/exports.md", "docs/own-cells.md", "docs/steering.md"):
         for block in blocks(page, "python"):
             exec(block, names)
-    assert [main(words) for words in commands("docs/reference.md")] == [0] * 5
+    assert [main(words) for words in commands("docs/reference.md")] == [0] * 6
     assert nl.load_result("later.lemonade").details["applied_from"] == "slice"
 
 

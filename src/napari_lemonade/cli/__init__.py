@@ -16,7 +16,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", LemonadeWarning)
         warnings.showwarning = lambda message, *_, **__: complain("Warning", message)
         try:
-            from napari_lemonade.cli import commands  # late, so that --help answers at once
+            if args.command == "compare":  # Imports are late, so that --help answers at once.
+                from napari_lemonade.cli.compare import compare
+
+                return compare(args)
+            from napari_lemonade.cli import commands
 
             return getattr(commands, args.command)(args)
         except LemonadeError as error:

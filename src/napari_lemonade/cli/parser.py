@@ -28,6 +28,7 @@ _COMMANDS = {
     "report": "write a result as one self-contained web page",
     "export": "write a result as tables, TIFFs, movies, a figure and a report",
     "batch": "fit many recordings with many settings",
+    "compare": "follow cells and motifs across recordings, and compare groups of animals",
 }
 
 
@@ -54,7 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     adder = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     # No abbreviations: a later flag could make one that a script relies on ambiguous.
-    view, demo, fit, apply, report, export, batch = (
+    view, demo, fit, apply, report, export, batch, compare = (
         adder.add_parser(name, help=text, description=text, allow_abbrev=False)
         for name, text in _COMMANDS.items()
     )
@@ -131,9 +132,11 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="save training here, and resume from it; the paper engine does so beside its output",
     )
-    cluster = batch.add_mutually_exclusive_group()
-    cluster.add_argument("--workers", type=int, metavar="N", help="default: one for each core")
-    cluster.add_argument("--scheduler", metavar="ADDRESS", help="use an existing Dask cluster")
+    _comparing(compare)
+    for command, text in ((batch, "default: one for each core"), (compare, "default: no cluster")):
+        cluster = command.add_mutually_exclusive_group()
+        cluster.add_argument("--workers", type=int, metavar="N", help=text)
+        cluster.add_argument("--scheduler", metavar="ADDRESS", help="use an existing Dask cluster")
     batch.add_argument("--threads", type=int, default=1, metavar="N", help="per fit (default: 1)")
     for command in (fit, batch):
         _settings(command, repeatable=command is batch)
@@ -198,6 +201,17 @@ def _settings(command: argparse.ArgumentParser, repeatable: bool) -> None:
         metavar="N",
         help=f"For that test. More allow smaller p-values. Default: {DEFAULT_SURROGATES}.",
     )
+
+
+def _comparing(command: argparse.ArgumentParser) -> None:
+    text = ".lemonade files, or a batch's folder"
+    command.add_argument("results", nargs="+", metavar="RESULTS", help=text)
+    text = "CSV or .xlsx, with the columns recording, animal, group and day"
+    command.add_argument("--table", type=Path, metavar="FILE", help=text)
+    text = "your own matches of cells: CellReg's, ROICaT's or a table; or the word names"
+    command.add_argument("--matches", metavar="FILE", help=text)
+    _output(command, "DIR", "for the tables, the figure and the report", required=True)
+    command.add_argument("--overwrite", action="store_true", help="replace existing files")
 
 
 def _opening(command: argparse.ArgumentParser) -> None:

@@ -17,7 +17,7 @@ from napari_lemonade.views.text import count, short
 
 Picture = NDArray[np.uint8]
 #: A raster's row for a cell that the recording lacks. A silent cell's is black.
-LACKING = (178, 184, 191)
+LACKING = (88, 100, 110)
 CALCIUM = colormaps["magma"]
 _DIM, _UNMATCHED = 0.55, 170  # the anatomy's brightest grey, and that of a ring
 
