@@ -32,7 +32,14 @@ def commands(page):
 def test_the_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
-    for page in ("docs/reference.md", "README.md", "docs/exports.md", "docs/own-cells.md", "docs/steering.md"):
+    for page in (
+        "docs/reference.md",
+        "README.md",
+        "docs/exports.md",
+        "docs/own-cells.md",
+        "docs/steering.md",
+        "docs/comparing.md",
+    ):
         for block in blocks(page, "python"):
             exec(block, names)
     assert [main(words) for words in commands("docs/reference.md")] == [0] * 6

@@ -25,6 +25,11 @@ from napari_lemonade.result.members import Members
 
 Map = Callable[..., Iterable[Any]]
 _MOST_SOUGHT = 12  # missed families in each recording, those of most recordings first
+_UNSOUGHT = (
+    f"{{}} rows of motifs are empty. Only {_MOST_SOUGHT} missed families are sought in a recording, "
+    "those of most recordings first, and none in a result of release 1. Reject the motifs that you "
+    "don't need."
+)
 _COLUMNS = {
     "family": int,
     "recording": int,
@@ -74,6 +79,8 @@ def compared(
         raise LemonadeError("Give a list of at least two results, or of their files, to compare.")
     labels = {name: _checked(name, labels.get(name), count) for name in _LABELS}
     digests = tuple(_reported(each(digest, results), "Reading the results", count, monitor))
+    called = zip(digests, labels["name"], strict=True)
+    digests = tuple(own if name is None else replace(own, name=str(name)) for own, name in called)
     by_name = isinstance(matches, str) and matches == "names"
     if matches is None or by_name:
         identified = identify(digests, labels["animal"], by_name, monitor)
@@ -102,6 +109,8 @@ def compared(
     ]
     cells = pd.concat(map(pd.DataFrame, parts), ignore_index=True).astype({"cell": int})
     notices = (*_notices(recordings, labels, digests, identified, matches is None), *notices)
+    if unsought := int(motifs.cells_kept.isna().sum()):
+        notices += (_UNSOUGHT.format(unsought),)
     tables = recordings, cells, motifs, between, animals
     return Comparison(*tables, notices, digests, tuple(identified), sightings)
 
@@ -225,9 +234,7 @@ def _recordings(
             f"recording {r + 1}" if doubted else named.get(here.field, f"field {here.field + 1}")
         )
         animals.append(guess if given is None else given)
-    names = [
-        own.name if n is None else str(n) for own, n in zip(digests, labels["name"], strict=True)
-    ]
+    names = [own.name for own in digests]
     table = {
         "recording": range(len(digests)),
         "name": [f"{n} ({r + 1})" if names.count(n) > 1 else n for r, n in enumerate(names)],

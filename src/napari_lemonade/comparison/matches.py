@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from napari_lemonade.arrays import Ints
-from napari_lemonade.cells.formats.arrays import _variables
+from napari_lemonade.cells.formats.arrays import variables_of
 from napari_lemonade.comparison.digest import Digest
 from napari_lemonade.comparison.sheets import Rows, as_text, read_sheets, spelling, words
 from napari_lemonade.errors import LemonadeError
@@ -52,7 +52,7 @@ def _of_file(path: Path, digests: Sequence[Digest]) -> list[Ints]:
             except ValueError as error:
                 raise LemonadeError(f"{path} is not JSON ({error}). Save it again.") from error
         else:
-            with _variables(path) as found:
+            with variables_of(path) as found:
                 tables = [name for name, array in found.items() if len(array.shape) == 2]
                 named = [name for name in tables if name.endswith(_CELLREG)] or tables
                 if len(named) != 1:

@@ -83,7 +83,7 @@ def read_npy(path: Path, request: Request) -> Traces:
 
 
 def read_container(path: Path, request: Request) -> Traces:
-    with _variables(path) as found:
+    with variables_of(path) as found:
         shapes = {name: each.shape for name, each in found.items() if len(each.shape) == 2}
         shapes = {name: shape for name, shape in shapes.items() if max(shape) >= 8}
         if request.dataset is None:  # A vector may be a clock, or a sound.
@@ -115,13 +115,13 @@ def mat_holds(path: Path) -> bool:
         if path.stat().st_size > _QUICK:
             plain = all(kind != "struct" for _, _, kind in listed)
             return plain and any(min(shape) > 3 for _, shape, _ in listed)
-    with _variables(path) as found:
+    with variables_of(path) as found:
         arrays = found.values()
         return not any(array.shape[2:] for array in arrays) and any(map(is_traces, arrays))
 
 
 @contextmanager
-def _variables(path: Path) -> Iterator[dict[str, Any]]:
+def variables_of(path: Path) -> Iterator[dict[str, Any]]:
     """The arrays of numbers, by name. Those of an HDF5 file are not yet read."""
     found: dict[str, Any] = {}
     if h5py.is_hdf5(path):
