@@ -92,7 +92,7 @@ def test_clicks_on_a_row_a_cell_a_tile_and_a_trace_select_them(made_up):
     assert (app["motifs"].currentIndex().row(), app.viewer.dims.current_step[0]) == (0, 72)
 
 
-def test_the_window_shows_each_length_a_pause_and_a_beat(app, tmp_path):
+def test_lengths_a_pause_and_a_beat_are_shown_and_no_name_covers_a_tile(app, tmp_path):
     with_traces(paused_result(), paused_video(), Monitor()).save(tmp_path / "paused.lemonade")
     app.drop(tmp_path / "paused.lemonade")
     first, second = (app["motifs"].topLevelItem(m) for m in range(2))
@@ -110,6 +110,32 @@ def test_the_window_shows_each_length_a_pause_and_a_beat(app, tmp_path):
     app["plots"].setCurrentIndex(1)
     peaks = app["events_raster"].sheet.levels.reshape(3, -1, 3).argmax(axis=1)
     assert (peaks - peaks[0, 0]).tolist() == [[0, 3, 6]] * 3
+
+    motifs = np.zeros((10, 4, 48, 200), np.float32)
+    for m in range(10):
+        motifs[m, 1, 20:26, 20 * m + 5 : 20 * m + 11] = 1
+    wide = made_up_result(
+        motifs=motifs,
+        activations=np.eye(10, 120, dtype=np.float32),
+        thresholds=np.full(10, 0.5, np.float32),
+        notes=default_notes(10),
+        outgrown=(False,) * 10,
+        grid=Grid.whole((120, 48, 200)),
+        assessments=None,
+        background_model=None,
+    )
+    wide.save(tmp_path / "wide.lemonade")
+    app.drop(tmp_path / "wide.lemonade")
+    tiles = Tiles(app.run, Board.around(app.run.placement))
+    before = app.layer("motifs").data.copy()
+    for m in range(10):
+        app["motifs"].topLevelItem(m).setText(0, "W" * 60)
+    lettering = (app.layer("motifs").data != before).any(axis=-1)
+    assert lettering.any()
+    for m in range(10):
+        (y, x), (height, width) = tiles.corner(m), tiles._tile
+        assert width > 150
+        assert not lettering[y : y + height, x : x + width].any()
 
 
 def test_the_rasters_zoom_and_line_up_and_pictures_follow_a_moved_source(made_up):
@@ -148,7 +174,7 @@ def test_the_rasters_zoom_and_line_up_and_pictures_follow_a_moved_source(made_up
         assert (app.layer(role).extent.world <= high).all()
 
 
-def test_the_arrow_keys_work_at_once_and_the_plot_stays_under_a_dragged_threshold(made_up):
+def test_the_keys_and_the_dashed_line_work_at_once_and_a_second_video_gets_the_stage(made_up):
     app = made_up
     app.activate()
     for key, frame in ((Qt.Key.Key_Right, 13), (Qt.Key.Key_Right, 14), (Qt.Key.Key_Left, 13)):
@@ -171,6 +197,26 @@ def test_the_arrow_keys_work_at_once_and_the_plot_stays_under_a_dragged_threshol
         assert len(app.result.events()[0]) == events
         assert "longer recording" not in app["notices"].text()
     app.mouse("activation", "release", 2.8, 0.2)
+
+    assert (app["n_motifs"].value(), app["motif_length"].value()) == (2, 10)
+    assert app["frame_rate"].text() == "20"
+    assert app["cautions"].text() == ""
+    app.viewer.add_image(np.broadcast_to(np.uint8(0), (1000, 128, 128)))
+    app.set(engine="paper")
+    assert "hours" in app["cautions"].text()
+
+    app.viewer.dims.set_current_step(0, 100)
+    short = app.viewer.add_image(np.ones((40, 90, 90)), contrast_limits=(0, 1))
+    app.settle()
+    assert [layer for layer in app.viewer.layers if layer.visible] == [short]
+    assert (app.viewer.dims.nsteps[0], app["raster"].isVisible()) == (40, False)
+    assert app.seen((2, 2)) == app.seen((87, 87)) == [255] * 3
+    bar = app.widget.findChild(QTabWidget).tabBar()
+    app.qtbot.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(1).center())
+    app.settle()
+    assert (short.visible, app.viewer.dims.nsteps[0]) == (False, 120)
+    assert app["raster"].isVisible()
+    assert all_in_view(app)
 
 
 def test_members_take_the_names_of_a_labels_layer_however_huge_but_not_of_a_movie(made_up):
@@ -198,34 +244,6 @@ def test_members_take_the_names_of_a_labels_layer_however_huge_but_not_of_a_movi
     assert "as in a movie" in app["message"].text()
 
 
-def test_no_name_covers_a_tile_of_ten_motifs_in_a_wide_field(app, tmp_path):
-    motifs = np.zeros((10, 4, 48, 200), np.float32)
-    for m in range(10):
-        motifs[m, 1, 20:26, 20 * m + 5 : 20 * m + 11] = 1
-    wide = made_up_result(
-        motifs=motifs,
-        activations=np.eye(10, 120, dtype=np.float32),
-        thresholds=np.full(10, 0.5, np.float32),
-        notes=default_notes(10),
-        outgrown=(False,) * 10,
-        grid=Grid.whole((120, 48, 200)),
-        assessments=None,
-        background_model=None,
-    )
-    wide.save(tmp_path / "wide.lemonade")
-    app.drop(tmp_path / "wide.lemonade")
-    tiles = Tiles(app.run, Board.around(app.run.placement))
-    before = app.layer("motifs").data.copy()
-    for m in range(10):
-        app["motifs"].topLevelItem(m).setText(0, "W" * 60)
-    lettering = (app.layer("motifs").data != before).any(axis=-1)
-    assert lettering.any()
-    for m in range(10):
-        (y, x), (height, width) = tiles.corner(m), tiles._tile
-        assert width > 150
-        assert not lettering[y : y + height, x : x + width].any()
-
-
 def test_run_analyses_the_channel_and_the_video_that_are_on_screen(app, scene, tmp_path):
     data = np.stack([np.ones_like(scene.video), scene.video], axis=1)
     tifffile.imwrite(tmp_path / "two.tif", data, imagej=True, metadata={"axes": "TCYX"})
@@ -246,26 +264,3 @@ def test_run_analyses_the_channel_and_the_video_that_are_on_screen(app, scene, t
     assert len(app.viewer.layers) == 2 + 4
     app.viewer.layers["two"].visible = False
     assert "is hidden" in app.press("run")
-
-
-def test_a_dropped_result_fills_in_find_and_a_second_video_gets_the_stage(made_up):
-    app = made_up
-    assert (app["n_motifs"].value(), app["motif_length"].value()) == (2, 10)
-    assert app["frame_rate"].text() == "20"
-    assert app["cautions"].text() == ""
-    app.viewer.add_image(np.broadcast_to(np.uint8(0), (1000, 128, 128)))
-    app.set(engine="paper")
-    assert "hours" in app["cautions"].text()
-
-    app.viewer.dims.set_current_step(0, 100)
-    short = app.viewer.add_image(np.ones((40, 90, 90)), contrast_limits=(0, 1))
-    app.settle()
-    assert [layer for layer in app.viewer.layers if layer.visible] == [short]
-    assert (app.viewer.dims.nsteps[0], app["raster"].isVisible()) == (40, False)
-    assert app.seen((2, 2)) == app.seen((87, 87)) == [255] * 3
-    bar = app.widget.findChild(QTabWidget).tabBar()
-    app.qtbot.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(1).center())
-    app.settle()
-    assert (short.visible, app.viewer.dims.nsteps[0]) == (False, 120)
-    assert app["raster"].isVisible()
-    assert all_in_view(app)

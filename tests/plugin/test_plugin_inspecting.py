@@ -150,7 +150,7 @@ def test_a_result_opens_without_its_recording_and_takes_it_up_later(made_up, tmp
     assert app.layer("residual").translate.tolist() == [0, 50, 0]
 
 
-def test_exports_ask_before_replacing_and_report_failures(made_up, tmp_path, answer):
+def test_exports_ask_before_replacing_and_every_tab_fits_a_small_screen(made_up, tmp_path, answer):
     app = made_up
     (tmp_path / "events.csv").write_text("mine")
     app.set(export_cells=False, export_tiffs=False, export_movies=False, export_pages=False)
@@ -172,9 +172,7 @@ def test_exports_ask_before_replacing_and_report_failures(made_up, tmp_path, ans
     assert app.press("report").startswith("Wrote")
     assert "Mean of the raw video" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
-
-def test_every_tab_fits_a_small_screen_and_follows_the_theme(made_up):
-    app, tabs = made_up, made_up.widget.findChild(QTabWidget)
+    tabs = app.widget.findChild(QTabWidget)
     for index in range(tabs.count()):
         tabs.setCurrentIndex(index)
         app.settle()

@@ -113,10 +113,9 @@ def test_every_way_of_opening_the_widget_leads_to_the_same_one(made_up, tmp_path
         assert docked() == [1, 1]
         choose_in_menu()  # which hides a widget that is open
         assert docked() == [1, 1]
-        app.drop(tmp_path / "slice.lemonade")
-        app.finish()
-        assert docked() == [1, 1]
-        assert app.widget.isVisible()
+    app.drop(tmp_path / "slice.lemonade")
+    assert docked() == [1, 1]
+    assert app.widget.isVisible()
 
 
 def test_the_time_axis_is_asked_for_only_in_doubt_and_a_files_warnings_are_text(app, tmp_path):
