@@ -173,12 +173,15 @@ def test_exports_ask_before_replacing_and_every_tab_fits_a_small_screen(made_up,
     assert "Mean of the raw video" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
     tabs = app.widget.findChild(QTabWidget)
+    app.widget.workspace.say("")
     for index in range(tabs.count()):
         tabs.setCurrentIndex(index)
         app.settle()
         area = tabs.currentWidget()
         assert isinstance(area, QScrollArea)
-        assert area.horizontalScrollBar().maximum() == area.verticalScrollBar().maximum() == 0
+        assert area.horizontalScrollBar().maximum() == area.verticalScrollBar().maximum() == 0, (
+            index
+        )
     app.viewer.add_image(made_up_video())  # which brings the button that applies the motifs
     tabs.widget(0).findChild(QCollapsible).expand(animate=False)
     dock = app.widget.parentWidget()

@@ -68,7 +68,7 @@ class LemonadeWidget(QWidget):
         self._tabs.setCurrentIndex(_BEHAVIOUR)
 
     def sizeHint(self) -> QSize:
-        return QSize(380, 600)
+        return QSize(380, 900)  # Older napari lets a widget be no taller than this.
 
     def event(self, event: Any) -> bool:
         # Closing the dock sends no close event: napari only takes the widget out of it.

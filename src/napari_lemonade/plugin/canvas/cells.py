@@ -86,7 +86,7 @@ class CellPicture:
         for cell in run.left_out:
             draw.rectangle(box(cell, 12 * self._dot), _LEFT_OUT)
         if run.marked is not None:  # An outline would hide a thin row.
-            y, size = np.mean(box(run.marked, 0)[1::2]), 14 * self._dot
+            y, size = sum(box(run.marked, 0)[1::2]) / 2, 14 * self._dot
             for x, tip in ((0, 1.5 * size), (width - 1, width - 1 - 1.5 * size)):
                 draw.polygon([(x, y - size), (tip, y), (x, y + size)], MARK)
 
