@@ -26,9 +26,9 @@ from napari_lemonade.result.members import Members
 Map = Callable[..., Iterable[Any]]
 _MOST_SOUGHT = 12  # missed families in each recording, those of most recordings first
 _UNSOUGHT = (
-    f"{{}} rows of motifs are empty. Only {_MOST_SOUGHT} missed families are sought in a recording, "
-    "those of most recordings first, and none in a result of release 1. Reject the motifs that you "
-    "don't need."
+    f"{{}} rows of motifs are empty. Only {_MOST_SOUGHT} missed families are sought in a "
+    "recording, those of most recordings first, and none in a result of release 1. Reject the "
+    "motifs that you don't need."
 )
 _COLUMNS = {
     "family": int,

@@ -102,7 +102,7 @@ def _methods(comparison: Comparison) -> Iterator[str]:
         yield (
             "Motifs of one field formed a family if, among the cells seen in both recordings, they "
             "shared more members than chance would give (hypergeometric test) and, for sequences, "
-            f"those fired in a like order (Spearman's correlation), at p ≤ {LEVEL} after "
+            f"those fired in a like order (correlation of their onsets), at p ≤ {LEVEL} after "
             "correction for the pairs of motifs."
         )
     if any(each.pattern.motif is None for each in comparison.sightings.values()):
