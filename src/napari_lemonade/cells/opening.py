@@ -3,12 +3,12 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
 from numbers import Integral
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 import h5py
 import numpy as np
@@ -30,8 +30,10 @@ from napari_lemonade.video.formats.hdf5 import neurodata_type
 from napari_lemonade.video.opening import can_open, checked_rate
 from napari_lemonade.video.view import reading
 
+Opened = TypeVar("Opened")
 _HDF5, _TEXT = (".h5", ".hdf5", ".hdf", ".nwb"), (".csv", ".tsv", ".txt")
 _AXES = {"TN": "TN", "TC": "TN", "NT": "NT", "CT": "NT"}
+_OF_CELLS, _OF_VIDEOS = ("kind", "fill_gaps"), ("channel", "frame_shape")  # options
 
 
 def open_cells(
@@ -113,6 +115,37 @@ def is_cells(path: str | os.PathLike[str], outlined: bool = False) -> bool:
         return place.exists() and _is_cells(place, outlined)
     except Exception:  # Opening it will say what is wrong.
         return False
+
+
+def holds_cells(path: str) -> bool:
+    """`is_cells`, or a table. That is never a video, so `open_cells` says what is wrong with it."""
+    return Path(path).suffix.lower() in (*_TEXT, ".xlsx") or is_cells(path)
+
+
+def open_either(
+    paths: Sequence[str], options: dict[str, Any], as_frames: Callable[..., Opened]
+) -> Video | Opened:
+    """Cells in the place of a video, or else what `as_frames` makes of the paths and options.
+
+    Where the files hold both, an option that only one of the two takes settles it. None and False
+    stand for options that are not set.
+    """
+    given = {k: v for k, v in options.items() if v is not None and v is not False}
+    of_cells, of_videos = ([n for n in names if n in given] for names in (_OF_CELLS, _OF_VIDEOS))
+    if not of_cells and ((of_videos and can_open(paths)) or not holds_cells(paths[0])):
+        return as_frames(list(paths), **given)
+    if of_videos:
+        flag = f"--{of_videos[0].replace('_', '-')}"
+        raise LemonadeError(
+            f"{of_videos[0]}= ({flag}) is for a video, and {paths[0]} is read as cells. "
+            "Leave it out."
+        )
+    if len(paths) > 1:
+        raise LemonadeError(
+            f"{paths[0]} is read as cells, which are not joined with other files. Give one file or "
+            "folder. A table of behaviour follows --behaviour, and a batch fits several recordings."
+        )
+    return as_recording(open_cells(paths[0], **given))
 
 
 def cells_files(source: Source) -> list[Path]:
