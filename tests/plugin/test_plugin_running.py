@@ -198,7 +198,14 @@ def test_motifs_are_applied_to_another_recording_and_an_empty_one_is_shown(app, 
     app.viewer.add_image(scene.video[:, :40])
     assert "40 x 56" in app.press("apply")
     later = app.viewer.add_image(scene.video[100:])
+    app.set(n_surrogates=19)
+    started, workspace = [], app.widget.workspace
+    for jobs in (workspace.jobs, workspace.quiet_jobs):
+        jobs.started.connect(lambda title: started.append(title))
     assert app.press("apply") == ""
+    app.settle()
+    assert started == ["Applying the motifs"]
+    assert [found.n_surrogates for found in app.result.assessments] == [19, 19]
     assert np.array_equal(app.result.activations, nl.apply_motifs(learnt, later.data).activations)
     assert (own.visible, later.visible) == (False, True)
 

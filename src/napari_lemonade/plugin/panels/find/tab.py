@@ -238,4 +238,5 @@ class FindPanel(QWidget):
     def _start_applying(self) -> None:
         video = self.source.video()
         options = self._fields.settings(video.data.shape[0]).model_dump(include=set(APPLIED))
+        options["n_surrogates"] = self.n_surrogates()
         start.apply(self._workspace, video, self._placement(), options)
