@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from PIL import Image
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
@@ -29,6 +30,7 @@ def save(window: QWidget, name: str) -> None:
 def main() -> None:
     os.environ["NAPARI_CONFIG"] = ""  # napari's defaults, and the user's settings untouched
     from napari_lemonade.plugin.launch import open_viewer
+    from napari_lemonade.simulate import sample_video
 
     FOLDER.mkdir(parents=True, exist_ok=True)
     viewer = open_viewer(sample=True)
@@ -68,7 +70,22 @@ def main() -> None:
     do(control("find_repeats").click)
     workspace.mark(int(run.cell_map.members[-1].cells[2]))
     save(widget.window(), "repeats")
-    widget.workspace.remove(widget.workspace.current)  # or it would be offered for recovery
+    workspace.remove(run)
+
+    video = np.asarray(sample_video().data[:])
+    for name, half in zip(("first half", "second half"), np.array_split(video, 2), strict=True):
+        viewer.add_image(half, name=name)
+        QTest.qWait(100)
+        control("frame_rate").setText("30")
+        do(control("run").click)
+    control("compare").click()
+    control("compare_start").click()
+    while not control("compare_start").isEnabled():
+        QTest.qWait(50)
+    control("comparison").resize(1000, 680)
+    save(control("comparison"), "comparing")
+    for run in list(workspace.runs):
+        workspace.remove(run)  # or it would be offered for recovery
     viewer.close()
 
 

@@ -133,6 +133,14 @@ def recording_title(comparison: Comparison, recording: int, most: int = 40) -> s
     return f"{recording + 1}: {short(comparison.recordings.name[recording], most)}"
 
 
+def census(comparison: Comparison, recording: int, with_field: bool) -> str:
+    """Such as "80 cells, 52 matched"."""
+    identity = comparison.identified[recording].identity
+    shared = np.isin(identity, matched(comparison, range(len(comparison.identified)))).sum()
+    field = f"Field {comparison.identified[recording].field + 1}: " * with_field
+    return f"{field}{count(len(identity), 'cell')}, {shared} matched"
+
+
 def family_title(family: int) -> str:
     return f"Family {family + 1}"
 

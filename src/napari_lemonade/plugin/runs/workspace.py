@@ -81,6 +81,11 @@ class Workspace(QObject):
         return self.run
 
     @property
+    def lasting_runs(self) -> list[Run]:
+        """All but the candidates that are only being looked at."""
+        return [run for run in self.runs if run.unsaved or run.candidates_of not in self.runs]
+
+    @property
     def frame(self) -> int:
         return self.current.placement.frame_at(self.viewer.dims.point)
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from platformdirs import user_cache_path
 
@@ -13,6 +13,9 @@ from napari_lemonade.monitor import Monitor, Progress
 from napari_lemonade.result import Result
 from napari_lemonade.settings import Settings
 from napari_lemonade.video import Video
+
+if TYPE_CHECKING:
+    from napari_lemonade.comparison.comparison import Comparison
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +87,11 @@ def assess(result: Result, video: Video, n_surrogates: int, monitor: Monitor) ->
 def apply(result: Result, video: Video, options: dict[str, Any], monitor: Monitor) -> Result:
     _load_torch()
     return nl.apply_motifs(result, video, monitor=monitor, **options)
+
+
+def compare(results: list[Result], names: list[str], monitor: Monitor) -> "Comparison":
+    _load_torch()
+    return nl.compare(results, names=names, monitor=monitor)
 
 
 def _load_torch() -> None:

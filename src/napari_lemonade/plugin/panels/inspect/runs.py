@@ -29,7 +29,11 @@ class RunChooser(QWidget):
         remove = button(
             workspace, "Remove", "remove", "Remove this run and its layers.", self._remove
         )
-        stack(self, row(self._runs, remove, stretch=0))
+        tip = "See runs side by side, with their cells and motifs matched."
+        self._compare = button(workspace, "Compare", "compare", tip, self._open_comparison)
+        self._window: QWidget | None = None
+        stack(self, row(self._runs, self._compare, remove, stretch=0))
+        self._compare.hide()
         self._runs.currentIndexChanged.connect(lambda: workspace.show(self._runs.value))
         for signal in (workspace.run_changed, workspace.threshold_changed, workspace.saved):
             signal.connect(self._refresh)
@@ -39,6 +43,15 @@ class RunChooser(QWidget):
         if offered != self._offered:
             self._offered = offered
             self._runs.offer(*offered)
+            self._compare.setVisible(len(self._workspace.lasting_runs) > 1)
+
+    def _open_comparison(self) -> None:
+        from napari_lemonade.plugin.panels.compare.window import CompareWindow  # slow to load
+
+        self._window = self._window or CompareWindow(self._workspace, self)
+        self._window.show()
+        self._window.raise_()
+        self._window.activateWindow()
 
     def _remove(self) -> None:
         run = self._workspace.current
