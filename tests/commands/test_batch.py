@@ -21,9 +21,9 @@ from napari_lemonade.cli import main
 SMALL = {"n_frames": 500, "shape": (36, 40), "n_cells": 9, "n_motifs": 1}
 
 
-def write(path, seed):
+def write(path, seed, **larger):
     path.parent.mkdir(exist_ok=True)
-    tifffile.imwrite(path, scene(seed, **SMALL).video)
+    tifffile.imwrite(path, scene(seed, **SMALL | larger).video)
     return path
 
 
@@ -33,7 +33,8 @@ def summary(folder):
 
 
 def test_a_batch_reports_the_broken_finishes_the_rest_and_skips_what_is_done(tmp_path, capsys):
-    one, two = write(tmp_path / "a/#mouse.tif", 1), write(tmp_path / "b/#mouse.tif", 2)
+    one = write(tmp_path / "a/#mouse.tif", 1)
+    two = write(tmp_path / "b/#mouse.tif", 202, n_frames=1000, shape=(44, 48), n_cells=16)
     broken, out = tmp_path / "=b&d.tif", tmp_path / "out"
     broken.write_text("not a video")
     flags = ["-M", "1", "-a", "0.01", "-a", "0.1", "--surrogates", "19", "-o", str(out)]
@@ -52,7 +53,9 @@ def test_a_batch_reports_the_broken_finishes_the_rest_and_skips_what_is_done(tmp
         ]
         assert (row["length_frames"], row["periodic"]) == (str(result.lengths[0]), "False")
     page = (out / "index.html").read_text(encoding="utf-8")
-    assert f" events of {result.lengths[0]} frames<br>" in page
+    believed = [row for row in rows if row["verdicts"] in ("sequence", "synchronous")]
+    assert believed
+    assert all(f" events of {row['length_frames']} frames" in page for row in believed)
     assert "=b&amp;d.tif" in page
     assert [(out / unquote(link)).is_file() for link in re.findall('href="(.*?)"', page)] == [
         True

@@ -136,7 +136,11 @@ def test_every_kind_of_run_is_one_job():
     assert cached == fit
     assert stages(nl.assess, result, video, n_surrogates=19)[1] == test
     traced = [passes[0], *passes[2:]]
-    assert stages(nl.apply_motifs, result, video)[1] == [*traced, "Finding events"]
+    assert stages(nl.apply_motifs, result, video)[1] == [
+        *traced,
+        "Finding events",
+        "Testing against chance",
+    ]
     labels = np.where(scene.footprints.max(axis=0) > 0.3, scene.footprints.argmax(axis=0) + 1, 0)
     own = stages(nl.find_motifs, video, 1, cells=labels, register="rigid", **brief)[1]
     assert own == [passes[0], "Measuring motion", *passes[2:], *fit]

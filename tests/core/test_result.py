@@ -137,6 +137,14 @@ def test_a_version_3_file_opens_whole():
     np.testing.assert_allclose(6 * result.phase()[0, 68:80], lags, atol=1e-3)
 
 
+def test_a_version_4_file_opens_whole():
+    result = nl.load_result(Path(__file__).parents[1] / "data/version-4.lemonade")
+    assert result.events()[0].tolist() == [9, 36, 94, 130, 159, 182, 214]
+    assert result.members().name.tolist() == [f"C{n}" for n in range(6)]
+    assert [edit.call for edit in result.edits] == ["without_event", "without_cell", "refit"]
+    assert (result.motifs.shape, result.candidates.n_motifs) == ((1, 9, 1, 12), 0)
+
+
 def test_advice_never_asks_for_both_a_lower_and_a_higher_f():
     activations = np.zeros((2, 120), np.float32)
     activations[0, 10:100:6] = activations[1, 10:100:30] = 1

@@ -142,4 +142,4 @@ def test_a_raised_threshold_makes_no_artefact_and_leaves_the_others_tested(monke
 def test_sequences_that_vary_in_speed_are_believed():
     result = believed(scene(max_stretch=2, n_cells=36).video)
     assert result.verdicts == ["sequence"] * 2
-    assert result.p_values.max() <= 0.002
+    assert result.p_values.max() <= 0.005

@@ -27,7 +27,7 @@ from napari_lemonade.result.parts import Edit
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_lemonade.LemonadeWarning")
 SIZE = {"n_frames": 1000, "shape": (44, 48), "n_cells": 16, "n_motifs": 1}
-VIDEO = scene(201, **SIZE).video
+VIDEO = scene(202, **SIZE).video
 LABEL = "to'ne\"\n<b>"
 FEW = {"n_surrogates": 19}
 

@@ -12,14 +12,13 @@ import torch
 
 from napari_lemonade.analysis.relations.relate import relations
 from napari_lemonade.batch.jobs import Job, Outcome, report_path
-from napari_lemonade.batch.opening import open_recording
 from napari_lemonade.batch.tables import find_tables
 from napari_lemonade.behaviour.opening import read_behaviour
 from napari_lemonade.cells.cache import file_stamps, find_cells_once
 from napari_lemonade.cells.cells import Cells
 from napari_lemonade.cells.drawn import need_pixels
 from napari_lemonade.cells.limits import planned_grid
-from napari_lemonade.cells.opening import cells_files
+from napari_lemonade.cells.opening import cells_files, open_recording
 from napari_lemonade.cells.own import own_components
 from napari_lemonade.discover import find_motifs
 from napari_lemonade.errors import LemonadeError, LemonadeWarning

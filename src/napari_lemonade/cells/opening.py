@@ -23,7 +23,7 @@ from napari_lemonade.cells.from_traces import Kind, from_traces
 from napari_lemonade.cells.planes import each_once
 from napari_lemonade.errors import LemonadeError, LemonadeWarning
 from napari_lemonade.hdf5_file import open_hdf5
-from napari_lemonade.video import Source, Video, as_video
+from napari_lemonade.video import Source, Video, as_video, open_video
 from napari_lemonade.video.files import absolute_paths
 from napari_lemonade.video.formats import matlab, npy
 from napari_lemonade.video.formats.hdf5 import neurodata_type
@@ -146,6 +146,10 @@ def open_either(
             "folder. A table of behaviour follows --behaviour, and a batch fits several recordings."
         )
     return as_recording(open_cells(paths[0], **given))
+
+
+def open_recording(paths: Sequence[str], options: dict[str, Any]) -> Video:
+    return open_either(paths, options, open_video)
 
 
 def cells_files(source: Source) -> list[Path]:

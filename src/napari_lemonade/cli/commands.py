@@ -11,12 +11,12 @@ from typing import Any
 import napari_lemonade as nl
 from napari_lemonade import export as exports
 from napari_lemonade.atomic import check_writable
-from napari_lemonade.batch.opening import holds_cells, open_recording
 from napari_lemonade.behaviour.joining import attached
 from napari_lemonade.behaviour.placing import place
 from napari_lemonade.behaviour.variables import Behaviour
 from napari_lemonade.cells.drawn import given_cells, need_pixels
 from napari_lemonade.cells.limits import describe_job, describe_wait, planned_grid
+from napari_lemonade.cells.opening import holds_cells, open_recording
 from napari_lemonade.cells.own import own_components
 from napari_lemonade.cli.parser import OPEN_OPTIONS
 from napari_lemonade.cli.terminal import (
@@ -55,8 +55,7 @@ def demo(args: Namespace) -> int:
     check_writable(saved)
     say("Fitting a simulated recording, in which three motifs repeat.")
     video = sample_video()
-    with progress_bars() as monitor, monitor.job():
-        monitor.expect({} if args.no_assess else {Step.JUDGE: 0})
+    with progress_bars() as monitor:
         result = nl.find_motifs(video, "auto", "auto", monitor=monitor)
     result = result.with_behaviour(sample_behaviour())
     result.save(saved)
@@ -83,7 +82,8 @@ def fit(args: Namespace) -> int:
         place(behaviour, video.data.shape[0], video.times)  # refused now, and not after the fit
     output = _target(args, f"{video.source.name}.lemonade")
     checkpoint = args.checkpoint or (output.parent if settings.engine == "paper" else None)
-    with progress_bars() as monitor:
+    with progress_bars() as monitor, monitor.job():
+        monitor.expect({} if args.no_assess else {Step.JUDGE: 0})
         result = nl.find_motifs(
             video,
             region=args.region,

@@ -26,9 +26,8 @@ from napari_lemonade.result.members import Members
 Map = Callable[..., Iterable[Any]]
 _MOST_SOUGHT = 12  # missed families in each recording, those of most recordings first
 _UNSOUGHT = (
-    f"{{}} rows of motifs are empty. Only {_MOST_SOUGHT} missed families are sought in a "
-    "recording, those of most recordings first, and none in a result of release 1. Reject the "
-    "motifs that you don't need."
+    f"In {{}} cases, a family was not sought in a recording whose fit lacks it. Only {_MOST_SOUGHT} "
+    "are sought in each, the most widespread first, and none in a result of release 1."
 )
 _COLUMNS = {
     "family": int,
@@ -262,7 +261,7 @@ def _notices(
         expected = [r > 0 for r in range(len(digests))]
     rows = list(zip(digests, identified, expected, strict=True))
     causes = {
-        "{} no frame rate, so rates and durations are unknown. Run again with frame_rate.": [
+        "{} no frame rate, so rates and durations are unknown. Set it, and run again.": [
             own.frame_rate is None for own in digests
         ],
         "{} no verdicts, so every motif counts. Pass such results through assess first.": [

@@ -10,6 +10,7 @@ from scipy.stats import binom
 from napari_lemonade.applying import with_events_in
 from napari_lemonade.arrays import Bools, Floats, Ints
 from napari_lemonade.cells.cells import Cells
+from napari_lemonade.cells.extraction.deconvolve import trace_noise
 from napari_lemonade.comparison.digest import Given, Pattern, opened
 from napari_lemonade.model.device import one_thread
 from napari_lemonade.result import Result
@@ -25,6 +26,7 @@ from napari_lemonade.verdicts.repeats import Repeats
 
 STEPS = 40  # of a picture, through an event and a little beyond
 _LEEWAY, _RARELY = 0.15, 0.01  # of the first motif's length; and a cell's p-value
+_CLEAR = 10.0  # standard deviations of noise
 _BEFORE, _AFTER = 0.15, 0.35  # of the motif's length
 
 
@@ -135,6 +137,6 @@ def _picture(result: Result, motif: int, shown: Ints) -> Floats | None:
     picture = np.full((len(shown), STEPS), np.nan, np.float32)
     for row in np.flatnonzero(shown >= 0):
         trace = result.activity.traces[:, result.cells.components[shown[row]]]
-        if trace.max() > 0:
-            picture[row] = trace[frames].mean(axis=0) / trace.max()
+        # A silent cell's highest value is noise, which must not look like activity.
+        picture[row] = trace[frames].mean(axis=0) / max(trace.max(), _CLEAR * trace_noise(trace))
     return picture

@@ -85,7 +85,9 @@ def _of_motif(result: Any, motif: int, starts: Ints) -> str | None:
         original = result.original_members[motif]
         kept = np.isin(original, result.memberships[motif].cells).sum()
         if len(starts) and kept < _MOST * len(original):
-            return f"occurs here with only {kept} of its {len(original)} cells"
+            new = len(result.memberships[motif].cells) - kept
+            joined = f", and with {new} new" * bool(new)
+            return f"occurs here with only {kept} of its {len(original)} first cells{joined}"
         return None if len(starts) else "does not occur in this recording"
     if not result.drawings.peaks[motif].any():
         if result.settings.prior_odds < Settings().prior_odds:

@@ -11,7 +11,7 @@ _SIDE = 256  # pixels, to which images are shrunk
 _FURTHEST = 0.25  # of a side
 _TURN = np.radians(12)
 # Two fields are one if either kind of image correlates this much. Where many cells have come and
-# gone, less will do, if that is so many times what any other place gives.
+# gone, less will do, if that is so many times what other places and turns give.
 _SAME, _LEAST, _CLEAR = 0.35, 0.12, 1.6
 _PEAK = 4  # shrunk pixels either way
 
@@ -46,7 +46,8 @@ def field_pose(known: Floats, other: Floats) -> tuple[Floats, float] | None:
     y, x = np.unravel_index(total.argmax(), total.shape)
     best, rest = found[:, y - 1, x - 1].max(), total.copy()
     rest[max(y - _PEAK, 0) : y + _PEAK + 1, max(x - _PEAK, 0) : x + _PEAK + 1] = 0
-    if not total.any() or best < (_LEAST if total[y, x] > _CLEAR * rest.max() else _SAME):
+    clear = total[y, x] > _CLEAR * max(rest.max(), float(np.median(heights)))
+    if not total.any() or best < (_LEAST if clear else _SAME):
         return None
     peak = [y + _vertex(total[y - 1 : y + 2, x]), x + _vertex(total[y, x - 1 : x + 2])]
     return step * (np.array(peak, np.float32) - 1 - reach), float(angle)

@@ -62,14 +62,17 @@ def encode_recording(model: Model, signature: Signature, free: bool) -> tuple[Fl
     model = replace(model, baseline=Baseline.steady(spikes), max_stretch=limit ** (1 / tempos))
     for faintest in (None, NEAR_MISS):
         matches, alone, _ = model.encode(templates, timing, faintest=faintest)
-        weighed = matches.compete(model.baseline.rate, alone, alone.presence >= 0)
+        weighed = matches.compete(model.baseline.rate, alone, alone.presence > 0)
         added = matches.by_motif(matches.added(weighed)).sum(dim=0)
         model = replace(model, baseline=model.baseline.refit(spikes, added))
     # The latent without its noise, and with the amplitude that the event's spikes alone show.
     amplitude = (weighed.explained + 1) / (matches.size + 1)
     height = Posterior(amplitude, weighed.log_odds).median(model.latent.lambda_1)
     # A near miss stays below the threshold, and the further below, the more evidence it lacks.
-    missed = amplitude.clamp(max=_JUST_BELOW * THRESHOLD) * weighed.progress
+    rest = (model.baseline.rate + added)[matches.spike] - matches.added(weighed)
+    each = matches.weigh(rest.maximum(model.baseline.rate[matches.spike]))
+    seen_share = (each.explained + 1) / (matches.size + 1)
+    missed = seen_share.clamp(max=_JUST_BELOW * THRESHOLD) * each.progress
     height = torch.maximum(height * (weighed.presence > PRESENT), missed)
     found = (height > _FAINT * THRESHOLD).nonzero()[:, 0]
     events, heights = matches.events[found], height[found].cpu().numpy()
