@@ -26,7 +26,7 @@ from napari_lemonade.result.members import Members
 Map = Callable[..., Iterable[Any]]
 _MOST_SOUGHT = 12  # missed families in each recording, those of most recordings first
 _UNSOUGHT = (
-    f"In {{}} cases, a family was not sought in a recording whose fit lacks it. Only {_MOST_SOUGHT} "
+    f"In {{}} cases, a family was not sought where the fit lacks it. Only {_MOST_SOUGHT} "
     "are sought in each, the most widespread first, and none in a result of release 1."
 )
 _COLUMNS = {

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -11,17 +12,19 @@ from scipy import sparse
 
 from napari_lemonade.arrays import Floats
 from napari_lemonade.cells.cells import Cells
+from napari_lemonade.engines.fast.engine import model_of
 from napari_lemonade.engines.fast.model import Model
 from napari_lemonade.engines.fast.parts import Templates
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.plan import Step
+from napari_lemonade.settings import Settings
 from napari_lemonade.threads import side_by_side
 from napari_lemonade.verdicts.evidence import Evidence, weigh
 from napari_lemonade.verdicts.firing import Firing, kinship
 from napari_lemonade.verdicts.halves import HeldOut, cross_validate, vouched
 from napari_lemonade.verdicts.repeats import Repeats
 from napari_lemonade.verdicts.shifts import shift_p_value
-from napari_lemonade.verdicts.together import SHUFFLES, Trial, p_values
+from napari_lemonade.verdicts.together import SHUFFLES, Trial, p_values, scores_of
 
 T = TypeVar("T")
 LEVEL = 0.05
@@ -202,10 +205,15 @@ class ChanceTest:
         """(M,) p-values from the halves, given the motifs' (M, K) spikes in an event."""
 
         def work() -> list[HeldOut]:
-            return cross_validate(self._model, self._kin, self._seed, self._monitor)
+            model = model_of(self._cells, Settings(), self._model.longest, self._device)
+            return cross_validate(model, self._kin, self._seed, self._monitor)
 
-        spans = [events.times[:, [0, -1]] for events in self._events]
-        return vouched(self._once(("halves", self._seed, self._left_out), work), spikes, spans)
+        halves, rng = self._once(("halves", self._seed), work)[:], np.random.default_rng(self._seed)
+        for n, half in enumerate(halves):
+            if half.cells[list(self._left_out)].any():  # It is scored again without those.
+                scores = scores_of(self._model.spikes, self._kin, [half.trial], rng)[0]
+                halves[n] = replace(half, scores=scores)
+        return vouched(halves, spikes, [events.times[:, [0, -1]] for events in self._events])
 
     @property
     def _kin(self) -> sparse.csr_array:

@@ -16,7 +16,7 @@ from napari_lemonade.engines.fast.training import SEARCH_STEPS, Training
 from napari_lemonade.monitor import Monitor
 from napari_lemonade.plan import Step
 from napari_lemonade.threads import side_by_side
-from napari_lemonade.verdicts.together import Trial, p_values
+from napari_lemonade.verdicts.together import SHUFFLES, Trial, corrected, scores_of
 
 _BLOCKS = 10  # that go to the two halves in turn
 _MOST_MOTIFS, _LONGEST, _STEPS = 12, 100, 10
@@ -26,12 +26,13 @@ _ALIKE, _SHARED = 0.5, 0.4  # the cosine of two motifs' cells, and the share of 
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:
-    """A motif that was found in the frames that are `seen`, and its `p_value` in the others.
+    """A motif of the frames that are `seen`, and the `scores` of its `trial` in the others.
 
     `cells` is its (K,) spikes in an event, and `spans` the (E, 2) first and last time of each.
     """
 
-    p_value: float
+    trial: Trial
+    scores: Floats
     cells: Floats
     spans: Floats
     seen: Bools
@@ -48,9 +49,10 @@ class HeldOut:
 def vouched(halves: list[HeldOut], cells: Floats, spans: list[Floats]) -> Floats:
     """(M,) p-values. Each motif of a half gives its own to the one that it is most like."""
     p = np.ones(len(cells))
-    for half in halves:
+    own = corrected(np.reshape([half.scores for half in halves], (-1, 1 + SHUFFLES)))
+    for half, p_value in zip(halves, own, strict=True):
         alike = np.array([*map(half.likeness, cells, spans)])
-        p = np.where(alike > _NEARLY * alike.max(), np.minimum(p, half.p_value), p)
+        p = np.where(alike > _NEARLY * alike.max(), np.minimum(p, p_value), p)
     return p
 
 
@@ -84,8 +86,10 @@ def cross_validate(
             trials.append(Trial(template, *sizes[m], ~seen))  # type: ignore[call-arg]
             spans = middles[owners == m, None] + np.array([-0.5, 0.5]) * sizes[m][2]
             found.append((template.sum(dim=1).cpu().numpy(), spans, seen.cpu().numpy()))
-    p = p_values(spikes, kin, trials, np.random.default_rng([seed, 2])) if trials else ()
-    return [HeldOut(float(value), *each) for value, each in zip(p, found, strict=True)]
+    scores = scores_of(spikes, kin, trials, np.random.default_rng([seed, 2]))
+    return [
+        HeldOut(trial, own, *more) for trial, own, more in zip(trials, scores, found, strict=True)
+    ]
 
 
 def _within(model: Model, seen: Tensor) -> Model:

@@ -1,5 +1,6 @@
 """Whether a template's cells fire together in frames that it was not learnt from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from napari_lemonade.arrays import Floats
 from napari_lemonade.engines.fast.baseline import moving_mean
 from napari_lemonade.engines.fast.parts import strength
 from napari_lemonade.engines.fast.spikes import Spikes, sum_by
+from napari_lemonade.threads import side_by_side
 
 SHUFFLES = 1999
 _MOST_MEMBERS = 24
@@ -41,14 +43,25 @@ def p_values(
 
     Pairs that are (K, K) `kin` may show one neuron twice, and do not count.
     """
-    scores = np.array([_scores(spikes, kin, trial, rng) for trial in trials])
-    best = scores[:, 1:].max(axis=0)
+    return corrected(scores_of(spikes, kin, trials, rng))
+
+
+def scores_of(
+    spikes: Spikes, kin: sparse.csr_array, trials: list[Trial], rng: np.random.Generator
+) -> Floats:
+    """(trials, 1 + SHUFFLES). The shuffles are drawn in turn, and scored side by side."""
+    drawn = [_scorer(spikes, kin, trial, rng) for trial in trials]
+    return np.array(list(side_by_side(lambda score: score(), drawn))).reshape(-1, 1 + SHUFFLES)
+
+
+def corrected(scores: Floats) -> Floats:
+    best = scores[:, 1:].max(axis=0, initial=-np.inf)
     return (1 + np.sum(best >= scores[:, :1] - 1e-6, axis=1)) / (1 + SHUFFLES)
 
 
-def _scores(
+def _scorer(
     spikes: Spikes, kin: sparse.csr_array, trial: Trial, rng: np.random.Generator
-) -> Floats:
+) -> Callable[[], Floats]:
     """The weighted correlation of the members at their lags, and then of each shuffle, as z."""
     size = max(1, round(1.5 * trial.jitter))
     n_bins, count = -(-spikes.n_frames // size), spikes.count * trial.unseen[spikes.frame]
@@ -58,7 +71,7 @@ def _scores(
     members = np.argsort(-evidence.sum(axis=1))[:_MOST_MEMBERS]
     members = members[evidence[members].any(axis=1)]
     if len(members) < 3 or n_bins < 8:
-        return np.zeros(1 + SHUFFLES)
+        return lambda: np.zeros(1 + SHUFFLES)
     weights = np.sqrt(evidence[members].sum(axis=1))
     lags = np.rint(evidence[members].argmax(axis=1) * trial.tick / size).astype(int)
 
@@ -76,19 +89,25 @@ def _scores(
             rows.append(np.full(len(group), lags[member] - lags.min()))
             seen += len(group)
     cell, shift = np.concatenate(cells), np.concatenate(rows)
-    needed, row = np.unique(cell, return_inverse=True)
-    firing = _own_firing(spikes, count, torch.as_tensor(needed, device=count.device), trial, size)
-    at = torch.as_tensor(np.stack([row, shift]), device=count.device)
-    shifted = functional.pad(firing, (0, int(shift.max()))).unfold(1, n_bins, 1)[at[0], at[1]]
-    shifted = shifted[:, trial.unseen[::size].nonzero()[:, 0]]
-    errors = np.sqrt(float(trial.unseen.sum()) / size / 2)
-    pairs = (errors * shifted @ shifted.T).clamp(-_LOUDEST, _LOUDEST).cpu().numpy()
-    pairs[kin[cell][:, cell].toarray()] = 0
-    one, other = np.triu_indices(len(members), 1)
-    sums = pairs.take((picks * len(pairs))[:, one] + picks[:, other]) @ (
-        weights[one] * weights[other]
-    )
-    return (sums - sums.mean()) / max(sums.std(), 1e-9)
+
+    def score() -> Floats:
+        needed, row = np.unique(cell, return_inverse=True)
+        firing = _own_firing(
+            spikes, count, torch.as_tensor(needed, device=count.device), trial, size
+        )
+        at = torch.as_tensor(np.stack([row, shift]), device=count.device)
+        shifted = functional.pad(firing, (0, int(shift.max()))).unfold(1, n_bins, 1)[at[0], at[1]]
+        shifted = shifted[:, trial.unseen[::size].nonzero()[:, 0]]
+        errors = np.sqrt(float(trial.unseen.sum()) / size / 2)
+        pairs = (errors * shifted @ shifted.T).clamp(-_LOUDEST, _LOUDEST).cpu().numpy()
+        pairs[kin[cell][:, cell].toarray()] = 0
+        one, other = np.triu_indices(len(members), 1)
+        sums = pairs.take((picks * len(pairs))[:, one] + picks[:, other]) @ (
+            weights[one] * weights[other]
+        )
+        return (sums - sums.mean()) / max(sums.std(), 1e-9)
+
+    return score
 
 
 def _own_firing(spikes: Spikes, count: Tensor, cells: Tensor, trial: Trial, size: int) -> Tensor:
