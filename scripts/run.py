@@ -10,6 +10,7 @@ import os
 import shutil
 import subprocess
 import sys
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -31,17 +32,24 @@ def run(*command: object, cwd: Path | None = ROOT) -> None:
         sys.exit(status)
 
 
-def install_python_packages() -> None:
+def install_python_packages(meanwhile: "Callable[[], object] | None" = None) -> None:
+    """`meanwhile` is called as soon as tox is there, since installing leaves a core free."""
     import tomllib
 
     project = (ROOT / "pyproject.toml").read_bytes()
     stamp, wanted = VENV / "installed", hashlib.sha256(project + bytes(ROOT)).hexdigest()
     if stamp.exists() and stamp.read_text() == wanted:
+        if meanwhile:
+            meanwhile()
         return
     print(f"Installing into {VENV}. This takes a few minutes, once.", flush=True)
     run(sys.executable, "-m", "venv", VENV)
     tools = tomllib.loads(project.decode())["dependency-groups"]["dev"]
-    run(PYTHON, "-m", "pip", "install", "--quiet", "--no-compile", "--editable", ".[all]", *tools)
+    pip = PYTHON, "-m", "pip", "install", "--quiet", "--no-compile"
+    if meanwhile:
+        run(*pip, "tox")
+        meanwhile()
+    run(*pip, "--editable", ".[all]", *tools)
     stamp.write_text(wanted)
 
 
@@ -95,18 +103,23 @@ def main(command: str = "", *arguments: str) -> None:
         and not (screen or shutil.which("xvfb-run"))
     ):
         sys.exit(1)
-    install_python_packages()
-    run(PYTHON, "-m", "ruff", "check")
-    run(PYTHON, "-m", "ruff", "format", "--check")
     virtual = linux and shutil.which("xvfb-run")
     xvfb = ["xvfb-run", "-a", "-s", "-screen 0 1400x900x24"] if virtual else []
-    with ThreadPoolExecutor() as pool:  # mypy leaves a core free
+    if not arguments:  # Processes share the cores, and more threads would wait on each other.
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
+    with ThreadPoolExecutor() as pool:
+        lanes = []
+        install_python_packages(
+            None if arguments else lambda: lanes.append(pool.submit(run_lanes, xvfb))
+        )
+        run(PYTHON, "-m", "ruff", "check")
+        run(PYTHON, "-m", "ruff", "format", "--check")
         typed = pool.submit(run, PYTHON, "-m", "mypy")
-        if not arguments:  # Processes share the cores, and more threads would wait on each other.
-            os.environ.setdefault("OMP_NUM_THREADS", "1")
-            run_lanes(xvfb)
+        for lane in lanes:
+            lane.result()
+        usual = "-n", "2", "--dist", "loadfile", "-m", "not slow"
+        run(*xvfb, PYTHON, "-m", "pytest", *(arguments or usual))
         typed.result()
-    run(*xvfb, PYTHON, "-m", "pytest", *(arguments or ("-n", "2", "--dist", "loadfile")))
 
 
 if __name__ == "__main__":

@@ -86,6 +86,7 @@ def test_a_worker_finds_the_cells_once_and_redoes_only_what_changed(tmp_path, mo
     assert "not written by a batch" in run(seed=5)[0].error
 
 
+@pytest.mark.slow
 def test_results_survive_a_killed_worker_and_equal_a_serial_run(tmp_path):
     videos = [write(tmp_path / f"{seed}.tif", seed) for seed in range(5)]
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}

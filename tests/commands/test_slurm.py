@@ -30,6 +30,7 @@ SETTINGS = {
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the stand-in is a Linux shell script")
+@pytest.mark.slow
 def test_the_recipe_outlives_a_job_and_uses_the_cores_that_it_reserves(tmp_path):
     pytest.importorskip("dask_jobqueue")
     manual = (Path(__file__).parents[2] / "docs/batch.md").read_text(encoding="utf-8")

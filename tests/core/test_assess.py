@@ -42,6 +42,7 @@ def test_synchronous_assemblies_are_not_sequences(spread):
 
 
 @quiet
+@pytest.mark.slow
 def test_motif_free_scenes_seldom_pass():
     kinds = [{}, {"busy_cell": True}, {"overlap": 0.8, "shape": (44, 44)}, {"camera": True}]
     kinds += [{"flashes": 3}, {"flicker": 0.1}, {"n_cells": 0}, {"camera": True, "motion": 0.7}]

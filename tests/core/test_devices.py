@@ -109,6 +109,7 @@ def test_a_worker_fits_and_tests_on_its_own_card(monkeypatch, tmp_path):
     assert set(tried) == {"cuda:1"}
 
 
+@pytest.mark.slow
 def test_local_workers_start_from_different_cards(tmp_path):
     """Each worker says which card it tried first, as it refuses the fit."""
 

@@ -143,6 +143,7 @@ def test_a_few_network_bursts_keep_their_verdict_whatever_f_is(most):
     assert (found.verdict, found.field_wide, found.n_events) == ("synchronous", True, 4)
 
 
+@pytest.mark.slow
 def test_overlapping_assemblies_with_many_weak_events_pass_on_held_out_frames():
     rng, firing = stray(7, 3000, 0.012)
     for cells in (range(11), range(8, 19)):

@@ -47,6 +47,7 @@ def unbroken():
     return nl.find_motifs(VIDEO, **BRIEF)
 
 
+@pytest.mark.slow
 def test_the_paper_engine_learns_a_motif_that_passes_and_can_be_applied():
     longer = BRIEF | {"steps": 250, "learning_rate": 1e-3, "precision": "float32"}
     result = nl.find_motifs(VIDEO, **longer)

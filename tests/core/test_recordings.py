@@ -32,6 +32,7 @@ def test_motifs_are_found_under(faults):
     assert f1(fitted(**faults), scene(**faults)) >= 0.9
 
 
+@pytest.mark.slow
 def test_a_large_field_is_searched_and_its_motion_measured():
     large = {"n_frames": 200, "shape": (390, 400), "n_cells": 60, "camera": True}
     truth = plant_motifs(simulate(200, n_motifs=0, **large).video, gain=4)
@@ -222,6 +223,7 @@ def test_a_box_is_the_same_as_its_mask():
 @needs_shared
 @quiet
 @pytest.mark.parametrize(("name", "gain"), [("mouse_two_photon", 2), ("miniscope", 8)])
+@pytest.mark.slow
 def test_motifs_planted_in_real_recordings(name, gain):
     truth = plant_motifs(tifffile.imread(SHARED / f"recordings/{name}.tif"), gain, seed=200)
     assert f1(nl.find_motifs(truth.video, 4, 15), truth) >= 0.85

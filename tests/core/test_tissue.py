@@ -48,6 +48,7 @@ def somata(result):
     ("name", "precision", "f1", "most"),
     [("gratings", 0.8, 0.6, 260), ("cortex", 0.8, 0.65, 60), ("endoscope", 0.7, 0.65, 200)],
 )
+@pytest.mark.slow
 def test_the_somata_of_real_recordings_are_the_known_cells(name, precision, f1, most):
     result = cells_of(SHARED / f"recordings/{name}.tif")
     known = np.load(SHARED / f"recordings/{name}_cells.npz")["centres"]
@@ -58,6 +59,7 @@ def test_the_somata_of_real_recordings_are_the_known_cells(name, precision, f1, 
 
 
 @needs_shared
+@pytest.mark.slow
 def test_cells_that_are_40_pixels_wide_are_somata():
     result = nl.find_motifs(SHARED / "recordings/culture.tif", "auto", "auto")
     assert centre_scores(somata(result), np.array([[162, 112], [197, 185]]), within=10)[1] == 1
