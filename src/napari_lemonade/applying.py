@@ -28,6 +28,7 @@ from napari_lemonade.result.events import THRESHOLD
 from napari_lemonade.settings import DEFAULT_SURROGATES, Settings, check_surrogates, make_settings
 from napari_lemonade.verdicts.assess import judged
 from napari_lemonade.verdicts.repeats import Repeats, as_motifs
+from napari_lemonade.video.stored import times
 
 _OF_THE_FIT = ("max_stretch", "candidates", "by_example", "fitted_with")  # details
 _SAME_RATE = 0.03  # Beyond this, the end of a 30-frame motif is a frame out.
@@ -67,7 +68,7 @@ def apply_motifs(
             "video. Give the traces of the same cells."
         )
     if given is None and frame != result.grid.source_shape[1:]:
-        sizes = (" x ".join(map(str, each)) for each in (result.grid.source_shape[1:], frame))
+        sizes = (times(each) for each in (result.grid.source_shape[1:], frame))
         raise LemonadeError(
             "The motifs were found in frames of {} pixels, and this video's are {}. "
             "Give a recording of the same field, cropped in the same way.".format(*sizes)

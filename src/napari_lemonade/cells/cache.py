@@ -37,35 +37,26 @@ def find_cells_once(
     own: Components | None = None,
     anatomy: Floats | None = None,
 ) -> Cells:
-    """`cells_of`, unless those of this very video were lately found in the same way."""
+    """The cells of a video or a volume, or those that `video` stands for.
+
+    They are not found again if this very video was lately prepared in the same way.
+    """
     region = None if grid.region is None else hashlib.sha256(grid.region.tobytes()).digest()
     choices = tuple(getattr(settings, name) for name in PREPARATION)
     part = grid.source_shape, grid.start, grid.stop, grid.bins, region
     key = _identify(video), part, choices, own and _outlines(own), anatomy is None
     with _lock:
         cells = _known.get(key)
-    if cells is None:
-        cells = cells_of(video, grid, settings, monitor, own, anatomy)
+    if cells is None and (given := given_cells(video)) is not None:
+        cells = on_grid(given, grid, settings, monitor)
+    elif cells is None:
+        find = find_volume_cells if grid.is_volume else find_cells
+        cells = find(video.data, grid, settings, monitor, own, anatomy)
     with _lock:
         _known[key] = cells
         if cells not in _recent:
             _recent.append(cells)
     return cells
-
-
-def cells_of(
-    video: Video,
-    grid: Grid,
-    settings: Settings,
-    monitor: Monitor,
-    known: Components | None = None,
-    anatomy: Floats | None = None,
-) -> Cells:
-    """What `find_cells` gives for a video or a volume, or the cells that `video` stands for."""
-    if (given := given_cells(video)) is not None:
-        return on_grid(given, grid, settings, monitor)
-    find = find_volume_cells if grid.is_volume else find_cells
-    return find(video.data, grid, settings, monitor, known, anatomy)
 
 
 def forget() -> None:

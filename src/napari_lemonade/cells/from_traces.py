@@ -26,6 +26,7 @@ from napari_lemonade.recording.background import Background
 from napari_lemonade.recording.components import Components, peaks_of, scaled_rows
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.settings import Settings
+from napari_lemonade.video.stored import times
 from napari_lemonade.video.timing import Timestamps, rate_from_times
 
 Kind = Literal["calcium", "spikes"]
@@ -191,7 +192,7 @@ def _components(
     if shapes.shape != (count, np.prod(field)) or not np.isfinite(shapes.data).all():
         raise LemonadeError(
             f"The footprints in {name} do not fit its {count} traces and its field of "
-            f"{' x '.join(map(str, field))} pixels. Export it again."
+            f"{times(field)} pixels. Export it again."
         )
     shapes = shapes.maximum(0)
     if (empty := (peaks := peaks_of(shapes)) == 0).any():

@@ -12,6 +12,7 @@ from napari_lemonade.errors import LemonadeError
 from napari_lemonade.recording.grid import BLOCK_PIXELS, Grid
 from napari_lemonade.settings import MAX_MOTIF_LENGTH, MIN_REPEATS, Settings
 from napari_lemonade.video import Video
+from napari_lemonade.video.stored import times
 from napari_lemonade.video.video import PICKS
 
 AUTO_MOTIFS = 8  # that the paper engine fits for n_motifs="auto"
@@ -48,18 +49,18 @@ def memory_needed(grid: Grid, settings: Settings) -> int:
 
 def describe_job(video: Video, grid: Grid, settings: Settings) -> str:
     """One line on what was understood of `video`, and on the memory that a fit of it needs."""
-    n_frames, field = grid.source_shape[0], " x ".join(map(str, grid.source_shape[1:]))
-    rate, times = video.frame_rate, video.times
+    n_frames, field = grid.source_shape[0], times(grid.source_shape[1:])
+    rate = video.frame_rate
     timed = "frame rate unknown"
-    if rate and times is not None:
-        timed = f"{rate:.4g} Hz ({times[-1] + 1 / rate:.4g} s)"
+    if rate and video.times is not None:
+        timed = f"{rate:.4g} Hz ({video.times[-1] + 1 / rate:.4g} s)"
     if (cells := given_cells(video)) is not None:
         return f"{len(cells)} cells x {n_frames} frames, {timed}. {cells.understood}"
     parts = [f"{n_frames} frames of {field} pixels", timed]
     options = video.source.options
     parts += [f"{name} {options[name]}" for name in PICKS if name in options]
     if grid.shape != grid.source_shape:
-        parts.append(f"analysed as {' x '.join(map(str, grid.shape))}")
+        parts.append(f"analysed as {times(grid.shape)}")
     return f"{', '.join(parts)}; needs about {max(memory_needed(grid, settings) / 1e9, 0.1):.1f} GB"
 
 

@@ -88,7 +88,6 @@ class Field:
     def pair(self, other: Points, alignment: Alignment) -> tuple[Ints, Floats]:
         """Each `other` cell's partner here, or -1, and the probability that this is right."""
         partners, odds, _ = self._odds(other, alignment)
-        chances = odds / (1 + odds.sum(axis=1, keepdims=True))
         for _ in range(5):  # A partner that another cell is sure of is not to be had.
             claims = odds / (1 + odds.sum(axis=1, keepdims=True) - odds)
             wanted = np.bincount(partners.ravel(), claims.ravel(), len(self.points))

@@ -9,7 +9,7 @@ from scipy import ndimage, sparse
 from scipy.optimize import linear_sum_assignment
 
 from napari_lemonade.arrays import Floats, Ints
-from napari_lemonade.recording.components import Components
+from napari_lemonade.recording.components import Components, peaks_of
 from napari_lemonade.recording.grid import Grid
 from napari_lemonade.recording.shapes import Shapes
 
@@ -151,7 +151,7 @@ def _labelled(footprints: sparse.csr_array, shape: tuple[int, ...], every: bool)
     """
     entries, labels = footprints.tocoo(), np.zeros(shape, np.int32)
     if entries.nnz:
-        peaks = footprints.max(axis=1).toarray().ravel()
+        peaks = peaks_of(footprints)
         shares = entries.data / np.maximum(peaks[entries.row], np.finfo(np.float32).tiny)
         order = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares >= _EDGE)]
         pixels, first = np.unique(entries.col[order], return_index=True)

@@ -6,6 +6,7 @@ from matplotlib.colors import ListedColormap
 from numpy.typing import NDArray
 
 from napari_lemonade.arrays import Floats, Ints
+from napari_lemonade.recording.components import peaks_of
 from napari_lemonade.result import Result
 from napari_lemonade.views.palette import to_bytes
 
@@ -77,7 +78,7 @@ def anatomy(result: Result) -> Floats:
     mean, seen = model.mean(), model.gain != 0
     if result.activity is not None and result.source.kind == "video":  # A tool's image has them.
         footprints = result.templates[0].footprints
-        peaks = footprints.multiply(np.abs(model.gain).ravel()).max(axis=1).toarray().ravel()
+        peaks = peaks_of(footprints.multiply(np.abs(model.gain).ravel()))
         levels = result.activity.traces.mean(axis=0) / np.maximum(peaks, 1e-30)
         mean = mean + (levels @ footprints).reshape(mean.shape) * np.sign(model.gain)
     low, high = np.quantile(mean[seen], [0.01, 0.998]) if seen.any() else (0, 0)

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from napari_lemonade.arrays import Bools, Floats
 from napari_lemonade.cells.extraction.deconvolve import Deconvolved, trace_noise
+from napari_lemonade.recording.components import peaks_of
 from napari_lemonade.recording.shapes import BOUTON, Shapes
 
 #: Log odds of being a cell, for a unit of each of the `measures`.
@@ -54,7 +55,7 @@ def are_cells(
         cells |= somata & (shapes.radii > BOUTON) & found.active
     if not cells.any():
         return cells
-    heights = traces.max(axis=0) * footprints.max(axis=1).toarray().ravel()
+    heights = traces.max(axis=0) * peaks_of(footprints)
     brightest = np.quantile(heights[cells], 0.98, method="lower")
     cells &= (heights > _SCATTER * brightest) | (shapes.roundness > _SURELY_ROUND)
     # What lies in the middle of a brighter soma is a part of it, such as its nucleus.
